@@ -1,0 +1,77 @@
+"""A sentence, with whatever is known about it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from ccgjax.grammar.category import Category
+from ccgjax.grammar.dependency import Dependency
+from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.heads import TREEBANK, word_heads
+
+
+class UdToken(NamedTuple):
+    """The CoNLL-U columns that have no other place in a `Sentence`."""
+
+    lemma: str
+    upos: str
+    xpos: str
+    features: str  # as written: `Number=Sing|Person=3`, or `_`
+    relation: str
+
+
+@dataclass(frozen=True)
+class Sentence:
+    """Every tuple but `dependencies` has one entry for each word. None means not known."""
+
+    words: tuple[str, ...]
+    pos: tuple[str, ...] | None = None
+    supertags: tuple[Category, ...] | None = None
+    derivation: Derivation | None = None
+    # Counted from 1, with 0 for the root.
+    heads: tuple[int, ...] | None = None
+    # The rule behind `heads` and the derivation's head marks.
+    head_rule: str = TREEBANK
+    # The back-off that a parser needed, if any.
+    fallback: str = ""
+    # A multitagger's categories and their probabilities, best first.
+    candidates: tuple[tuple[tuple[Category, float], ...], ...] | None = None
+    # Only where a file lists them; otherwise they follow from the derivation.
+    dependencies: tuple[Dependency, ...] | None = None
+    ud: tuple[UdToken, ...] | None = None
+    # Each word's start and end in the untokenised input, in characters.
+    offsets: tuple[tuple[int, int], ...] | None = None
+    id: str = ""
+    # `file:line`, for messages.
+    place: str = field(default="", compare=False)
+
+    def with_derivation(
+        self, derivation: Derivation, head_rule: str, fallback: str = ""
+    ) -> Sentence:
+        """Sets the derivation, and the supertags and heads that it implies."""
+        return replace(
+            self,
+            derivation=derivation,
+            supertags=derivation.supertags(),
+            heads=word_heads(derivation),
+            head_rule=head_rule,
+            fallback=fallback,
+            dependencies=None,
+        )
+
+    def unlabelled(self) -> Sentence:
+        """What a model may see: words and POS tags."""
+        return Sentence(self.words, self.pos, offsets=self.offsets, id=self.id, place=self.place)
+
+
+def first_tokens(sentences: Iterable[Sentence], limit: int) -> list[Sentence]:
+    """The leading whole sentences that fit in `limit` tokens. A limit of 0 keeps them all."""
+    kept, tokens = [], 0
+    for sentence in sentences:
+        tokens += len(sentence.words)
+        if 0 < limit < tokens:
+            break
+        kept.append(sentence)
+    return kept

@@ -1,0 +1,37 @@
+"""Which categories each known word may take."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.grammar.category import Category, without_nb
+
+
+@dataclass(frozen=True)
+class TagDictionary:
+    """Words and each word's categories are sorted, so that no result depends on hashing."""
+
+    entries: Mapping[str, tuple[Category, ...]]
+
+    @staticmethod
+    def from_sentences(sentences: Iterable[Sentence], cutoff: float = 0.0) -> TagDictionary:
+        """Drops a category that has less than the share `cutoff` of its word's tokens.
+
+        A word always keeps its most frequent categories.
+        """
+        counts: defaultdict[str, Counter[Category]] = defaultdict(Counter)
+        for sentence in sentences:
+            if sentence.supertags is not None:
+                for word, tag in zip(sentence.words, sentence.supertags, strict=True):
+                    counts[word][without_nb(tag)] += 1
+        entries = {}
+        for word, seen in sorted(counts.items()):
+            least = min(cutoff * seen.total(), max(seen.values()))
+            entries[word] = tuple(sorted(tag for tag, count in seen.items() if count >= least))
+        return TagDictionary(entries)
+
+    def tags(self) -> tuple[Category, ...]:
+        return tuple(sorted({tag for tags in self.entries.values() for tag in tags}))

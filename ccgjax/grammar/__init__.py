@@ -1,0 +1,1 @@
+"""Categories, combinators, derivations and what follows from them. No JAX, no files."""

@@ -1,0 +1,50 @@
+"""Derivation trees. They hold categories only; a `Sentence` holds the words."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+from ccgjax.grammar.category import Category
+from ccgjax.grammar.rules import WORD
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class Derivation:
+    """A node with no, one or two children. `head` is the index of the head child.
+
+    Trees can be deeper than Python's recursion limit, so walk them with `postorder` or `fold`.
+    """
+
+    category: Category
+    children: tuple[Derivation, ...] = ()
+    rule: str = WORD
+    head: int = 0
+
+    def postorder(self) -> Iterator[Derivation]:
+        """Children before parents, left to right."""
+        pending, visited = [self], []
+        while pending:
+            visited.append(node := pending.pop())
+            pending.extend(node.children)
+        return reversed(visited)
+
+    def fold(
+        self, leaf: Callable[[Derivation, int], T], branch: Callable[[Derivation, list[T]], T]
+    ) -> T:
+        """Bottom-up: `leaf` takes a word's position, and `branch` the children's values."""
+        values: list[T] = []
+        position = 0
+        for node in self.postorder():
+            if count := len(node.children):
+                values[-count:] = [branch(node, values[-count:])]
+            else:
+                values.append(leaf(node, position))
+                position += 1
+        return values[0]
+
+    def supertags(self) -> tuple[Category, ...]:
+        return tuple(node.category for node in self.postorder() if not node.children)

@@ -1,0 +1,124 @@
+"""Named rule sets, and the name of the rule behind a step of a derivation."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from ccgjax.errors import InputError
+from ccgjax.grammar.category import Category, Functor, is_punctuation
+from ccgjax.grammar.combinators import COMBINATORS
+from ccgjax.grammar.unification import is_type_raised, unifies
+
+UnaryRule = tuple[Category, Category]  # child, parent
+
+WORD = "lex"
+TYPE_RAISING, TYPE_CHANGE = "tr", "lx"
+# A type change that consumes the punctuation mark on its left or right.
+LEFT_TYPE_CHANGE, RIGHT_TYPE_CHANGE = "ltc", "rtc"
+# Steps that no rule licenses: a parser's back-off, or a treebank's oddity.
+UNLICENSED = "other"
+
+
+@dataclass(frozen=True)
+class RuleSet:
+    binary: tuple[str, ...]  # keys of COMBINATORS
+    unary: tuple[UnaryRule, ...]
+
+    def combine(self, left: Category, right: Category) -> dict[Category, str]:
+        """Every parent of two adjacent categories, with the name of its rule."""
+        parents: dict[Category, str] = {}
+        for name in self.binary:
+            parent = COMBINATORS[name](left, right)
+            if parent is not None:
+                parents.setdefault(parent, name)
+        return parents
+
+    def raise_or_change(self, child: Category) -> list[Category]:
+        """Every parent that one unary rule gives."""
+        parents = (parent for pattern, parent in self.unary if _is_instance(child, pattern))
+        return list(dict.fromkeys(parents))
+
+    def licenses(self, parent: Category, children: tuple[Category, ...]) -> bool:
+        """Features may be left off the parent, as treebanks often do."""
+        allowed = self.combine(*children) if len(children) == 2 else self.raise_or_change(*children)
+        return any(unifies(parent, candidate) for candidate in allowed)
+
+
+def _is_instance(category: Category, pattern: Category) -> bool:
+    """A rule for N takes N[num], but one for S[ng]\\NP does not take a bare S\\NP."""
+    return unifies(category, pattern) and len(category.text) >= len(pattern.text)
+
+
+def unary_rules(*lines: str) -> tuple[UnaryRule, ...]:
+    """Each line is `children -> parents`, and stands for every pair of them."""
+    sides = (line.split("->") for line in lines)
+    return tuple(
+        (Category.parse(child), Category.parse(parent))
+        for children, parents in sides
+        for child in children.split()
+        for parent in parents.split()
+    )
+
+
+# The SCM authors' rules, and the N\N forms that rebanked treebanks need.
+_SCM_UNARY = unary_rules(
+    r"N -> NP",
+    r"NP -> S/(S\NP) (S\NP)/((S\NP)/NP)",
+    r"PP -> (S\NP)/((S\NP)/PP)",
+    r"S[pss]\NP S[ng]\NP S[adj]\NP S[to]\NP S[dcl]/NP -> NP\NP N\N",
+    r"S[pss]\NP S[ng]\NP S[to]\NP -> S/S",
+)
+_CCGBANK_UNARY = unary_rules(
+    r"N -> NP",
+    r"NP -> S/(S\NP) (S\NP)\((S\NP)/NP)",
+    r"PP -> (S\NP)\((S\NP)/PP)",
+    r"S[pss]\NP S[ng]\NP S[adj]\NP S[to]\NP S[dcl]/NP (S[to]\NP)/NP -> NP\NP",
+    r"S[to]\NP -> N\N",
+    r"S[pss]\NP S[ng]\NP S[to]\NP -> S/S (S\NP)\(S\NP)",
+    r"S[ng]\NP -> NP",
+)
+
+_APPLICATION = ("fa", "ba", "rp", "lp", "merge")
+_COMPOSITION = ("fc", "bxc", "gfc", "gbxc")
+_COORDINATION = ("conj", "mconj", "coord")
+
+RULE_SETS: dict[str, RuleSet] = {
+    "application": RuleSet(_APPLICATION, _SCM_UNARY),
+    "composition": RuleSet(_APPLICATION + _COMPOSITION, _SCM_UNARY),
+    "ccgbank": RuleSet(
+        ("fa", "ba", *_COMPOSITION, "bc", "rp", "lp", *_COORDINATION), _CCGBANK_UNARY
+    ),
+    "all": RuleSet(tuple(COMBINATORS), tuple(dict.fromkeys(_SCM_UNARY + _CCGBANK_UNARY))),
+}
+
+
+def rule_set(name: str) -> RuleSet:
+    if name not in RULE_SETS:
+        known = ", ".join(RULE_SETS)
+        raise InputError(f"no rule set is named '{name}'; choose from {known}", "grammar.rules")
+    return RULE_SETS[name]
+
+
+def combine(left: Category | str, right: Category | str) -> list[Category]:
+    """The categories that the CCGbank rule set allows as the parent of `left` and `right`."""
+    pair = (Category.parse(side) if isinstance(side, str) else side for side in (left, right))
+    return list(RULE_SETS["ccgbank"].combine(*pair))
+
+
+@lru_cache(maxsize=1 << 16)
+def name_rule(parent: Category, children: tuple[Category, ...]) -> str:
+    """Names a step, for formats that do not record rules."""
+    if len(children) == 1:
+        raised = (
+            is_type_raised(parent)
+            and isinstance(parent, Functor)
+            and isinstance(parent.argument, Functor)
+            and unifies(parent.argument.argument, children[0])
+        )
+        return TYPE_RAISING if raised else TYPE_CHANGE
+    for name, combinator in COMBINATORS.items():
+        candidate = combinator(*children)
+        if candidate is not None and unifies(candidate, parent):
+            return name
+    if is_punctuation(children[0]):
+        return LEFT_TYPE_CHANGE
+    return RIGHT_TYPE_CHANGE if is_punctuation(children[1]) else UNLICENSED

@@ -1,0 +1,1 @@
+"""Inference over padded arrays: packed forests, chains and Dirichlet draws."""

@@ -1,0 +1,73 @@
+"""What the training loop asks of a learner, and what `parse` and `tag` ask of a model.
+
+A config's `learner` field names a module under `ccgjax.models` that has
+
+    prepare(config: ConfigDict, corpora: Corpora) -> Learner
+
+and a stored model's `kind` names one that has
+
+    restore(stored: Stored) -> Model
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+import numpy as np
+
+from ccgjax.corpus.sentence import Sentence
+
+if TYPE_CHECKING:
+    from jaxtyping import PRNGKeyArray
+
+State = TypeVar("State")
+
+
+@dataclass(frozen=True)
+class Corpora:
+    """The training data. A learner never sees the evaluation data."""
+
+    labelled: Sequence[Sentence] = ()
+    raw: Sequence[Sentence] = ()  # words and POS tags only
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A model as plain data, so that loading one runs no code."""
+
+    kind: str
+    version: int  # of this kind's layout
+    description: dict[str, Any]  # JSON values
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+class Model(Protocol):
+    def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
+        """One sentence with a derivation for each given. A model with no parser raises."""
+
+    def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
+        """One sentence with supertags for each given; with `beta`, its `candidates` too."""
+
+    def store(self) -> Stored: ...
+
+
+class Learner(Protocol[State]):
+    """Holds the encoded corpus and feeds it, in batches, to a model's pure functions.
+
+    `State` is a pytree of arrays and is all that a checkpoint keeps.
+    """
+
+    # Facts about the prepared data, for the log and metrics.json.
+    statistics: dict[str, float]
+
+    def init(self, key: PRNGKeyArray) -> State: ...
+
+    def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
+        """One sweep, iteration or epoch, and its diagnostics. `key` is `fold_in(seed, step)`.
+
+        A true `converged` among the diagnostics ends training early.
+        """
+
+    def finalize(self, state: State) -> Model: ...

@@ -1,0 +1,1 @@
+"""Compiled decoders that run on the host."""

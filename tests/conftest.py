@@ -1,0 +1,16 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ["JAX_PLATFORMS"] = "cpu"
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of open corpora that may lie beside the checkout."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("needs the open corpora in ../shared/data")
+    return SHARED / "data"
