@@ -1,0 +1,53 @@
+"""Checks that two files hold the same sentences."""
+
+from collections.abc import Sequence
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.errors import InputError
+
+# Treebanks escape these, and other files do not.
+_ESCAPES = {
+    "-LRB-": "(", "-RRB-": ")", "-LSB-": "[", "-RSB-": "]", "-LCB-": "{", "-RCB-": "}",
+    "-LAB-": "<", "-RAB-": ">", "\\/": "/", "\\*": "*", " ": "_",
+}  # fmt: skip
+
+
+def check_alignment(gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> None:
+    """Raises an `InputError` that names the first mismatch."""
+    for number, (expected, found) in enumerate(zip(gold, predicted, strict=False), 1):
+        if expected.words != found.words and (mismatch := _mismatch(expected, found)):
+            raise InputError(f"sentence {number} {mismatch}{_at(expected)}", found.place)
+    shared = min(len(gold), len(predicted))
+    totals = f"(sentences: {len(gold)} gold, {len(predicted)} predicted)"
+    if len(gold) > shared:
+        raise InputError(
+            f"gold sentence {shared + 1} has no prediction {totals}", gold[shared].place
+        )
+    if len(predicted) > shared:
+        cause = f"sentence {shared + 1} is not in the gold data {totals}"
+        raise InputError(cause, predicted[shared].place)
+
+
+def _mismatch(gold: Sentence, predicted: Sentence) -> str:
+    for number, (expected, found) in enumerate(zip(gold.words, predicted.words, strict=False), 1):
+        # A list of dependencies leaves the words that it does not mention empty.
+        if expected and found and _unescaped(expected) != _unescaped(found):
+            return f"has {found!r} as word {number}, but the gold sentence has {expected!r}"
+    shorter = min(gold, predicted, key=lambda sentence: len(sentence.words))
+    if len(gold.words) == len(predicted.words) or _may_omit_words(shorter):
+        return ""
+    return f"ends at word {len(predicted.words)}, but the gold sentence ends at {len(gold.words)}"
+
+
+def _may_omit_words(sentence: Sentence) -> bool:
+    return sentence.dependencies is not None and sentence.supertags is None
+
+
+def _unescaped(word: str) -> str:
+    for escape, plain in _ESCAPES.items():
+        word = word.replace(escape, plain)
+    return word
+
+
+def _at(gold: Sentence) -> str:
+    return f" ({gold.place})" if gold.place else ""
