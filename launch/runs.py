@@ -1,0 +1,83 @@
+"""Trains named runs through `ccgjax train`, and tabulates their metrics.
+
+runs = {"uniform": Run("scm", {"context": "uniform"}), "combine": Run("scm")}
+results = train_all(runs, Path("runs/contexts"), seeds=range(3))
+print(metrics_table(results, ["dependency_accuracy", "coverage"]))
+"""
+
+import json
+import re
+import statistics
+import subprocess
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+Metrics = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Run:
+    config: str
+    overrides: Mapping[str, object] = field(default_factory=dict)  # by dotted field
+
+
+def train(run: Run, workdir: Path) -> Metrics:
+    """`ccgjax train` itself skips a finished run, resumes another, and refuses a changed one."""
+    command = [sys.executable, "-m", "ccgjax", "train", f"--config={run.config}"]
+    command += [f"--workdir={workdir}"]
+    command += [f"--config.{name}={value}" for name, value in run.overrides.items()]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    try:
+        status = process.wait()
+    except KeyboardInterrupt:
+        process.wait()  # it has had the Ctrl-C too, and is saving a checkpoint
+        sys.exit(130)
+    if status:
+        sys.exit(f"{workdir}: `ccgjax train` ended with status {status}")
+    return json.loads((workdir / "metrics.json").read_bytes())
+
+
+def train_all(
+    runs: Mapping[str, Run], root: Path, seeds: Iterable[int] = (0,)
+) -> dict[str, list[Metrics]]:
+    """Each run's metrics, one for each seed. The workdirs are ROOT/NAME/seed-N."""
+    folders = {name: re.sub(r"[^\w.=+-]+", "-", name).strip("-.") for name in runs}
+    if len(set(folders.values()) - {""}) < len(runs):
+        raise ValueError(f"these names do not give distinct folders: {list(runs)}")
+    results: dict[str, list[Metrics]] = {name: [] for name in runs}
+    for seed in seeds:
+        for name, run in runs.items():
+            print(f"== {name}, seed {seed}", file=sys.stderr, flush=True)
+            seeded = Run(run.config, {**run.overrides, "seed": seed})
+            results[name].append(train(seeded, root / folders[name] / f"seed-{seed}"))
+    return results
+
+
+def mean_cell(seeds: Sequence[Metrics], metric: str, digits: int = 1) -> str:
+    """The mean over seeds and, given several, their standard deviation. Empty if any lacks it."""
+    if not seeds or any(metric not in metrics for metrics in seeds):
+        return ""
+    values = [metrics[metric] for metrics in seeds]
+    spread = f" ± {statistics.stdev(values):.{digits}f}" if len(values) > 1 else ""
+    return f"{statistics.fmean(values):.{digits}f}{spread}"
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    cells = ([str(cell).replace("|", "\\|") for cell in line] for line in lines)
+    return "".join(f"| {' | '.join(line)} |\n" for line in cells)
+
+
+def metrics_table(
+    results: Mapping[str, Sequence[Metrics]], metrics: Sequence[str], digits: int = 1
+) -> str:
+    """A row for each run and a column for each metric."""
+    header = ["run", "seeds", *(metric.replace("_", " ") for metric in metrics)]
+    rows = (
+        [name, len(seeds), *(mean_cell(seeds, metric, digits) for metric in metrics)]
+        for name, seeds in results.items()
+    )
+    return markdown_table(header, rows)
