@@ -1,0 +1,113 @@
+"""`ccgjax eval`."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from typing import TYPE_CHECKING
+
+from ccgjax.errors import InputError
+from ccgjax.grammar.heads import HEAD_RULES
+
+if TYPE_CHECKING:
+    from ccgjax.corpus.sentence import Sentence
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "gold", metavar="GOLD", help="the right analyses, in any format that ccgjax reads"
+    )
+    parser.add_argument(
+        "predicted",
+        metavar="PREDICTED",
+        help="a system's analyses of the same sentences; - is standard input",
+    )
+    parser.add_argument(
+        "--baseline",
+        metavar="FILE",
+        help="a second system's analyses, to compare by paired bootstrap and McNemar's test",
+    )
+    parser.add_argument(
+        "--heads",
+        choices=HEAD_RULES,
+        help="the head rule (default: the one that PREDICTED records)",
+    )
+    parser.add_argument("--seed", type=int, default=0, help="of the bootstrap (default: 0)")
+    parser.add_argument("--json", action="store_true", help="print one flat JSON object")
+
+
+def run(args: argparse.Namespace) -> None:
+    from ccgjax.evaluation.significance import compare, with_intervals
+    from ccgjax.evaluation.table import format_table
+    from ccgjax.evaluation.tallies import default_head_rule, tally
+
+    sources = [args.predicted] if args.baseline is None else [args.predicted, args.baseline]
+    if [args.gold, *sources].count("-") > 1:
+        raise InputError("only one of the files can be standard input")
+    if args.seed < 0:
+        raise InputError("must not be negative", "--seed")
+    gold, systems = _read(args.gold), [_read(source) for source in sources]
+    if any(s.supertags or s.dependencies for system in systems for s in system):
+        gold = _converted(gold, args.gold)
+    head_rule = args.heads or default_head_rule(systems[0])
+
+    tallies = []
+    for source, system in zip(sources, systems, strict=True):
+        tallies.append(tally(gold, system, head_rule))
+        _check_comparable(gold, system, set(tallies[-1]), _name(source))
+    results = with_intervals(tallies[0], args.seed)
+    if args.baseline is not None:
+        if tallies[0].keys().isdisjoint(tallies[1]):
+            raise InputError(f"shares no metric with {_name(args.predicted)}", _name(args.baseline))
+        results |= compare(tallies[0], tallies[1], args.seed)
+
+    if args.json:
+        print(json.dumps(results, indent=2))
+    else:
+        print(f"sentences: {len(gold)}; head rule: {head_rule}\n")
+        print(format_table(list(tallies[0]), results))
+
+
+def _name(source: str) -> str:
+    return "standard input" if source == "-" else source
+
+
+def _read(source: str) -> list[Sentence]:
+    from ccgjax.corpus.reading import read_corpus, read_sentences
+
+    sentences = list(read_sentences(source)) if source == "-" else read_corpus(source)
+    if not sentences:
+        raise InputError("no sentences to score", _name(source))
+    return sentences
+
+
+def _converted(gold: list[Sentence], source: str) -> list[Sentence]:
+    from ccgjax.corpus.ud.conversion import ConversionReport
+    from ccgjax.evaluation.gold import with_derivations
+    from ccgjax.run.data import FAILURES_SHOWN, needs_conversion, report_conversion
+
+    if not any(map(needs_conversion, gold)):
+        return gold
+    report = ConversionReport()
+    gold = with_derivations(gold, report)
+    report_conversion(report, _name(source), FAILURES_SHOWN)
+    return gold
+
+
+def _check_comparable(
+    gold: list[Sentence], system: list[Sentence], metrics: set[str], name: str
+) -> None:
+    """Coverage alone would look like a result when the wrong file was given."""
+    from ccgjax.run.messages import warn
+
+    if not metrics - {"coverage", "fallback_rate", "ambiguity"}:
+        cause = f"nothing to compare: it has {_labels(system)}, and the gold has {_labels(gold)}"
+        raise InputError(cause, name)
+    if _labels(system) == _labels([]):
+        warn(f"{name} has no analyses, so every score is zero")
+
+
+def _labels(sentences: list[Sentence]) -> str:
+    fields = ("supertags", "heads", "dependencies")
+    present = [field for field in fields if any(getattr(s, field) is not None for s in sentences)]
+    return " and ".join(present) or "only words"

@@ -1,0 +1,208 @@
+"""Which parts of a category share a head word, worked out from the category's shape.
+
+1. A modifier X|X, or a type-raised T|(T|X), passes on all that it is given.
+2. A determiner NP|N passes on its noun. Any other word heads its own result.
+3. An argument that still lacks something, such as the subject of S\\NP, gets it from another
+   argument. That one rule gives auxiliaries, control, relative pronouns and `tough` adjectives.
+4. A wh-word or possessive pronoun that has no other argument fills the gap itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import count
+from typing import NamedTuple
+
+from ccgjax.grammar.category import (
+    BACKWARD,
+    Atom,
+    Category,
+    Conjunct,
+    Functor,
+    arity,
+    map_atoms,
+    without_nb,
+)
+
+OWN_WORD = 0  # the variable for the word that bears the category
+
+
+class Term(NamedTuple):
+    """A category's shape, with a variable for the head of each part."""
+
+    head: int
+    parts: tuple[Term, ...] = ()  # a functor's result and argument
+
+
+class Coindexation(NamedTuple):
+    term: Term
+    slots: tuple[tuple[int, int], ...]  # each slot that gives a dependency, and its variable
+    variables: int
+
+
+class _Part(NamedTuple):
+    category: Category
+    term: Term
+
+
+class _Exception(NamedTuple):
+    unreported: tuple[int, ...] = ()  # slots that give no dependency
+    unbound: tuple[int, ...] = ()  # slots whose gaps stay open
+
+
+# Where CCGbank's conventions depart from the rules.
+_EXCEPTIONS = {
+    r"(S[to]\NP)/(S[b]\NP)": _Exception(unreported=(1,)),  # `to` has no subject of its own
+    r"S[wq]/(S[dcl]\NP)": _Exception(unbound=(1,)),  # what is ...?
+    r"((S[dcl]\NP[expl])/(S[to]\NP))/(S[adj]\NP)": _Exception(unbound=(2, 3)),  # it is hard to ...
+    r"((S[dcl]\NP[expl])/S[em])/(S[adj]\NP)": _Exception(unbound=(3,)),  # it is clear that ...
+    r"((S[dcl]\NP[expl])/(S[to]\NP))/NP": _Exception(unbound=(2,)),  # it takes time to ...
+}
+_WH_PHRASES = ("NP", "S[wq]", "S[qem]")
+_FINITE_CLAUSES = ("S", "S[dcl]", "S[q]")
+
+
+@lru_cache(maxsize=1 << 16)
+def coindex(category: Category, is_verb: bool = False, is_silent: bool = False) -> Coindexation:
+    """`is_verb` tells `help`, (S[b]\\NP)/(S[b]\\NP), from an adverb with the same category.
+
+    `is_silent` is for a type change, which has no word of its own to put in a gap.
+    """
+    category = without_nb(as_functor(category))
+    exception = _EXCEPTIONS.get(category.text, _Exception())
+    fresh = count(OWN_WORD + 1)
+
+    arguments: list[_Part] = []  # in the order that they combine
+    core = category
+    while isinstance(core, Functor) and not _passes_head(core, is_verb):
+        arguments.append(_Part(core.argument, _open_term(core.argument, fresh)))
+        core = core.result
+    if isinstance(core, Functor):
+        arguments.append(_Part(core.argument, _open_term(core.argument, fresh)))
+    last_slot = arity(category)
+    slots = range(last_slot, last_slot - len(arguments), -1)
+
+    links: dict[int, Term] = {}
+    for index, slot in enumerate(slots):
+        if slot not in exception.unbound:
+            links.update(_bind_gaps(index, arguments, core, is_silent))
+    terms = [_substitute(argument.term, links) for argument in arguments]
+
+    term = _passed_on(core, terms[-1]) if isinstance(core, Functor) else Term(OWN_WORD)
+    for argument_term in reversed(terms):
+        term = Term(OWN_WORD, (term, argument_term))
+    reported = (
+        (slot, argument_term.head)
+        for slot, argument_term in zip(slots, terms, strict=True)
+        if slot not in exception.unreported
+    )
+    return Coindexation(term, tuple(reported), next(fresh))
+
+
+def as_functor(category: Category) -> Category:
+    """X[conj] as X\\X."""
+    if isinstance(category, Conjunct):
+        return Functor(category.inner, BACKWARD, category.inner)
+    return category
+
+
+@lru_cache(maxsize=1 << 16)
+def skeleton(category: Category) -> Category:
+    """No features, and NP for N: categories with one skeleton can share their heads."""
+    return map_atoms(as_functor(category), lambda a: Atom("NP" if a.name == "N" else a.name))
+
+
+def _passes_head(category: Functor, is_verb: bool) -> bool:
+    if category.result == category.argument:
+        return not (is_verb and _target(category).text.startswith("S["))
+    is_raised = (
+        isinstance(category.argument, Functor) and category.argument.result == category.result
+    )
+    return is_raised or _is_determiner(category)
+
+
+def _is_determiner(category: Functor) -> bool:
+    noun = category.argument
+    if isinstance(noun, Functor) and noun.argument.text == "PP":
+        noun = noun.result
+    return _is_named(category.result, "NP") and _is_named(noun, "N")
+
+
+def _passed_on(core: Functor, argument: Term) -> Term:
+    """The result of a modifier, a type-raised category or a determiner."""
+    return argument if core.result == core.argument or not argument.parts else argument.parts[0]
+
+
+def _bind_gaps(
+    index: int, arguments: list[_Part], core: Category, is_silent: bool
+) -> Iterator[tuple[int, Term]]:
+    """Each gap of one argument, outermost first, takes the nearest unused part that fits it."""
+    argument = arguments[index]
+    gaps = _parts_of(argument)
+    # Objects, which have combined already, come before subjects.
+    fillers = [*reversed(arguments[:index]), *arguments[index + 1 :]]
+    is_core = isinstance(core, Functor) and index == len(arguments) - 1
+    if isinstance(core, Functor) and core.result == core.argument:
+        if is_core:
+            return
+        fillers[-1:] = _inside_modified(arguments[-1])
+    if _target(argument.category).text == "S[asup]":  # `at least` says nothing of the noun
+        return
+    fills_gap = not is_silent and (is_core or _is_wh(core, argument.category))
+    for gap in gaps[:1] if is_core else gaps:
+        # The PP of NP/(N/PP) is a possessor.
+        wanted = Atom("NP") if is_core and gap.category.text == "PP" else skeleton(gap.category)
+        filler = next((part for part in fillers if skeleton(part.category) == wanted), None)
+        if filler is not None:
+            fillers.remove(filler)
+            yield gap.term.head, filler.term
+        elif fills_gap and gap is gaps[0] and not gap.term.parts:
+            yield gap.term.head, Term(OWN_WORD)
+
+
+def _inside_modified(modified: _Part) -> list[_Part]:
+    """What a modifier can offer a gap: the phrase that it modifies, its head, and its arguments."""
+    category, term = modified
+    if isinstance(category, Functor) and category.result == category.argument:
+        return [modified]
+    while term.parts:
+        term = term.parts[0]
+    return [modified, _Part(_target(category), term), *_parts_of(modified)]
+
+
+def _is_wh(result: Category, clause: Category) -> bool:
+    return result.text in _WH_PHRASES and _target(clause).text in _FINITE_CLAUSES
+
+
+def _is_named(category: Category, name: str) -> bool:
+    return isinstance(category, Atom) and category.name == name
+
+
+def _target(category: Category) -> Category:
+    while isinstance(category, Functor):
+        category = category.result
+    return category
+
+
+def _parts_of(functor: _Part) -> list[_Part]:
+    """Its arguments, outermost first."""
+    parts = []
+    category, term = functor
+    while isinstance(category, Functor):
+        parts.append(_Part(category.argument, term.parts[1]))
+        category, term = category.result, term.parts[0]
+    return parts
+
+
+def _open_term(category: Category, fresh: Iterator[int]) -> Term:
+    if isinstance(category, Functor):
+        parts = _open_term(category.result, fresh), _open_term(category.argument, fresh)
+        return Term(next(fresh), parts)
+    return Term(next(fresh))
+
+
+def _substitute(term: Term, links: dict[int, Term]) -> Term:
+    """A filler is larger than its own gaps, and as large as the gap that it fills, so this ends."""
+    term = links.get(term.head, term)
+    return Term(term.head, tuple(_substitute(part, links) for part in term.parts))

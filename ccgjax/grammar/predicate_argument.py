@@ -1,0 +1,187 @@
+"""Predicate-argument dependencies, by unifying head variables up a derivation.
+
+Steps are told apart by their categories, ignoring features, so a treebank's unlicensed steps
+still give what they can.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from ccgjax.grammar.category import (
+    BACKWARD,
+    CONJ,
+    FORWARD,
+    Category,
+    Conjunct,
+    Functor,
+    is_punctuation,
+    without_features,
+    without_nb,
+)
+from ccgjax.grammar.coindexation import Coindexation, Term, as_functor, coindex, skeleton
+from ccgjax.grammar.combinators import BACKWARD_RULES
+from ccgjax.grammar.dependency import Dependency
+from ccgjax.grammar.dependency_bindings import Bindings
+from ccgjax.grammar.derivation import Derivation
+
+_CONJUNCTION_TAGS = frozenset({"CC", "CCONJ", "CONJ"})
+# Only words that are not also a preposition in a neighbouring language.
+_CONJUNCTION_WORDS = frozenset(
+    {",", ";", "&", "and", "or", "but", "nor", "und", "oder", "aber", "e", "ed", "ma", "et", "ou"}
+    | {"y", "maar", "、", "，", "和", "或"}
+)
+_VERB_TAGS = ("VB", "MD", "VERB", "AUX")
+
+
+def dependencies(
+    derivation: Derivation, words: Sequence[str] | None = None, pos: Sequence[str] | None = None
+) -> tuple[Dependency, ...]:
+    """Every dependency, in order of head, slot and argument.
+
+    `words` and `pos` settle what shape cannot: whether (X\\X)/X is a conjunction or a
+    preposition, and whether (S[b]\\NP)/(S[b]\\NP) is a verb or an adverb.
+    """
+    extraction = _Extraction(words, pos)
+    derivation.fold(extraction.leaf, extraction.branch)
+    return tuple(
+        Dependency(head, category, slot, argument)
+        for head, category, slots in extraction.predicates
+        for slot, variable in reversed(slots)
+        for argument in extraction.bindings.words(variable)
+        if argument != head
+    )
+
+
+class _Combination(NamedTuple):
+    functor: int  # which child
+    degree: int  # of composition; 0 is application
+
+
+class _Extraction:
+    """Gives each node a term that has the shape of its category."""
+
+    def __init__(self, words: Sequence[str] | None, pos: Sequence[str] | None) -> None:
+        self.bindings = Bindings()
+        self.predicates: list[tuple[int, Category, list[tuple[int, int]]]] = []
+        self._words, self._pos = words, pos
+        self._conjunctions: set[int] = set()
+
+    def leaf(self, node: Derivation, position: int) -> Term:
+        tag = self._pos[position] if self._pos else ""
+        pattern = coindex(node.category, tag.startswith(_VERB_TAGS))
+        term, slots = self.bindings.instantiate(pattern, ~position)
+        if slots and self._is_conjunction(node.category, position, tag):
+            self._conjunctions.add(term.head)
+        elif slots:
+            self.predicates.append((position, node.category, slots))
+        return term
+
+    def branch(self, node: Derivation, terms: list[Term]) -> Term:
+        parent = node.category
+        if len(terms) == 1:
+            return self._changed(terms[0], node.children[0].category, parent)
+        left, right = (child.category for child in node.children)
+        if (conjunct := _right_conjunct(node.rule, parent, left, right)) is not None:
+            return self.bindings.coordinate(self._changed(terms[1], right, conjunct))
+        if (step := _combination(node.rule, parent, left, right)) is None:
+            kept = _kept_child(parent, left, right, node.head)
+            return self._changed(terms[kept], node.children[kept].category, parent)
+        if step == (0, 0) and terms[0].head in self._conjunctions and _coordinates(left):
+            return self.bindings.coordinate(terms[1])
+        return self._combined(terms[step.functor], terms[1 - step.functor], step.degree)
+
+    def _is_conjunction(self, category: Category, position: int, tag: str) -> bool:
+        if not _coordinates(category):
+            return False
+        if self._words is None and self._pos is None:
+            return skeleton(category).text != r"(NP\NP)/NP"
+        word = self._words[position].lower() if self._words else ""
+        return tag in _CONJUNCTION_TAGS or word in _CONJUNCTION_WORDS
+
+    def _combined(self, functor: Term, given: Term, degree: int) -> Term:
+        passed = []
+        for _ in range(degree):
+            given, argument = given.parts
+            passed.append(argument)
+        result, wanted = functor.parts
+        self.bindings.unify(wanted, given)
+        for argument in reversed(passed):
+            head = result.head if self.bindings.is_filled(result.head) else functor.head
+            result = Term(head, (result, argument))
+        return result
+
+    def _changed(self, term: Term, child: Category, parent: Category) -> Term:
+        """A type change acts as a silent word of category parent/child, headed by the child."""
+        if child == parent or (not term.parts and not isinstance(parent, Functor | Conjunct)):
+            return term
+        if isinstance(parent, Conjunct) and skeleton(child) != skeleton(parent):
+            return self.bindings.coordinate(self._changed(term, child, parent.inner))
+        silent, _ = self.bindings.instantiate(_silent_word(parent, child), term.head)
+        return self._combined(silent, term, degree=0)
+
+
+@lru_cache(maxsize=1 << 16)
+def _silent_word(parent: Category, child: Category) -> Coindexation:
+    parent, child = as_functor(parent), as_functor(child)
+    same_but_for_features = without_features(parent) == without_features(child)
+    argument = parent if same_but_for_features else child
+    return coindex(Functor(parent, FORWARD, argument), is_silent=True)
+
+
+@lru_cache(maxsize=1 << 16)
+def _coordinates(category: Category) -> bool:
+    """(X\\X)/X."""
+    category = without_nb(category)
+    return (
+        isinstance(category, Functor)
+        and category.slash == FORWARD
+        and category.result == Functor(category.argument, BACKWARD, category.argument)
+    )
+
+
+@lru_cache(maxsize=1 << 16)
+def _right_conjunct(
+    rule: str, parent: Category, left: Category, right: Category
+) -> Category | None:
+    """X, if the step joins a conjunction to its right conjunct to give X[conj] or X\\X."""
+    shape = as_functor(parent)
+    if not isinstance(shape, Functor) or skeleton(parent) == skeleton(right):
+        return None
+    if shape.slash != BACKWARD or skeleton(shape.result) != skeleton(shape.argument):
+        return None
+    marked = isinstance(parent, Conjunct) and is_punctuation(left)
+    return shape.argument if marked or left == CONJ or rule in ("conj", "mconj") else None
+
+
+@lru_cache(maxsize=1 << 16)
+def _combination(
+    rule: str, parent: Category, left: Category, right: Category
+) -> _Combination | None:
+    """The application or composition, of any degree, that gives the parent."""
+    parent, children = skeleton(parent), (skeleton(left), skeleton(right))
+    for side in (1, 0) if rule in BACKWARD_RULES else (0, 1):
+        functor, given = children[side], children[1 - side]
+        if not isinstance(functor, Functor) or functor.slash != (FORWARD, BACKWARD)[side]:
+            continue
+        result, degree = parent, 0
+        while (functor.result, functor.argument) != (result, given):
+            if not (isinstance(result, Functor) and isinstance(given, Functor)):
+                break
+            if result.argument != given.argument:
+                break
+            result, given, degree = result.result, given.result, degree + 1
+        else:
+            return _Combination(side, degree)
+    return None
+
+
+def _kept_child(parent: Category, left: Category, right: Category, marked_head: int) -> int:
+    """The child that lives on when the other is punctuation, or is attached by no rule."""
+
+    def claim(side: int) -> tuple[bool, bool, bool]:
+        child = (left, right)[side]
+        is_content = not is_punctuation(child) and child != CONJ
+        return skeleton(child) == skeleton(parent), is_content, side == marked_head
+
+    return max((0, 1), key=claim)
