@@ -1,6 +1,5 @@
 """Clauses: a predicate with its arguments, auxiliaries, subordinators and fronted wh-phrase."""
 
-from collections.abc import Generator
 from dataclasses import replace
 
 from ccgjax.corpus.ud.adjuncts import attach_adjunct
@@ -44,12 +43,11 @@ def build_clause(word: Word, wanted: Category | None, gapped: bool) -> Building:
     head = plan.head
     features = _features(plan)
     unfilled = _unfilled(plan, Atom("S", features[-1]))
-    is_lexical = not (wanted in (None, unfilled) or plan.markers or can_change(unfilled, wanted))
-    if is_lexical and wanted is not None:
-        plan = replace(plan, auxiliaries=[], gap="", carrier=None)
-        category = wanted
+    if wanted is None or wanted == unfilled or plan.markers or can_change(unfilled, wanted):
+        category, finished = _unfilled(plan, Atom("S", features[0])), False
     else:
-        category = _unfilled(plan, Atom("S", features[0]))
+        plan = replace(plan, auxiliaries=[], gap="", carrier=None)
+        category, finished = wanted, not plan.arguments and plan.copula is None
 
     arguments = {}
     for argument in reversed(plan.arguments):
@@ -57,7 +55,6 @@ def build_clause(word: Word, wanted: Category | None, gapped: bool) -> Building:
     category = _with_arguments(category, plan, arguments)
 
     phrase = yield from _predicate(plan, category)
-    finished = is_lexical and not arguments and plan.copula is None
     for step in plan.steps:
         if step is plan.copula:
             phrase = yield from _apply_copula(phrase, step, head, category)
@@ -127,7 +124,7 @@ def _with_arguments(
     return Functor(category, FORWARD, NP) if gapped else category
 
 
-def _predicate(plan: ClausePlan, category: Category) -> Generator[Request, Derivation, Derivation]:
+def _predicate(plan: ClausePlan, category: Category) -> Building:
     if plan.predicate is None:
         return leaf(category)
     return (yield Request(plan.predicate, None if plan.copula else category))

@@ -1,6 +1,6 @@
 """What a word does in its phrase, from its relation, UPOS and features."""
 
-from ccgjax.corpus.ud.punctuation import is_mark, is_question_mark
+from ccgjax.corpus.ud.punctuation import is_question_mark
 from ccgjax.corpus.ud.tree import Word
 
 SUBJECTS = ("nsubj", "csubj")
@@ -12,6 +12,7 @@ VERBS = ("VERB", "AUX")
 _NOUNS = ("NOUN", "PROPN", "PRON", "NUM", "SYM", "DET", "X")
 _CLAUSE_RELATIONS = ("root", "ccomp", "xcomp", "csubj", "advcl", "acl", "parataxis")
 _WORD_RELATIONS = (*AUXILIARIES, *MARKERS, "amod", "compound", "flat", "fixed", "goeswith", "cc")
+_BEFORE_WH_PHRASES = ("punct", "cc", "discourse", "vocative", "advcl")
 _FRONTED_RELATIONS = ("nsubj", "obj", "iobj", "obl", "advmod", "nmod", "xcomp", "dep")
 
 
@@ -52,14 +53,21 @@ def is_subject(word: Word, head: Word) -> bool:
     """An expletive counts, unless it is a clitic or stands beside the real subject."""
     if word.relation != "expl":
         return word.relation in SUBJECTS
-    if word.subtype or "Clitic" in word.features or "Reflex" in word.features:
-        return False
-    return word in head.left and not any(other.relation in SUBJECTS for other in head.left)
+    is_first = word in head.left and not any(other.relation in SUBJECTS for other in head.left)
+    return is_first and not _is_clitic(word)
+
+
+def _is_clitic(word: Word) -> bool:
+    return bool(word.subtype) or "Clitic" in word.features or "Reflex" in word.features
 
 
 def is_argument(word: Word, head: Word) -> bool:
     if word.relation == "obl":
         return word.subtype in ("arg", "agent")
+    if word.relation == "expl" and word.position > head.position:
+        return word.upos == "PRON" and not _is_clitic(word)
+    if word.relation == "xcomp" and word.position < head.position and word.has("mark"):
+        return infinitive_marker(word) is not None  # Otherwise it is an adverbial clause.
     return word.relation in COMPLEMENTS or is_subject(word, head)
 
 
@@ -82,7 +90,7 @@ def infinitive_marker(head: Word) -> Word | None:
         return None
     verb = next((word for word in reversed(inside) if word.relation in AUXILIARIES), head)
     form = verb.features.get("VerbForm")
-    bare = form is None and verb.upos in VERBS and marker.upos == "PART"
+    bare = form is None and verb.upos in VERBS and marker.upos == "PART" and not marker.subtype
     return marker if form == "Inf" or bare else None
 
 
@@ -101,7 +109,7 @@ def clause_markers(head: Word) -> list[Word]:
 
 def fronted_wh_phrase(head: Word) -> Word | None:
     """The relative or interrogative phrase that opens a clause."""
-    opening = (word for word in reversed(head.left) if not is_mark(word) and word.relation != "cc")
+    opening = (word for word in reversed(head.left) if word.relation not in _BEFORE_WH_PHRASES)
     first = next(opening, None)
     if first is None or first.heads_clause or first.relation not in _FRONTED_RELATIONS:
         return None
