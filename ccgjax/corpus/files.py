@@ -1,0 +1,59 @@
+"""From a data field's files, folders and globs to the files that it names."""
+
+import glob
+import os
+import re
+from pathlib import Path
+
+from ccgjax.corpus.text import STDIN
+from ccgjax.errors import InputError
+
+# What lies beside the data in a treebank's folder.
+_NOT_DATA = re.compile(
+    r"(\.|__).*|(readme|licen[cs]e|copying|changelog)(\..*)?|thumbs\.db|desktop\.ini"
+    r"|.*(\.(md|html|xml|log|pdf|bak)|~)",
+    re.IGNORECASE,
+)
+
+
+def expand(spec: str) -> list[str | Path]:
+    """Parts keep their order; the files of a folder or glob are sorted by name."""
+    parts = [spec] if os.path.lexists(spec) else [part.strip() for part in spec.split(",")]
+    files: list[str | Path] = []
+    for part in filter(None, parts):
+        files += [STDIN] if part == STDIN else _files_of(part)
+    return files
+
+
+def _files_of(part: str) -> list[Path]:
+    pattern = os.path.expanduser(part)  # noqa: PTH111
+    if os.path.lexists(pattern):
+        matches = [pattern]
+    elif not (matches := sorted(glob.glob(pattern, recursive=True))):  # noqa: PTH207
+        is_glob = glob.escape(pattern) != pattern
+        raise InputError("no file matches" if is_glob else "no such file or folder", part)
+    paths = map(Path, matches)
+    files = [file for path in paths for file in (_files_under(path) if path.is_dir() else [path])]
+    if not files:
+        raise InputError("the folder holds no data files", part)
+    return list(dict.fromkeys(files))
+
+
+def _files_under(folder: Path) -> list[Path]:
+    # CCGbank holds each sentence several times over, in AUTO, PARG and RAW.
+    for derivations in (folder / "AUTO", folder / "data" / "AUTO"):
+        if derivations.is_dir():
+            return _files_under(derivations)
+
+    def refuse(error: OSError) -> None:
+        raise InputError(f"cannot read the folder: {error.strerror}", error.filename)
+
+    files, visited = [], set()
+    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        if (real := Path(parent).resolve()) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if not _NOT_DATA.fullmatch(name))
+        files += [Path(parent, name) for name in names if not _NOT_DATA.fullmatch(name)]
+    return sorted(files)

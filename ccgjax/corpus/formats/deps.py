@@ -1,0 +1,106 @@
+"""Predicate-argument dependencies in C&C's layout: `head_2 category slot argument_5`.
+
+A blank line ends a record. A record names only the words that are in a dependency; the others
+are read as empty strings, unless a `<c>` line or our own comment lists the sentence.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+from ccgjax.corpus.formats import stagged
+from ccgjax.corpus.formats.fields import errors_at, escape, shown, unescape
+from ccgjax.corpus.formats.header import format_header, from_header, parse_header
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.text import Line
+from ccgjax.errors import InputError
+from ccgjax.grammar.category import Category
+from ccgjax.grammar.dependency import Dependency
+from ccgjax.grammar.predicate_argument import dependencies
+
+DEPENDENCY = re.compile(r"(\S+)_(\d{1,5})\s+(\S+)\s+(\d{1,2})\s+(\S+)_(\d{1,5})(\s.*)?")
+_PREAMBLE = (
+    "# Predicate-argument dependencies, written by ccgjax.\n# head category slot argument\n\n"
+)
+_HEADER = re.compile(r"# (ID=\S+ PARSER=ccgjax .*)")
+
+
+@dataclass
+class Record:
+    """The dependencies of one sentence, and the words that they name."""
+
+    place: str
+    dependencies: list[Dependency] = field(default_factory=list)
+    words: dict[int, str] = field(default_factory=dict)
+    listed: Sentence | None = None
+
+    def add(self, dependency: Dependency, head_word: str, argument_word: str) -> None:
+        for position, word in ((dependency.head, head_word), (dependency.argument, argument_word)):
+            if position < 0:
+                raise InputError("words are counted from 1")
+            if (known := self.words.setdefault(position, word)) != word:
+                raise InputError(f"word {position + 1} is both {shown(known)} and {shown(word)}")
+        self.dependencies.append(dependency)
+
+    def sentence(self, length: int = 0) -> Sentence:
+        length = max(length, max(self.words, default=-1) + 1)
+        words = tuple(self.words.get(position, "") for position in range(length))
+        sentence = self.listed or Sentence(words)
+        if length > len(sentence.words):
+            cause = f"a dependency names word {length} of a sentence of {len(sentence.words)}"
+            raise InputError(cause, self.place)
+        return replace(sentence, dependencies=tuple(self.dependencies), place=self.place)
+
+
+def read(lines: Iterable[Line]) -> Iterator[Sentence]:
+    record: Record | None = None
+    started, unparsed = False, False
+    # C&C leaves an empty record where it fails. Blank lines that end the file are not records.
+    blanks: list[Line] = []
+    for line in lines:
+        text = line.text.lstrip()
+        if not text:
+            if record:
+                yield _finished(record, unparsed)
+            elif started:
+                blanks.append(line)
+            record, unparsed = None, False
+            continue
+        match, header = DEPENDENCY.fullmatch(text), _HEADER.fullmatch(text)
+        if text.startswith("#") and not match and not header:
+            continue
+        yield from (Record(blank.place).sentence() for blank in blanks)
+        record, started, blanks = record or Record(line.place), True, []
+        with errors_at(line.place):
+            if match:
+                head, argument, slot = int(match[2]) - 1, int(match[6]) - 1, int(match[4])
+                dependency = Dependency(head, Category.parse(match[3]), slot, argument)
+                record.add(dependency, unescape(match[1]), unescape(match[5]))
+            elif header:
+                fields = parse_header(header[1])
+                record.listed = from_header(fields, line.place)
+                unparsed = fields.get("NUMPARSE") == "0"
+            elif text.startswith("<c>"):
+                record.listed = stagged.parse_tokens(text[3:], line.place)
+            else:
+                raise InputError(f"expected 'head_1 category slot argument_2', not {shown(text)}")
+    if record:
+        yield _finished(record, unparsed)
+
+
+def _finished(record: Record, unparsed: bool) -> Sentence:
+    sentence = record.sentence()
+    return replace(sentence, dependencies=sentence.dependencies or None) if unparsed else sentence
+
+
+def write(sentences: Iterable[Sentence]) -> Iterator[str]:
+    yield _PREAMBLE
+    for sentence in sentences:
+        found = sentence.dependencies or ()
+        if sentence.dependencies is None and sentence.derivation:
+            found = dependencies(sentence.derivation, sentence.words, sentence.pos)
+        names = [f"{escape(word)}_{number}" for number, word in enumerate(sentence.words, 1)]
+        lines = [f"{names[d.head]} {d.category} {d.slot} {names[d.argument]}" for d in found]
+        if all(sentence.words) or not lines:
+            lines.append(f"# {format_header(sentence, with_words=True)}")
+        yield "\n".join(lines) + "\n\n"

@@ -1,0 +1,87 @@
+"""The small fields that formats share: words, POS tags and categories."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.errors import InputError
+from ccgjax.grammar.category import PUNCTUATION, Category, atoms
+
+BRACKETS = {"-LRB-": "(", "-RRB-": ")", "-LCB-": "{", "-RCB-": "}", "-LSB-": "[", "-RSB-": "]"}
+# The `fallback` of a sentence that another parser gave up on.
+FAILED = "failed"
+NO_POS = "XX"
+UNKNOWN = "_"
+
+_PLACEHOLDER_POS = ({NO_POS}, {UNKNOWN}, {"POS"}, {""})
+_USUAL_ATOMS = frozenset({"S", "N", "NP", "PP", "PR", "conj"})
+_REFERENCE = r"#(9|10|13|32|35|38|124);"
+
+
+def escape(text: str, reserved: str = " ") -> str:
+    """Writes tabs, line ends and `reserved` characters as references: `New&#32;York`."""
+    pattern = f"[\t\n\r{reserved}]|&(?={_REFERENCE})"
+    return re.sub(pattern, lambda match: f"&#{ord(match[0])};", text)
+
+
+def unescape(text: str) -> str:
+    if "&#" not in text:
+        return text
+    return re.sub(f"&{_REFERENCE}", lambda match: chr(int(match[1])), text)
+
+
+def shown(text: str) -> str:
+    """A piece of the input, fit for a one-line message."""
+    text = "".join(char if char.isprintable() else " " for char in text[:41])
+    return f"'{text}'" if len(text) <= 40 else f"'{text[:37]}...'"
+
+
+@contextmanager
+def errors_at(place: str) -> Iterator[None]:
+    """Gives this place to the errors that have none."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, error.place or place) from None
+
+
+def known_pos(tags: Sequence[str]) -> tuple[str, ...] | None:
+    """None where a parser filled the column with a placeholder."""
+    return None if not tags or set(tags) in _PLACEHOLDER_POS else tuple(tags)
+
+
+def pos_column(sentence: Sentence, missing: str = NO_POS) -> Sequence[str]:
+    return sentence.pos or [missing] * len(sentence.words)
+
+
+def supertag_column(sentence: Sentence, missing: str = UNKNOWN) -> list[str]:
+    return [str(tag) for tag in sentence.supertags or [missing] * len(sentence.words)]
+
+
+def lemma_column(sentence: Sentence) -> list[str]:
+    """Lower-cased words stand in for the lemmas that semantic tools require."""
+    lemmas = [token.lemma for token in sentence.ud] if sentence.ud else []
+    pairs = zip(sentence.words, lemmas or [UNKNOWN] * len(sentence.words), strict=True)
+    return [word.lower() if lemma == UNKNOWN else lemma for word, lemma in pairs]
+
+
+@lru_cache(maxsize=1 << 14)
+def _atom_names(text: str) -> frozenset[str]:
+    try:
+        return frozenset(atom.name for atom in atoms(Category.parse(text)))
+    except InputError:
+        return frozenset()
+
+
+def is_usual_category(text: str) -> bool:
+    """Nearly any word or POS tag parses as an atom, so evidence takes an atom such as S or NP."""
+    return not _USUAL_ATOMS.isdisjoint(_atom_names(text))
+
+
+def is_plausible_category(text: str) -> bool:
+    """Also takes punctuation and a treebank's own atoms, which are written in capitals."""
+    names = _atom_names(text)
+    is_capitals = re.sub(r"\[.*?\]", "", text).isupper()
+    return bool(names) and (is_capitals or names <= PUNCTUATION or is_usual_category(text))

@@ -1,0 +1,202 @@
+"""JSON Lines: an object for each sentence, with everything that is known about it.
+
+A derivation is a flat list of nodes, since JSON parsers refuse the nesting of a long sentence.
+"""
+
+import json
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from ccgjax.corpus.formats.fields import errors_at, shown
+from ccgjax.corpus.formats.header import checked_head_rule
+from ccgjax.corpus.formats.trees import branch, spans
+from ccgjax.corpus.sentence import Sentence, UdToken
+from ccgjax.corpus.text import Line, normalise
+from ccgjax.errors import InputError
+from ccgjax.grammar.category import Category
+from ccgjax.grammar.dependency import Dependency
+from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.heads import TREEBANK
+
+VERSION = 1
+
+_BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def write(sentences: Iterable[Sentence]) -> Iterator[str]:
+    for sentence in sentences:
+        yield json.dumps(_to_object(sentence), ensure_ascii=False, default=_plain) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    """Categories, and the NumPy scalars that a model may leave in a sentence."""
+    return str(value) if isinstance(value, Category) else value.item()
+
+
+def _to_object(sentence: Sentence) -> dict[str, Any]:
+    def named(rows: Iterable[Any] | None) -> list[dict[str, Any]] | None:
+        return None if rows is None else [row._asdict() for row in rows]
+
+    fields = {
+        "version": VERSION,
+        "id": sentence.id,
+        "words": sentence.words,
+        "pos": sentence.pos,
+        "offsets": sentence.offsets,
+        "supertags": sentence.supertags,
+        "candidates": sentence.candidates,
+        "heads": sentence.heads,
+        "head_rule": sentence.head_rule,
+        "fallback": sentence.fallback,
+        "derivation": sentence.derivation and list(_to_nodes(sentence.derivation)),
+        "dependencies": named(sentence.dependencies),
+        "ud": named(sentence.ud),
+    }
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def _to_nodes(derivation: Derivation) -> Iterator[dict[str, Any]]:
+    for node, start, end, _, children in spans(derivation):
+        step = {"rule": node.rule, "children": children, "head": node.head} if children else {}
+        yield {"category": node.category, "start": start, "end": end, **step}
+
+
+def read(lines: Iterable[Line]) -> Iterator[Sentence]:
+    for value, place in _objects(iter(lines)):
+        with errors_at(place):
+            sentence = replace(_from_object(value), place=place)
+        yield sentence
+
+
+def _objects(lines: Iterator[Line]) -> Iterator[tuple[Any, str]]:
+    for line in lines:
+        text = line.text.lstrip()
+        if text.startswith("{") and text.endswith("}"):
+            yield from _decode([line])
+        elif text and not text.startswith("#"):
+            # An array, or indented objects: these cannot be read a line at a time.
+            yield from _decode([line, *lines])
+
+
+def _decode(lines: list[Line]) -> Iterator[tuple[Any, str]]:
+    text, decoder = "\n".join(line.text for line in lines), json.JSONDecoder()
+    start = end = row = 0
+    while (gap := _BETWEEN_OBJECTS.match(text, end)) and gap.end() < len(text):
+        row, start = row + text.count("\n", start, gap.end()), gap.end()
+        try:
+            value, end = decoder.raw_decode(text, start)
+        except json.JSONDecodeError as error:
+            cause = f"bad JSON at character {error.colno}: {error.msg.removesuffix(' at')}"
+            raise InputError(cause, lines[error.lineno - 1].place) from None
+        except (RecursionError, ValueError):
+            cause = "the JSON is nested too deeply, or holds too long a number"
+            raise InputError(cause, lines[row].place) from None
+        yield value, lines[row].place
+
+
+def _from_object(value: Any) -> Sentence:
+    if not isinstance(value, dict) or not isinstance(value.get("words"), list):
+        raise InputError('expected an object with a list of "words"')
+    if value.get("version", VERSION) != VERSION:
+        raise InputError(f"this ccgjax reads version {VERSION} of its JSON only; upgrade it")
+    length = len(value["words"])
+
+    def field(key: str, convert: Callable[[Any], Any], default: Any = None) -> Any:
+        try:
+            return default if value.get(key) is None else convert(value[key])
+        except InputError as error:
+            raise InputError(f'in "{key}", {error.cause}') from None
+        except (TypeError, ValueError, LookupError, OverflowError):
+            raise InputError(f'"{key}" does not have the layout that ccgjax writes') from None
+
+    def column(key: str, convert: Callable[[Any], Any]) -> Any:
+        cells = field(key, lambda items: tuple(map(convert, _typed(items, list))))
+        if cells is not None and len(cells) != length:
+            raise InputError(f'"{key}" has {len(cells)} entries for {length} words')
+        return cells
+
+    sentence = Sentence(
+        words=column("words", _text),
+        pos=column("pos", lambda tag: _text(tag) or "_"),
+        ud=column("ud", lambda token: UdToken(*(_text(token[key]) for key in UdToken._fields))),
+        offsets=column("offsets", _offsets),
+        candidates=column("candidates", lambda pairs: tuple(map(_candidate, pairs))),
+        id=field("id", lambda name: str(name) if isinstance(name, int) else _text(name), ""),
+    )
+    if derivation := field("derivation", _from_nodes):
+        sentence = sentence.with_derivation(derivation, TREEBANK)
+        if (leaves := len(derivation.supertags())) != length:
+            raise InputError(f"the derivation has {leaves} leaves for {length} words")
+    listed = field("dependencies", lambda rows: tuple(_dependency(row, length) for row in rows))
+    if listed is None and not all(sentence.words):
+        raise InputError("a word is empty")
+    return replace(
+        sentence,
+        supertags=column("supertags", _category) or sentence.supertags,
+        heads=column("heads", lambda head: _index(head, length + 1)) or sentence.heads,
+        head_rule=field("head_rule", lambda name: checked_head_rule(_text(name)), TREEBANK),
+        fallback=field("fallback", _text, ""),
+        dependencies=listed,
+    )
+
+
+def _from_nodes(nodes: Any) -> Derivation:
+    waiting: list[tuple[int, Derivation]] = []
+    for number, node in enumerate(_typed(nodes, list)):
+        category, children = _category(node["category"]), node.get("children", [])
+        if not children:
+            waiting.append((number, Derivation(category)))
+            continue
+        numbers, below = zip(*waiting[-len(children) :], strict=True)
+        if list(numbers) != children:
+            raise InputError(f"node {number} does not come straight after its children")
+        rule, head = _text(node.get("rule", "")), _typed(node.get("head", 0), int)
+        if not re.fullmatch(r"([a-z]+)?", rule):
+            raise InputError(f"{shown(rule)} is not the name of a rule")
+        waiting[-len(children) :] = [(number, branch(category, below, rule, head))]
+    if len(waiting) != 1:
+        raise InputError("the nodes do not form one tree")
+    return waiting[0][1]
+
+
+def _typed(value: Any, kind: type) -> Any:
+    if type(value) is not kind:
+        raise TypeError
+    return value
+
+
+def _text(value: Any) -> str:
+    if _SURROGATE.search(_typed(value, str)):
+        raise InputError("a string holds half of a surrogate pair")
+    return normalise(value).strip()
+
+
+def _category(value: Any) -> Category:
+    return Category.parse(_text(value))
+
+
+def _index(value: Any, limit: int) -> int:
+    if not 0 <= _typed(value, int) < limit:
+        raise InputError(f"{shown(str(value))} is not a number from 0 to {limit - 1}")
+    return int(value)
+
+
+def _offsets(pair: Any) -> tuple[int, int]:
+    start, end = pair
+    return _typed(start, int), _typed(end, int)
+
+
+def _candidate(pair: Any) -> tuple[Category, float]:
+    category, probability = pair
+    if not math.isfinite(probability):
+        raise ValueError
+    return _category(category), float(probability)
+
+
+def _dependency(row: Any, length: int) -> Dependency:
+    head, argument = _index(row["head"], length), _index(row["argument"], length)
+    return Dependency(head, _category(row["category"]), _index(row["slot"], 100), argument)

@@ -1,0 +1,40 @@
+"""Reads sentences from any format that we know."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from ccgjax.corpus.files import expand
+from ccgjax.corpus.formats.detection import Expect, detect
+from ccgjax.corpus.formats.fields import BRACKETS
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.text import read_lines
+
+
+def read_sentences(source: str | Path, expect: Expect = "any") -> Iterator[Sentence]:
+    """Streams one file, or standard input for "-". A treebank format is always recognised.
+
+    `expect` says what any other file is:
+
+    - "any": a tag dictionary if it looks like one, and otherwise tokenised text.
+    - "labelled": a tag dictionary; text is an error.
+    - "tokenised": one sentence a line, whatever the line looks like.
+    - "ordinary": running text, to be split into sentences and tokens.
+
+    Where another parser failed and left no words, the sentence has none.
+    """
+    read, lines = detect(read_lines(source), expect)
+    for sentence in read(lines):
+        if BRACKETS.keys().isdisjoint(sentence.words):
+            yield sentence
+        else:
+            yield replace(sentence, words=tuple(BRACKETS.get(w, w) for w in sentence.words))
+
+
+def read_corpus(spec: str, expect: Expect = "any", keep_empty: bool = False) -> list[Sentence]:
+    """Reads comma-separated files, folders and globs.
+
+    `keep_empty` keeps the failed sentences that have no words, so that two files line up.
+    """
+    sentences = (sentence for file in expand(spec) for sentence in read_sentences(file, expect))
+    return [sentence for sentence in sentences if sentence.words or keep_empty]

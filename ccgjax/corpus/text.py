@@ -1,0 +1,147 @@
+"""The input layer under every reader: from a file as people have it to clean lines."""
+
+import bz2
+import codecs
+import gzip
+import io
+import logging
+import lzma
+import re
+import sys
+import unicodedata
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple, TextIO
+
+from ccgjax.errors import InputError
+
+STDIN = "-"
+MAX_LINE_LENGTH = 10_000_000
+
+_log = logging.getLogger(__name__)
+
+_DECOMPRESSORS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+# UTF-32 comes first, since its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_UNDECODED = re.compile("[\udc80-\udcff]")
+# Western text has single accented letters among plain ones; other code pages give runs.
+_NOT_WESTERN = re.compile("[\xc0-\xff]{4}|[\x80-\xff]{6}|[\x81\x8d\x8f\x90\x9d]")
+_SPACES = re.compile("[\x0b\x0c\x1c-\x1f\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
+_INVISIBLE = re.compile("[\x1a\u200b\u2060\ufeff]")
+_CONTROL = re.compile("[\x00-\x1f]")
+
+
+class Line(NamedTuple):
+    source: str
+    number: int
+    text: str
+
+    @property
+    def place(self) -> str:
+        return f"{self.source}:{self.number}"
+
+
+def source_name(source: str | Path) -> str:
+    return "<stdin>" if source == STDIN else str(source)
+
+
+def normalise(text: str) -> str:
+    """Composes accents, makes every kind of space plain, and drops zero-width marks."""
+    if text.isascii() and not _CONTROL.search(text.replace("\t", " ")):
+        return text
+    return unicodedata.normalize("NFC", _SPACES.sub(" ", _INVISIBLE.sub("", text)))
+
+
+def read_lines(source: str | Path) -> Iterator[Line]:
+    """Each line, normalised and without trailing white space. Reads no further than it must."""
+    name, number = source_name(source), 0
+    decoder = _Windows1252Fallback()
+    try:
+        with ExitStack() as stack:
+            stream = _open(source, stack)
+            while text := stream.readline(MAX_LINE_LENGTH + 1):
+                number += 1
+                text = text.removesuffix("\n")
+                if len(text) > MAX_LINE_LENGTH:
+                    cause = f"the line is longer than the limit of {MAX_LINE_LENGTH:,} characters"
+                    raise InputError(cause, f"{name}:{number}")
+                if "\0" in text:
+                    raise InputError("this is a binary file, not text", f"{name}:{number}")
+                if not text.isascii():
+                    text = decoder.decode(text, f"{name}:{number}")
+                yield Line(name, number, normalise(text).rstrip())
+    except UnicodeError:
+        raise InputError("the file is cut short, or is not valid UTF-16 or UTF-32", name) from None
+    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile):
+        raise InputError("the compressed file is damaged or cut short", name) from None
+    except OSError as error:
+        raise InputError(
+            f"cannot read it: {(error.strerror or str(error)).lower()}", name
+        ) from None
+
+
+def _open(source: str | Path, stack: ExitStack) -> TextIO:
+    binary: Any
+    if source != STDIN:
+        binary = stack.enter_context(Path(source).open("rb"))  # noqa: SIM115
+    elif sys.stdin is None:
+        raise InputError("standard input is closed", source_name(source))
+    elif (binary := getattr(sys.stdin, "buffer", None)) is None:
+        return sys.stdin
+    if not hasattr(binary, "peek"):
+        binary = io.BufferedReader(io.BytesIO(binary.read()))
+    for magic, decompress in _DECOMPRESSORS.items():
+        if binary.peek(len(magic)).startswith(magic):
+            binary = stack.enter_context(decompress(binary))
+    start = binary.peek(512)[:512]
+    if start.startswith((b"PK\x03\x04", b"%PDF-")) or start[256:262] == b"\0ustar":
+        cause = "this is an archive or a document; unpack it, or save it as plain text"
+        raise InputError(cause, source_name(source))
+    encoding = _encoding(start)
+    errors = "surrogateescape" if encoding == "utf-8" else "strict"
+    stream = io.TextIOWrapper(binary, encoding, errors)
+    stack.callback(lambda: stream.closed or stream.detach())  # Standard input stays open.
+    return stream
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > max(1, len(start) // 8, 8 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+class _Windows1252Fallback:
+    """A file's first line beyond ASCII decides between UTF-8 and Windows-1252."""
+
+    def __init__(self) -> None:
+        self.is_utf8: bool | None = None
+
+    def decode(self, text: str, place: str) -> str:
+        is_utf8 = not _UNDECODED.search(text)
+        if self.is_utf8 not in (None, is_utf8):
+            raise InputError("the file mixes UTF-8 with another encoding; save it as UTF-8", place)
+        if not is_utf8:
+            data = text.encode("utf-8", "surrogateescape")
+            if _NOT_WESTERN.search(data.decode("latin-1")):
+                cause = "the encoding is not UTF-8, UTF-16 or Windows-1252; save the file as UTF-8"
+                raise InputError(cause, place)
+            if self.is_utf8 is None:
+                _log.warning("%s: not UTF-8, so the file is read as Windows-1252", place)
+            text = data.decode("cp1252")
+        self.is_utf8 = is_utf8
+        return text
