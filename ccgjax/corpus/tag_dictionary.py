@@ -29,8 +29,10 @@ class TagDictionary:
                     counts[word][without_nb(tag)] += 1
         entries = {}
         for word, seen in sorted(counts.items()):
-            least = min(cutoff * seen.total(), max(seen.values()))
-            entries[word] = tuple(sorted(tag for tag, count in seen.items() if count >= least))
+            # Compares shares, since a product such as 0.07 * 100 rounds to more than 7.
+            total = seen.total()
+            least = min(cutoff, max(seen.values()) / total)
+            entries[word] = tuple(sorted(tag for tag in seen if seen[tag] / total >= least))
         return TagDictionary(entries)
 
     def tags(self) -> tuple[Category, ...]:

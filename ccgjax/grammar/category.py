@@ -159,7 +159,7 @@ def _parse(text: str) -> Category:
         if end < len(body):
             raise InputError(f"unexpected {body[end]!r} at character {end + 1}")
     except InputError as error:
-        shown = text if len(text) <= 60 else text[:57] + "..."
+        shown = re.sub(r"\s", " ", text if len(text) <= 60 else text[:57] + "...")
         raise InputError(f"'{shown}' is not a category: {error}") from None
     return Conjunct(category) if is_conjunct else category
 

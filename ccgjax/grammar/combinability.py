@@ -6,7 +6,16 @@ from functools import lru_cache
 import numpy as np
 from jaxtyping import Bool
 
-from ccgjax.grammar.category import BACKWARD, CONJ, FORWARD, Atom, Category, Functor, is_punctuation
+from ccgjax.grammar.category import (
+    BACKWARD,
+    CONJ,
+    FORWARD,
+    Atom,
+    Category,
+    Conjunct,
+    Functor,
+    is_punctuation,
+)
 from ccgjax.grammar.unification import unifies
 
 
@@ -34,6 +43,8 @@ def _opposite(slash: str) -> str:
 @lru_cache(maxsize=1 << 14)
 def _peel(category: Category, slash: str) -> tuple[Category, ...]:
     """The category as it is after consuming any number of its outer arguments on one side."""
+    if isinstance(category, Conjunct):
+        category = Functor(category.inner, BACKWARD, category.inner)
     if isinstance(category, Functor) and category.slash == slash:
         return (category, *_peel(category.result, slash))
     return (category,)

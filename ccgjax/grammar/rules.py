@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from ccgjax.errors import InputError
-from ccgjax.grammar.category import Category, Functor, is_punctuation
+from ccgjax.grammar.category import Category, Functor, is_punctuation, without_nb
 from ccgjax.grammar.combinators import COMBINATORS
-from ccgjax.grammar.unification import is_type_raised, unifies
+from ccgjax.grammar.unification import is_type_raised, unifies, unify
 
 UnaryRule = tuple[Category, Category]  # child, parent
 
@@ -45,7 +45,8 @@ class RuleSet:
 
 def _is_instance(category: Category, pattern: Category) -> bool:
     """A rule for N takes N[num], but one for S[ng]\\NP does not take a bare S\\NP."""
-    return unifies(category, pattern) and len(category.text) >= len(pattern.text)
+    plain = without_nb(category)
+    return unify(plain, without_nb(pattern)) == plain
 
 
 def unary_rules(*lines: str) -> tuple[UnaryRule, ...]:
