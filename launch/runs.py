@@ -15,6 +15,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+CCGJAX = [sys.executable, "-m", "ccgjax"]
+
 Metrics = dict[str, Any]
 
 
@@ -26,8 +28,7 @@ class Run:
 
 def train(run: Run, workdir: Path) -> Metrics:
     """`ccgjax train` itself skips a finished run, resumes another, and refuses a changed one."""
-    command = [sys.executable, "-m", "ccgjax", "train", f"--config={run.config}"]
-    command += [f"--workdir={workdir}"]
+    command = [*CCGJAX, "train", f"--config={run.config}", f"--workdir={workdir}"]
     command += [f"--config.{name}={value}" for name, value in run.overrides.items()]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     try:

@@ -1,0 +1,5 @@
+import sys
+
+from ccgjax.cli.main import main
+
+sys.exit(main())

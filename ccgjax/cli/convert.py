@@ -1,0 +1,38 @@
+"""`ccgjax convert`."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+
+from ccgjax.corpus.reading import read_sentences
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
+from ccgjax.corpus.writing import FORMATS, write_sentences
+from ccgjax.run.data import needs_conversion, report_conversion
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        nargs="?",
+        default="-",
+        metavar="FILE",
+        help="a corpus in any format that ccgjax reads (default: standard input)",
+    )
+    parser.add_argument(
+        "--to", required=True, choices=list(FORMATS), metavar="FORMAT", help=", ".join(FORMATS)
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    report, any_ud = ConversionReport(), False
+
+    def sentences() -> Iterator[Sentence]:
+        nonlocal any_ud
+        for sentence in read_sentences(args.file):
+            any_ud |= needs_conversion(sentence)
+            yield sentence
+
+    write_sentences(convert_all(sentences(), report), args.to, sys.stdout)
+    if any_ud:
+        report_conversion(report, "standard input" if args.file == "-" else args.file)

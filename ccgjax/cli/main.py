@@ -1,0 +1,95 @@
+"""The `ccgjax` command. A subcommand is a module with `add_arguments(parser)` and `run(args)`."""
+
+import argparse
+import importlib
+import io
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from ccgjax.errors import InputError
+
+# A module is imported only when its command is chosen, so that `--help` is quick.
+COMMANDS = {
+    "train": ("train", "train a model, or resume its training"),
+    "parse": ("parse", "give each sentence a derivation"),
+    "tag": ("tag", "give each word a supertag"),
+    "eval": ("evaluate", "score predictions against gold sentences"),
+    "convert": ("convert", "write a corpus in another format; turn UD trees into derivations"),
+}
+BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 128 + signal.SIGINT, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    try:
+        _run(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except InputError as error:
+        return _refuse(str(error))
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        _drop_output()
+        return CLOSED_PIPE
+    except OSError as error:
+        if error.filename is None:
+            _drop_output()
+        return _refuse(str(InputError(error.strerror or str(error), str(error.filename or ""))))
+    return 0
+
+
+def _run(argv: list[str]) -> None:
+    parser = _Parser(
+        prog="ccgjax",
+        description="Learn CCG supertaggers and parsers from any amount of supervision.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="store_true", help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
+    for name, (module_name, summary) in COMMANDS.items():
+        description = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(
+            name, help=summary, description=description, allow_abbrev=False
+        )
+        if argv[:1] == [name]:
+            module = importlib.import_module(f"ccgjax.cli.{module_name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run, refuse=command.error)
+    args, unknown = parser.parse_known_args(argv)
+    if "overrides" in args:  # the flags of `train` depend on its config
+        args.overrides = unknown
+    elif unknown:
+        getattr(args, "refuse", parser.error)(f"unrecognized arguments: {' '.join(unknown)}")
+    if args.version:
+        from importlib import metadata
+
+        print(f"ccgjax {metadata.version('ccgjax')}")
+    elif "run" in args:
+        args.run(args)
+    else:
+        parser.error(f"choose a command: {', '.join(COMMANDS)}")
+
+
+def _refuse(message: str) -> int:
+    print("ccgjax:", *message.splitlines(), file=sys.stderr)
+    return BAD_INPUT
+
+
+def _drop_output() -> None:
+    """Python flushes standard output on exit, and would complain of the same failure again."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

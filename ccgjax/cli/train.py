@@ -1,0 +1,82 @@
+"""`ccgjax train`."""
+
+from __future__ import annotations
+
+import argparse
+import hashlib
+import json
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ccgjax.errors import InputError
+from ccgjax.run.configs import config_names, config_summary, flattened, load_config
+from ccgjax.run.messages import note
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
+_OVERRIDE = "--config."
+_HEADLINES = ("dependency_accuracy", "supertag_accuracy", "labelled_f1", "coverage")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [--config=NAME|FILE] [--workdir=DIR] [--config.FIELD=VALUE ...]"
+    parser.add_argument(
+        "--config",
+        default="scm",
+        metavar="NAME|FILE",
+        help="one of the configs below, or a Python or JSON file that changes one (default: scm)",
+    )
+    parser.add_argument(
+        "--workdir", metavar="DIR", help="where the run is kept (default: a folder under runs/)"
+    )
+    parser.set_defaults(overrides=[])
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    configs = "\n".join(f"  {name:<14}{config_summary(name)}" for name in config_names())
+    parser.epilog = (
+        f"configs:\n{configs}\n\n"
+        "--config.FIELD=VALUE sets a field, such as seed, steps, data.labelled, data.raw or\n"
+        "data.eval. A data field takes files, folders or globs, comma-separated. With no data\n"
+        "given, a config runs on the bundled sample. The same command again resumes."
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    config = load_config(args.config, _overrides(args.overrides))
+    if args.workdir == "":
+        raise InputError("needs a folder", "--workdir")
+    workdir = args.workdir or _default_workdir(config)
+
+    from ccgjax.run.training import train
+    from ccgjax.run.workdir import Workdir
+
+    metrics, folder = train(config, workdir), Workdir(workdir)
+    print(folder.samples.read_text(encoding="utf-8").partition("\n\n")[0].rstrip(), end="\n\n")
+    scores = [name for name in _HEADLINES if name in metrics]
+    for name in scores:
+        print(f"{name.replace('_', ' '):<21}{metrics[name]:5.1f}", flush=True)
+    if not scores:
+        note("No scores, since no --config.data.eval was given.")
+    note(f"The report is {folder.report}. Use the model with --model {shlex.quote(str(workdir))}")
+
+
+def _overrides(flags: list[str]) -> dict[str, str]:
+    overrides, rest = {}, iter(flags)
+    for flag in rest:
+        if not flag.startswith(_OVERRIDE):
+            cause = "unrecognized argument; a config's field is set by --config.FIELD=VALUE"
+            raise InputError(cause, flag)
+        field, equals, value = flag.removeprefix(_OVERRIDE).partition("=")
+        if not equals and (value := next(rest, "--")).startswith("--"):
+            raise InputError("needs a value", flag)
+        overrides[field] = value
+    return overrides
+
+
+def _default_workdir(config: ConfigDict) -> Path:
+    """runs/NAME, with a digest of any changes to that config, so that two runs never collide."""
+    defaults = flattened(load_config(config.name))
+    changes = {key: value for key, value in flattened(config).items() if value != defaults[key]}
+    digest = hashlib.sha256(json.dumps(changes, sort_keys=True).encode()).hexdigest()
+    return Path("runs", f"{config.name}-{digest[:8]}" if changes else config.name)

@@ -1,0 +1,140 @@
+"""From a config's `data` fields to sentences."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from ccgjax.corpus import sample
+from ccgjax.corpus.reading import read_corpus
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
+from ccgjax.errors import InputError
+from ccgjax.evaluation.gold import with_derivations
+from ccgjax.models.interface import Corpora
+from ccgjax.run.messages import note, warn
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
+DATA_FIELDS = ("labelled", "raw", "dev", "eval")
+FAILURES_SHOWN = 5
+# Corpora repeat a few sentences by chance; a file that shares this much was given twice.
+SUSPICIOUS_OVERLAP = 0.5
+
+Sources = dict[str, list[Sentence]]
+
+
+@dataclass(frozen=True)
+class Data:
+    corpora: Corpora
+    evaluation: list[Sentence]
+    statistics: dict[str, float]
+
+
+def read_sources(config: ConfigDict) -> Sources:
+    """The sentences of each data field, as read. The sample stands in only if all are empty."""
+    specs = {field: config.data[field] for field in DATA_FIELDS if field in config.data}
+    if not any(specs.values()):
+        note("No data given: using the bundled sample, which is small and model-labelled.")
+        bundled = {"labelled": sample.labelled, "raw": sample.raw, "eval": sample.evaluation}
+        return {field: bundled[field]() for field in specs if field in bundled}
+    training = [field for field in specs if field in ("labelled", "raw")]
+    if not any(specs[field] for field in training):
+        flags = " or ".join(f"--config.data.{field}" for field in training)
+        raise InputError(f"no training data: give {flags}, or no data at all for the sample")
+    sources = {
+        field: read_corpus(spec, "labelled" if field == "labelled" else "any")
+        for field, spec in specs.items()
+        if spec
+    }
+    for field, sentences in sources.items():
+        if not sentences:
+            raise InputError(f"no sentences for data.{field}", specs[field])
+    return sources
+
+
+def data_hashes(sources: Sources) -> dict[str, str]:
+    """Of the content, so that moving, compressing or re-encoding a file changes nothing."""
+    return {field: _content_hash(sentences) for field, sentences in sources.items()}
+
+
+def prepare_data(sources: Sources) -> Data:
+    labelled = _with_labels(sources, "labelled")
+    raw = [sentence.unlabelled() for sentence in sources.get("raw", [])]
+    dev = _with_labels(sources, "dev")
+    evaluation = _with_labels(sources, "eval")
+    statistics: dict[str, float] = {}
+    for field, kept in ("labelled", labelled), ("dev", dev), ("eval", evaluation):
+        if field in sources:
+            statistics[f"{field}_sentences"] = len(kept)
+            statistics[f"{field}_sentences_skipped"] = len(sources[field]) - len(kept)
+    if unconverted := sum(map(needs_conversion, evaluation)):
+        statistics["eval_sentences_unconverted"] = unconverted
+    for field, seen in ("labelled", labelled), ("raw", raw), ("dev", dev):
+        _warn_of_overlap(evaluation, seen, f"data.{field}")
+    corpora = Corpora(labelled, raw)
+    return Data(replace(corpora, dev=dev) if dev else corpora, evaluation, statistics)
+
+
+def needs_conversion(sentence: Sentence) -> bool:
+    return sentence.ud is not None and sentence.supertags is None
+
+
+def report_conversion(report: ConversionReport, name: str, limit: int | None = None) -> None:
+    for place, reason in report.failures[:limit]:
+        warn(f"{place}: not converted: {reason}")
+    if limit is not None and len(report.failures) > limit:
+        warn(f"{len(report.failures) - limit} more were not converted; `ccgjax convert` lists all")
+    note(f"{name}: {report.summary()}")
+
+
+def _with_labels(sources: Sources, field: str) -> list[Sentence]:
+    """The sentences with categories; for evaluation, also those that only have heads."""
+    sentences, is_gold = sources.get(field, []), field == "eval"
+    if any(map(needs_conversion, sentences)):
+        report = ConversionReport()
+        sentences = list((with_derivations if is_gold else convert_all)(sentences, report))
+        report_conversion(report, f"data.{field}", FAILURES_SHOWN)
+    kept: list[Sentence] = []
+    skipped: list[Sentence] = []
+    for sentence in sentences:
+        (kept if sentence.supertags or (is_gold and sentence.heads) else skipped).append(sentence)
+    if skipped and not kept:
+        cause = f"data.{field} needs derivations, supertags or UD trees, and no sentence has any"
+        raise InputError(cause, skipped[0].place)
+    if skipped:
+        warn(
+            f"data.{field}: skipping {len(skipped)} of {len(sentences)} sentences, which have no "
+            f"categories; the first is at {skipped[0].place}"
+        )
+    return kept
+
+
+def _warn_of_overlap(
+    evaluation: Sequence[Sentence], training: Sequence[Sentence], field: str
+) -> None:
+    seen = {sentence.words for sentence in training}
+    files = [sentence.place.rpartition(":")[0] for sentence in evaluation]
+    shared = Counter(file for file, s in zip(files, evaluation, strict=True) if s.words in seen)
+    for file, size in Counter(files).items():
+        if shared[file] >= SUSPICIOUS_OVERLAP * size:
+            warn(
+                f"{shared[file]} of the {size} evaluation sentences in {file} are also in "
+                f"{field}, so the scores are not those of unseen text"
+            )
+
+
+def _content_hash(sentences: Sequence[Sentence]) -> str:
+    digest = hashlib.sha256()
+    for sentence in sentences:
+        nodes = sentence.derivation.postorder() if sentence.derivation else ()
+        tree = [(node.category.text, len(node.children), node.head) for node in nodes]
+        tags = [tag.text for tag in sentence.supertags or ()]
+        content = sentence.words, sentence.pos, tags, tree, sentence.heads, sentence.ud
+        digest.update(json.dumps(content).encode())
+    return digest.hexdigest()

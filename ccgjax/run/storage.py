@@ -1,0 +1,87 @@
+"""The final model on disk: JSON and an npz archive, neither of which can run code."""
+
+import hashlib
+import importlib
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ccgjax.errors import InputError
+from ccgjax.models.interface import Model, Stored
+from ccgjax.run.files import NewerFormatError, read_json, replacing, write_json
+
+MODEL_VERSION = 1
+DESCRIPTION, ARRAYS = "model.json", "model.npz"
+
+# Each module has `restore` and the `VERSION` of its layout. A file can only choose among these.
+KINDS = {
+    "hmm": "ccgjax.models.hmm.model",
+    "scm": "ccgjax.models.scm.model",
+    "taggers": "ccgjax.models.taggers.model",
+}
+
+
+def fingerprint(arrays: Mapping[str, np.ndarray]) -> str:
+    """SHA-256 of the arrays' names, types, shapes and values, in the order of their names."""
+    digest = hashlib.sha256()
+    for name in sorted(arrays):
+        array = np.asarray(arrays[name])
+        digest.update(f"{name} {array.dtype.name} {array.shape}\n".encode())
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def save_model(stored: Stored, folder: Path) -> str:
+    """Returns the model's fingerprint."""
+    with replacing(folder / ARRAYS) as file:
+        np.savez_compressed(file, allow_pickle=False, **stored.arrays)
+    digest = fingerprint(stored.arrays)
+    header = {"kind": stored.kind, "kind_version": stored.version, "fingerprint": digest}
+    write_json(folder / DESCRIPTION, header | {"description": stored.description}, MODEL_VERSION)
+    return digest
+
+
+def load_model(folder: Path) -> Model:
+    path = folder / DESCRIPTION
+    if not path.is_file():
+        raise InputError(_why_no_model(folder), str(folder))
+    header = read_json(path, MODEL_VERSION)
+    kind, version = header.get("kind"), header.get("kind_version")
+    if not isinstance(kind, str) or not isinstance(version, int) or "description" not in header:
+        raise InputError("not a ccgjax model", str(path))
+    if kind not in KINDS:
+        cause = f"holds a model of kind {kind!r}, which this ccgjax lacks; upgrade ccgjax"
+        raise InputError(cause, str(path))
+    module = importlib.import_module(KINDS[kind])
+    if version > getattr(module, "VERSION", version):
+        raise NewerFormatError(version, module.VERSION, path)
+    arrays = _read_arrays(folder / ARRAYS)
+    if fingerprint(arrays) != header.get("fingerprint"):
+        raise InputError(f"damaged, or not the arrays of {DESCRIPTION}", str(folder / ARRAYS))
+    try:
+        return module.restore(Stored(kind, version, header["description"], arrays))
+    except InputError as error:
+        raise InputError(error.cause, error.place or str(path)) from error
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"damaged ({type(error).__name__}: {error})", str(path)) from error
+
+
+def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    try:
+        with np.lib.npyio.NpzFile(path, allow_pickle=False) as archive:
+            return dict(archive)
+    except OSError as error:
+        raise InputError(f"cannot read: {error.strerror}", str(path)) from error
+    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"damaged: {error}", str(path)) from error
+
+
+def _why_no_model(folder: Path) -> str:
+    if not folder.exists():
+        return "no such folder"
+    if (folder / "checkpoints").is_dir():
+        return "training has not finished; run the same `ccgjax train` command to resume it"
+    return "holds no model; give the workdir of a finished `ccgjax train`"

@@ -1,0 +1,109 @@
+"""A whole run: from a config to a stored model, its metrics and its report."""
+
+from __future__ import annotations
+
+import importlib
+import math
+import statistics
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.evaluation.scores import score
+from ccgjax.models.interface import Model
+from ccgjax.run.data import Data, Sources, data_hashes, prepare_data, read_sources
+from ccgjax.run.environment import configure_jax, describe_environment, peak_memory
+from ccgjax.run.files import read_json, write_json, write_text
+from ccgjax.run.loaded import LoadedModel, can_parse
+from ccgjax.run.loop import run_steps
+from ccgjax.run.messages import note, shown
+from ccgjax.run.report import as_text, render_report
+from ccgjax.run.storage import load_model, save_model
+from ccgjax.run.workdir import Workdir
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
+SAMPLES = 5
+SAMPLE_WORDS = 7  # about what a terminal is wide enough for
+
+
+def train(config: ConfigDict, workdir: str | Path) -> dict[str, Any]:
+    """Trains, or resumes, the run of a config from `load_config`. Returns its metrics."""
+    started = time.monotonic()
+    configure_jax()
+    folder = Workdir(workdir)
+    sources = read_sources(config)
+    hashes = data_hashes(sources)
+    folder.check(config, hashes)
+    if folder.is_finished():
+        note(f"{folder.path} holds this run, finished.")
+    else:
+        with folder.locked():
+            folder.check(config, hashes)  # another process may have come and gone
+            _train(config, sources, hashes, folder, started)
+    return read_json(folder.metrics)
+
+
+def _train(
+    config: ConfigDict, sources: Sources, hashes: dict[str, str], folder: Workdir, started: float
+) -> None:
+    data = prepare_data(sources)
+    module = importlib.import_module(f"ccgjax.models.{config.learner}.learner")
+    learner = module.prepare(config, data.corpora)
+    facts = ", ".join(f"{name} {shown(value)}" for name, value in learner.statistics.items())
+    note(f"Training {config.name} in {folder.path}: {facts}")
+    folder.claim(config, hashes, describe_environment())
+    state, history, seconds = run_steps(learner, config.seed, config.steps, folder, started)
+    trained = time.monotonic()
+
+    fingerprint = save_model(learner.finalize(state).store(), folder.path)
+    measures = data.statistics | learner.statistics | _summary(history)
+    del learner, state  # decoding needs the memory
+    # The scores are those of the stored model, just as `parse` and `tag` will load it.
+    scores, samples = _evaluate(load_model(folder.path), data)
+    seconds += time.monotonic() - trained
+    measures = scores | measures | {"seconds": seconds} | peak_memory()
+    metrics = _json_numbers(measures) | {"fingerprint": fingerprint}
+    write_text(folder.samples, "\n\n".join(map(as_text, samples)) + "\n")
+    write_text(folder.report, render_report(config, metrics, history, samples))
+    write_json(folder.metrics, metrics)
+
+
+def _evaluate(model: Model, data: Data) -> tuple[dict[str, float], list[Sentence]]:
+    """The scores, and a few analyses to show: of training sentences if there are no others."""
+    predict = LoadedModel(model).parse if can_parse(model) else LoadedModel(model).tag
+    if not data.evaluation:
+        return {}, predict(_samples([*data.corpora.raw, *data.corpora.labelled]))
+    note(f"Scoring {len(data.evaluation)} sentences.")
+    predicted = predict(data.evaluation)
+    scores = score(data.evaluation, predicted)
+    if report := getattr(model, "report", None):
+        scores |= report([sentence for sentence in data.evaluation if sentence.supertags])
+    return scores, _samples(predicted)
+
+
+def _samples(sentences: Sequence[Sentence]) -> list[Sentence]:
+    """Chosen by length alone, so that they do not flatter the model."""
+    return sorted(sentences, key=lambda sentence: abs(len(sentence.words) - SAMPLE_WORDS))[:SAMPLES]
+
+
+def _summary(history: Sequence[dict[str, float]]) -> dict[str, float]:
+    summary = {
+        f"mean_{name}": statistics.fmean(record[name] for record in history if name in record)
+        for name in dict.fromkeys(name for record in history for name in record)
+        if name not in ("step", "seconds", "converged")
+    }
+    pace = statistics.median([record["seconds"] for record in history] or [0.0])
+    return summary | {"steps": len(history), "seconds_per_step": pace}
+
+
+def _json_numbers(values: dict[str, float]) -> dict[str, Any]:
+    """Plain numbers, without the NaNs and infinities that JSON cannot hold."""
+    return {
+        name: value if isinstance(value, int) else float(value)
+        for name, value in values.items()
+        if math.isfinite(value)
+    }
