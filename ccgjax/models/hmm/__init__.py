@@ -1,0 +1,1 @@
+"""The weakly supervised Bayesian HMM supertagger of Garrette et al. (2014)."""

@@ -1,0 +1,157 @@
+"""From a config and corpora to a sampler or EM, and from their result to a tagger."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from ccgjax.corpus.sentence import Sentence, first_tokens
+from ccgjax.corpus.tag_dictionary import TagDictionary
+from ccgjax.errors import InputError
+from ccgjax.inference.chain import best_paths
+from ccgjax.inference.chain_lattice import Lattice, by_sentence, lay_out_batches
+from ccgjax.models.dictionary_estimates import word_counts
+from ccgjax.models.hmm import em, gibbs, memm
+from ccgjax.models.hmm.model import HmmTagger
+from ccgjax.models.hmm.parameters import (
+    Tables,
+    add_paths,
+    as_chain,
+    constant,
+    for_new_text,
+    normalised,
+    zero_counts,
+)
+from ccgjax.models.hmm.priors import prior_means
+from ccgjax.models.hmm.settings import check_settings
+from ccgjax.models.hmm.vocabulary import Vocabulary
+from ccgjax.models.interface import Corpora
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
+
+def prepare(config: ConfigDict, corpora: Corpora) -> EmLearner | GibbsLearner:
+    check_settings(config)
+    labelled = first_tokens(corpora.labelled, config.dictionary.tokens)
+    dictionary = TagDictionary.from_sentences(labelled, config.dictionary.cutoff)
+    raw = [s for s in first_tokens(corpora.raw, config.data.raw_tokens) if s.words]
+    if not dictionary.entries:
+        if labelled != list(corpora.labelled):
+            raise InputError("is less than the first labelled sentence", "dictionary.tokens")
+        raise InputError("hmm needs a tag dictionary, or tagged sentences", "data.labelled")
+    if not raw:
+        if config.data.raw_tokens and corpora.raw:
+            raise InputError("is less than the first raw sentence", "data.raw_tokens")
+        raise InputError("hmm learns from raw text, and has none", "data.raw")
+    if not any(word in dictionary.entries for sentence in raw for word in sentence.words):
+        raise InputError("shares no word with the tag dictionary in data.labelled", "data.raw")
+    if config.em:
+        return EmLearner(config, dictionary, raw)
+    return GibbsLearner(config, dictionary, raw)
+
+
+class _Learner:
+    def __init__(
+        self,
+        config: ConfigDict,
+        dictionary: TagDictionary,
+        raw: Sequence[Sentence],
+        batch_size: int,
+    ) -> None:
+        self.config, self.raw = config, raw
+        self.vocabulary = Vocabulary(dictionary, word_counts(raw))
+        self.statistics = _statistics(self.vocabulary, raw)
+        self.means = prior_means(config.prior, self.vocabulary, raw)
+        self.tags = jnp.asarray(self.vocabulary.table.tags)
+        lattices = lay_out_batches(self.vocabulary.encode(raw), self.vocabulary.table, batch_size)
+        self.batches = jax.tree.map(lambda *arrays: jnp.asarray(np.stack(arrays)), *lattices)
+
+    def _diagnostics(self, log_likelihood: jax.Array) -> dict[str, float]:
+        return {"log_likelihood_per_token": float(log_likelihood) / self.statistics["raw_tokens"]}
+
+    def _tagger(self, hmm: Tables) -> HmmTagger:
+        """The last step (§5): tag the raw text, smooth, and train the MEMM."""
+        settings, last = self.config.memm, None
+        if settings.epochs:
+            counts, _ = _viterbi(hmm, self.batches)
+            smoothed = jax.tree.map(jnp.add, counts, constant(settings.smoothing, hmm, self.tags))
+            _, batches = _viterbi(normalised(smoothed, self.tags), self.batches)
+            paths = [np.empty(0)] * len(self.raw)
+            for at, batch in enumerate(np.asarray(batches)):
+                lengths = [len(sentence.words) for sentence in self.raw[at :: len(batches)]]
+                paths[at :: len(batches)] = by_sentence(batch, lengths)
+            num_tags = len(self.vocabulary.tags)
+            last = memm.fit(self.raw, paths, num_tags, settings.epochs, self.config.seed)
+        hmm = for_new_text(hmm, self.tags, self.vocabulary.row_words)
+        return HmmTagger(self.vocabulary, hmm, last)
+
+
+class EmLearner(_Learner):
+    def __init__(
+        self, config: ConfigDict, dictionary: TagDictionary, raw: Sequence[Sentence]
+    ) -> None:
+        super().__init__(config, dictionary, raw, em.BATCH_SIZE)
+
+    def init(self, key: PRNGKeyArray) -> Tables:
+        return self.means
+
+    def step(self, key: PRNGKeyArray, state: Tables) -> tuple[Tables, dict[str, float]]:
+        state, log_likelihood = em.step(state, self.batches, self.tags)
+        return state, self._diagnostics(log_likelihood)
+
+    def finalize(self, state: Tables) -> HmmTagger:
+        return self._tagger(state)
+
+
+class GibbsLearner(_Learner):
+    def __init__(
+        self, config: ConfigDict, dictionary: TagDictionary, raw: Sequence[Sentence]
+    ) -> None:
+        super().__init__(config, dictionary, raw, config.batch_size)
+        concentrations = Tables(
+            config.alpha.transition * self.means.transitions,
+            jax.tree.map(lambda means: config.alpha.emission * means, self.means.emissions),
+        )
+        burn_in = min(round(config.burn_in * config.steps), max(config.steps - 1, 0))
+        self.hyper = gibbs.Hyper(concentrations, self.tags, burn_in)
+
+    def init(self, key: PRNGKeyArray) -> gibbs.State:
+        return gibbs.init(self.means)
+
+    def step(self, key: PRNGKeyArray, state: gibbs.State) -> tuple[gibbs.State, dict[str, float]]:
+        state, log_likelihood = gibbs.step(key, state, self.batches, self.hyper)
+        return state, self._diagnostics(log_likelihood)
+
+    def finalize(self, state: gibbs.State) -> HmmTagger:
+        return self._tagger(gibbs.finalize(state, self.hyper))
+
+
+@jax.jit
+def _viterbi(hmm: Tables, batches: Lattice) -> tuple[Tables, jax.Array]:
+    """The counts of the best tagging, and each batch's tags."""
+
+    def add_batch(counts: Tables, lattice: Lattice) -> tuple[Tables, jax.Array]:
+        paths = best_paths(*as_chain(hmm, lattice))
+        return add_paths(counts, paths, lattice), paths
+
+    return jax.lax.scan(add_batch, zero_counts(hmm), batches)
+
+
+def _statistics(vocabulary: Vocabulary, raw: Sequence[Sentence]) -> dict[str, float]:
+    """Table 1. Ambiguity is the mean number of tags that a word of the raw text may take."""
+    entries, counts = vocabulary.dictionary.entries, word_counts(raw)
+    choices = [len(entries.get(word, vocabulary.tags)) for word in counts]
+    return {
+        "tags": len(vocabulary.tags),
+        "dictionary_entries": sum(map(len, entries.values())),
+        "raw_tokens": counts.total(),
+        "raw_unknown_words": 100 * sum(counts[w] for w in vocabulary.unknown) / counts.total(),
+        "type_ambiguity": float(np.mean(choices)),
+        "token_ambiguity": float(np.average(choices, weights=list(counts.values()))),
+    }

@@ -1,0 +1,137 @@
+"""The trained supertagger: the MEMM, and the HMM that taught it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import jax.numpy as jnp
+import numpy as np
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.tag_dictionary import TagDictionary
+from ccgjax.errors import InputError
+from ccgjax.grammar.category import Category, without_nb
+from ccgjax.inference.chain import Cells, best_paths, by_tag, posterior
+from ccgjax.inference.chain_lattice import NO_TAG, Lattice, by_sentence, lay_out_batches
+from ccgjax.models.hmm.memm import Memm, weights_shape
+from ccgjax.models.hmm.parameters import Tables, as_chain
+from ccgjax.models.hmm.vocabulary import Vocabulary
+from ccgjax.models.interface import Stored
+
+VERSION = 1
+# The MEMM scores every tag for every token of a batch.
+BATCH_TOKENS = 7000
+
+Candidates = tuple[tuple[Category, float], ...]
+
+
+@dataclass(frozen=True)
+class HmmTagger:
+    """Tags with the MEMM if it has one. Known words keep to their dictionary entries."""
+
+    vocabulary: Vocabulary
+    hmm: Tables
+    memm: Memm | None
+
+    parses = False
+
+    def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
+        raise InputError("an hmm model is a supertagger: it can `tag` but not `parse`")
+
+    def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
+        """The best sequence, and with `beta` the tags of high marginal probability too."""
+        if not sentences:
+            return []
+        tagged = list(sentences)
+        words = self.vocabulary.encode(sentences)
+        batch_size = max(1, BATCH_TOKENS * len(words) // sum(len(each) + 2 for each in words))
+        lattices = lay_out_batches(words, self.vocabulary.table, batch_size, coarse=True)
+        for at, lattice in enumerate(lattices):
+            tagged[at :: len(lattices)] = self._tag(sentences[at :: len(lattices)], lattice, beta)
+        return tagged
+
+    def report(self, gold: Sequence[Sentence]) -> dict[str, float]:
+        """Accuracy on known and unknown words, and that of the HMM before the last step."""
+        labelled = [sentence for sentence in gold if sentence.supertags is not None]
+        expected = [without_nb(tag) for sentence in labelled for tag in sentence.supertags or ()]
+        entries = self.vocabulary.dictionary.entries
+        options = [entries.get(word) for sentence in labelled for word in sentence.words]
+        known = np.array([tags is not None for tags in options], dtype=bool)
+        possible = [
+            tag in (tags or self.vocabulary.tags)
+            for tag, tags in zip(expected, options, strict=True)
+        ]
+        outcomes = {"unknown_words": ~known, "dictionary_upper_bound": np.array(possible)}
+        for prefix, tagger in ("", self), ("hmm_", replace(self, memm=None)):
+            found = [tag for sentence in tagger.tag(labelled) for tag in sentence.supertags or ()]
+            right = np.array([a == b for a, b in zip(expected, found, strict=True)], dtype=bool)
+            outcomes[f"{prefix}supertag_accuracy_known"] = right[known]
+            outcomes[f"{prefix}supertag_accuracy_unknown"] = right[~known]
+        outcomes["hmm_supertag_accuracy"] = right
+        return {name: 100 * float(hits.mean()) for name, hits in outcomes.items() if hits.size}
+
+    def store(self) -> Stored:
+        vocabulary = self.vocabulary
+        description: dict[str, object] = {
+            "tags": [str(tag) for tag in vocabulary.tags],
+            "known_words": list(vocabulary.dictionary.entries),
+            "known_tags": vocabulary.allowed,
+            "unknown_words": vocabulary.unknown,
+        }
+        arrays = {
+            "transitions": np.asarray(self.hmm.transitions),
+            "known_emissions": np.asarray(self.hmm.emissions.narrow)[
+                vocabulary.table.tags != NO_TAG
+            ],
+            "unknown_emissions": np.asarray(self.hmm.emissions.wide),
+        }
+        if self.memm is not None:
+            description["memm_features"] = self.memm.features
+            weights = np.asarray(self.memm.weights)
+            arrays["memm_cells"] = np.argwhere(weights).astype(np.int32)
+            arrays["memm_weights"] = weights[weights != 0]
+        return Stored("hmm", VERSION, description, arrays)
+
+    def _tag(
+        self, sentences: Sequence[Sentence], lattice: Lattice, beta: float | None
+    ) -> Iterator[Sentence]:
+        chain = self.memm.as_chain(sentences, lattice) if self.memm else as_chain(self.hmm, lattice)
+        lengths = [len(sentence.words) for sentence in sentences]
+        paths = by_sentence(best_paths(*chain), lengths)
+        if beta is not None:
+            marginals = by_sentence(by_tag(posterior(*chain).marginals, lattice), lengths)
+        for at, (sentence, path) in enumerate(zip(sentences, paths, strict=True)):
+            supertags = tuple(self.vocabulary.tags[tag] for tag in path)
+            candidates = None
+            if beta is not None:
+                tokens = zip(marginals[at], path, strict=True)
+                candidates = tuple(self._candidates(*token, beta) for token in tokens)
+            yield replace(sentence.unlabelled(), supertags=supertags, candidates=candidates)
+
+    def _candidates(self, marginals: np.ndarray, chosen: int, beta: float) -> Candidates:
+        is_kept = (marginals >= beta * marginals.max()) & (marginals > 0)
+        is_kept[chosen] = True
+        kept = sorted(np.flatnonzero(is_kept), key=lambda tag: -marginals[tag])
+        return tuple((self.vocabulary.tags[tag], min(float(marginals[tag]), 1.0)) for tag in kept)
+
+
+def restore(stored: Stored) -> HmmTagger:
+    description, arrays = stored.description, stored.arrays
+    tags = [Category.parse(text) for text in description["tags"]]
+    entries = {
+        word: tuple(tags[tag] for tag in allowed)
+        for word, allowed in zip(description["known_words"], description["known_tags"], strict=True)
+    }
+    vocabulary = Vocabulary(TagDictionary(entries), description["unknown_words"])
+    narrow = np.zeros(vocabulary.table.tags.shape, dtype=np.float32)
+    narrow[vocabulary.table.tags != NO_TAG] = arrays["known_emissions"]
+    wide = arrays["unknown_emissions"].reshape(len(vocabulary.unknown) + 1, len(tags))
+    transitions = arrays["transitions"].reshape(len(tags) + 1, len(tags) + 1)
+    hmm = Tables(jnp.asarray(transitions), Cells(jnp.asarray(narrow), jnp.asarray(wide)))
+    if "memm_features" not in description:
+        return HmmTagger(vocabulary, hmm, None)
+    features = description["memm_features"]
+    weights = np.zeros(weights_shape(features, len(tags)), dtype=np.float32)
+    weights[tuple(arrays["memm_cells"].T)] = arrays["memm_weights"]
+    return HmmTagger(vocabulary, hmm, Memm(features, jnp.asarray(weights)))

@@ -1,0 +1,105 @@
+"""An HMM's tables, which hold probabilities, counts or concentrations alike."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from ccgjax.inference.chain import Cells, look_up
+from ccgjax.inference.chain_lattice import NO_TAG, Lattice
+
+TableTags = Int[Array, "rows WIDTH"]
+
+# Keeps every sentence possible in float32, where small transitions round to zero.
+LEAST_TRANSITION = 1e-20
+
+
+class Tables(NamedTuple):
+    """The last tag of `transitions` is the sentence boundary.
+
+    `emissions` has the rows of the vocabulary's tag table, and a wide row for each unknown word.
+    Its last wide row is for words that the raw text lacks, and is zero until `for_new_text`.
+    """
+
+    transitions: Float[Array, "tags+1 tags+1"]
+    emissions: Cells
+
+
+def as_chain(hmm: Tables, lattice: Lattice) -> tuple[Array, Cells, Lattice]:
+    """The arguments of the functions in `inference.chain`."""
+    return jnp.maximum(hmm.transitions, LEAST_TRANSITION), look_up(hmm.emissions, lattice), lattice
+
+
+@jax.jit
+def normalised(weights: Tables, tags: TableTags) -> Tables:
+    """A tag with no weight at all keeps zeros."""
+    narrow, wide = weights.emissions
+    emitted = wide.sum(axis=0).at[tags].add(narrow)
+    emitted = jnp.where(emitted > 0, emitted, 1)
+    left = weights.transitions.sum(axis=1, keepdims=True)
+    return Tables(
+        weights.transitions / jnp.where(left > 0, left, 1),
+        Cells(narrow / emitted[tags], wide / emitted),
+    )
+
+
+def constant(value: float, like: Tables, tags: TableTags) -> Tables:
+    """`value` for every transition, and for every emission that training allows."""
+    return Tables(
+        jnp.full_like(like.transitions, value),
+        Cells(
+            jnp.where(tags == NO_TAG, 0, jnp.float32(value)),
+            jnp.full_like(like.emissions.wide, value).at[-1].set(0),
+        ),
+    )
+
+
+def add_marginals(totals: Cells, marginals: Cells, lattice: Lattice) -> Cells:
+    narrow = marginals.narrow * _holds_word(lattice, totals)
+    return Cells(
+        totals.narrow.at[lattice.narrow.entry].add(narrow),
+        totals.wide.at[lattice.wide.entry].add(marginals.wide),
+    )
+
+
+def add_paths(totals: Tables, paths: Int[Array, " nodes"], lattice: Lattice) -> Tables:
+    """Adds the counts of one tagging of a batch to integer `totals`."""
+    is_link = (lattice.position[1:] > 0).astype(jnp.int32)
+    narrow, wide = lattice.narrow, lattice.wide
+    chosen = _holds_word(lattice, totals.emissions) & (lattice.tags == paths[narrow.node, None])
+    return Tables(
+        totals.transitions.at[paths[:-1], paths[1:]].add(is_link),
+        Cells(
+            totals.emissions.narrow.at[narrow.entry].add(chosen.astype(jnp.int32)),
+            totals.emissions.wide.at[wide.entry, paths[wide.node]].add(wide.node > 0),
+        ),
+    )
+
+
+def zero_counts(like: Tables) -> Tables:
+    return jax.tree.map(lambda table: jnp.zeros(table.shape, jnp.int32), like)
+
+
+def _holds_word(lattice: Lattice, emissions: Cells) -> Bool[Array, "rows 1"]:
+    """Which narrow rows are neither a boundary nor padding."""
+    return (lattice.tags[:, :1] < emissions.wide.shape[1]) & (lattice.narrow.node[:, None] > 0)
+
+
+@jax.jit
+def for_new_text(hmm: Tables, tags: TableTags, row_words: Int[Array, " rows"]) -> Tables:
+    """Gives weights to the words that training did not see.
+
+    A new unknown word stands for all unknown words together. A word that no tag emits, as after
+    EM, gets the same weight under each of its tags.
+    """
+    narrow, wide = hmm.emissions
+    emitted = jnp.zeros(len(narrow)).at[row_words].add(narrow.sum(axis=1))[row_words, None]
+    unknown = wide.sum(axis=0)
+    emissions = Cells(
+        jnp.where(emitted > 0, narrow, tags != NO_TAG),
+        wide.at[-1].set(jnp.where(unknown.any(), unknown, 1)),
+    )
+    return Tables(hmm.transitions, emissions)

@@ -1,0 +1,31 @@
+"""Words and tags as numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.tag_dictionary import TagDictionary
+from ccgjax.inference.chain_lattice import TagTable
+
+
+class Vocabulary:
+    """The dictionary's words, then the raw text's unknown words, then one for all others."""
+
+    def __init__(self, dictionary: TagDictionary, raw_words: Iterable[str]) -> None:
+        self.dictionary = dictionary
+        self.tags = dictionary.tags()
+        self.unknown = sorted(set(raw_words).difference(dictionary.entries))
+        tag_numbers = {tag: number for number, tag in enumerate(self.tags)}
+        self.allowed = [[tag_numbers[tag] for tag in tags] for tags in dictionary.entries.values()]
+        self.table = TagTable.of(self.allowed, len(self.tags))
+        # For each row of the table, its word.
+        self.row_words = np.repeat(np.arange(self.table.known), np.diff(self.table.first_row))
+        words = [*dictionary.entries, *self.unknown]
+        self._numbers = {word: number for number, word in enumerate(words)}
+
+    def encode(self, sentences: Sequence[Sentence]) -> list[list[int]]:
+        unseen = len(self._numbers)
+        return [[self._numbers.get(word, unseen) for word in s.words] for s in sentences]
