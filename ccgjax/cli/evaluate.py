@@ -40,6 +40,7 @@ def run(args: argparse.Namespace) -> None:
     from ccgjax.evaluation.significance import compare, with_intervals
     from ccgjax.evaluation.table import format_table
     from ccgjax.evaluation.tallies import default_head_rule, tally
+    from ccgjax.run.messages import warn
 
     sources = [args.predicted] if args.baseline is None else [args.predicted, args.baseline]
     if [args.gold, *sources].count("-") > 1:
@@ -50,6 +51,9 @@ def run(args: argparse.Namespace) -> None:
     if any(s.supertags or s.dependencies for system in systems for s in system):
         gold = _converted(gold, args.gold)
     head_rule = args.heads or default_head_rule(systems[0])
+    parsers = [system for system in systems if any(s.heads for s in system)]
+    if not args.heads and len(set(map(default_head_rule, parsers))) > 1:
+        warn(f"the systems record different head rules; using {head_rule} for both (see --heads)")
 
     tallies = []
     for source, system in zip(sources, systems, strict=True):
@@ -75,7 +79,9 @@ def _name(source: str) -> str:
 def _read(source: str) -> list[Sentence]:
     from ccgjax.corpus.reading import read_corpus, read_sentences
 
-    sentences = list(read_sentences(source)) if source == "-" else read_corpus(source)
+    sentences = (
+        list(read_sentences(source)) if source == "-" else read_corpus(source, keep_empty=True)
+    )
     if not sentences:
         raise InputError("no sentences to score", _name(source))
     return sentences

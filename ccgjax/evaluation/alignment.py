@@ -40,7 +40,9 @@ def _mismatch(gold: Sentence, predicted: Sentence) -> str:
 
 
 def _may_omit_words(sentence: Sentence) -> bool:
-    return sentence.dependencies is not None and sentence.supertags is None
+    """A bare list of dependencies, or the empty record of a parser's failure."""
+    is_bare = sentence.supertags is None and sentence.pos is None
+    return not sentence.words or (is_bare and sentence.dependencies is not None)
 
 
 def _unescaped(word: str) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from math import inf
 from typing import NamedTuple
 
+from ccgjax.corpus.formats.fields import FAILED
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category, without_features, without_nb
 from ccgjax.grammar.dependency import Dependency
@@ -60,7 +61,7 @@ def count_dependencies(gold: Sentence, predicted: Sentence) -> Iterator[Count]:
         return
     # The same POS tags on both sides, so that equal derivations give equal dependencies.
     expected = _dependencies(gold, gold.pos)
-    found = _dependencies(predicted, predicted.pos if gold.derivation is None else gold.pos)
+    found = _dependencies(predicted, gold.pos if gold.derivation or gold.pos else predicted.pos)
     yield from _overlap("labelled", expected, found)
     arcs = ({(d.head, d.argument) for d in side} for side in (expected, found))
     yield from _overlap("unlabelled", *arcs)
@@ -72,9 +73,11 @@ def count_dependencies(gold: Sentence, predicted: Sentence) -> Iterator[Count]:
 
 
 def count_coverage(predicted: Sentence) -> Iterator[Count]:
-    parsed = predicted.heads is not None or bool(predicted.dependencies)
+    # An empty list of dependencies is a failure, unless categories come with it.
+    listed = predicted.dependencies is not None and (predicted.dependencies or predicted.supertags)
+    parsed = bool(predicted.heads or listed)
     yield _accuracy("coverage", [parsed and predicted.fallback not in _UNCOVERED], 1)
-    yield Count("fallback_rate", int(bool(predicted.fallback)), 1)
+    yield Count("fallback_rate", int(predicted.fallback not in ("", FAILED)), 1)
 
 
 def _accuracy(metric: str, outcomes: list[bool], total: int) -> Count:

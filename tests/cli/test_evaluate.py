@@ -1,0 +1,153 @@
+import io
+import json
+from dataclasses import replace
+
+import pytest
+
+from ccgjax.cli.main import main
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.writing import write_sentences
+from ccgjax.grammar.heads import with_lexical_conjunctions
+from tests.bracketed import sentence
+
+LOW = sentence(r"{ Al:NP { ate:(S[dcl]\NP)/NP { figs:NP { with:(NP\NP)/NP Bo:NP } } } }")
+HIGH = sentence(r"{ Al:NP { { ate:(S[dcl]\NP)/NP figs:NP } { with:((S\NP)\(S\NP))/NP Bo:NP } } }")
+BOTH = sentence(r"{ { { Al:NP {NP[conj] and:conj Bo:NP } } sing:S[dcl]\NP } .:. }")
+
+# `about` hangs on `talk` across `came`, so conversion has to lift an arc.
+CROSSING = """\
+1\tTalk\ttalk\tNOUN\t_\t_\t2\tnsubj\t_\t_
+2\tcame\tcome\tVERB\t_\tVerbForm=Fin\t0\troot\t_\t_
+3\tabout\tabout\tADP\t_\t_\t4\tcase\t_\t_
+4\towls\towl\tNOUN\t_\t_\t1\tnmod\t_\t_
+
+"""
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, content):
+        """Text as it is, or sentences in the format that the name ends with."""
+        path = tmp_path / name
+        with path.open("w", encoding="utf-8") as out:
+            if isinstance(content, str):
+                out.write(content)
+            else:
+                write_sentences(content, path.suffix[1:], out)
+        return str(path)
+
+    return write
+
+
+@pytest.fixture
+def scores(capsys):
+    def scores(*arguments):
+        assert main(["eval", *arguments, "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    return scores
+
+
+@pytest.fixture
+def refusal(capsys):
+    def refusal(*arguments):
+        assert main(["eval", *arguments]) == 2
+        out, error = capsys.readouterr()
+        assert not out
+        (line,) = error.splitlines()
+        return line
+
+    return refusal
+
+
+@pytest.mark.parametrize("gold_format", ["auto", "prolog", "deps", "json"])
+@pytest.mark.parametrize("format", ["auto", "prolog", "deps", "json"])
+def test_formats_do_not_change_the_scores(write, scores, gold_format, format):
+    lexical = BOTH.with_derivation(with_lexical_conjunctions(BOTH.derivation), "functor")
+    predicted = [replace(LOW, fallback="fragments"), LOW.unlabelled(), lexical]
+    found = scores(
+        write(f"gold.{gold_format}", [HIGH, LOW, BOTH]), write(f"predicted.{format}", predicted)
+    )
+    assert found["labelled_f1"] == 50
+    assert found["coverage"] == found["fallback_rate"] == pytest.approx(100 / 3)
+    assert found["labelled_f1_low"] < 50 < found["labelled_f1_high"]
+
+
+def test_another_parsers_empty_records_keep_their_place(write, scores):
+    listed = "sing_4 S[dcl]\\NP 1 Al_1\n"
+    predicted = write("predicted.deps", f"{listed}\n\n{listed}")
+    found = scores(write("gold.auto", [BOTH, LOW, BOTH]), predicted)
+    assert (found["labelled_precision"], found["labelled_recall"]) == (100, 25)
+    assert found["coverage"] == pytest.approx(200 / 3)
+
+
+def test_parg_as_gold(write, scores):
+    rows = "0 3 S[dcl]\\NP 1 Al sing\n2 3 S[dcl]\\NP 1 Bo sing\n"
+    gold = write("gold.parg", f'<s id="1"> 4\n{rows}<\\s>\n')
+    found = scores(gold, write("predicted.auto", [BOTH]))
+    assert found["labelled_f1"] == 100
+    assert "dependency_accuracy" not in found
+
+
+def test_ud_gold_is_converted_but_keeps_its_heads(write, scores, capsys):
+    gold = write("gold.conllu", CROSSING)
+    assert main(["convert", gold, "--to", "auto"]) == 0
+    found = scores(gold, write("predicted.auto", capsys.readouterr().out))
+    assert found["labelled_f1"] == found["supertag_accuracy"] == 100
+    assert found["dependency_accuracy"] == 75
+    assert "labelled_f1" not in scores(gold, gold)
+
+
+def test_two_systems(write, scores):
+    gold = write("gold.auto", [HIGH] * 6 + [LOW] * 4)
+    found = scores(gold, gold, "--baseline", write("baseline.auto", [LOW] * 10))
+    assert found["labelled_f1_baseline"] == 70
+    assert 0 < found["labelled_f1_difference_low"] < found["labelled_f1_difference"] == 30
+    assert found["supertag_accuracy_mcnemar_p"] == pytest.approx(2 / 2**6)
+    assert found["labelled_recall_mcnemar_p"] == pytest.approx(2 / 2**12)
+    assert found["coverage_mcnemar_p"] == 1
+
+
+def test_the_table(write, capsys):
+    gold = write("gold.auto", [HIGH])
+    assert main(["eval", gold, write("low.auto", [LOW]), "--baseline", gold]) == 0
+    rows = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert rows[0] == "sentences: 1; head rule: functor"
+    assert "dependency_accuracy 80.00 80.00 to 80.00 100.00 -20.00 -20.00 to -20.00 1" in rows
+
+
+def test_the_heads_flag(write, scores):
+    marked = LOW.with_derivation(replace(LOW.derivation, head=0), "treebank")
+    files = write("gold.auto", [marked]), write("predicted.auto", [LOW])
+    assert scores(*files)["dependency_accuracy"] == 100
+    assert scores(*files, "--heads", "treebank")["dependency_accuracy"] == 60
+
+
+def test_systems_with_different_head_rules_get_a_warning(write, capsys):
+    functor = write("functor.auto", [LOW])
+    marked = write("marked.auto", [replace(LOW, head_rule="treebank")])
+    for flags, is_warned in ([], True), (["--heads", "functor"], False):
+        assert main(["eval", functor, marked, "--baseline", functor, *flags]) == 0
+        assert ("different head rules" in capsys.readouterr().err) == is_warned
+
+
+def test_predictions_from_standard_input(write, scores, monkeypatch):
+    tagged = b"Al|X|NP and|X|conj Bo|X|NP sing|X|N .|X|.\n"
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(tagged))))
+    found = scores(write("gold.auto", [BOTH]), "-")
+    assert found["supertag_accuracy"] == 80
+    assert "coverage" not in found
+
+
+def test_refusals(write, refusal):
+    gold = write("gold.auto", [LOW, BOTH])
+    swapped = write("swapped.auto", [BOTH, LOW])
+    assert f"{swapped}:" in refusal(gold, swapped)
+    assert "sentence 1 has 'and' as word 2" in refusal(gold, gold, "--baseline", swapped)
+    assert "no sentences" in refusal(gold, write("empty.auto", ""))
+    assert "standard input" in refusal("-", "-")
+    assert "--seed" in refusal(gold, gold, "--seed=-1")
+    heads = write("heads.json", [Sentence(s.words, heads=s.heads) for s in (LOW, BOTH)])
+    tags = write("tags.stagged", [LOW, BOTH])
+    assert "it has heads, and the gold has supertags" in refusal(tags, heads)
+    assert "shares no metric" in refusal(gold, tags, "--baseline", heads)
