@@ -9,7 +9,20 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 
 # Each names a module of ccgjax.corpus.formats, whose `write` yields text as sentences arrive.
-FORMATS = ("auto", "prolog", "stagged", "conllu", "deps", "json", "deriv")
+FORMATS = (
+    "auto",
+    "prolog",
+    "stagged",
+    "conllu",
+    "deps",
+    "json",
+    "deriv",
+    "html",
+    "svg",
+    "latex",
+    "candc_xml",
+    "jigg_xml",
+)
 
 
 def write_sentences(sentences: Iterable[Sentence], format: str, out: TextIO) -> None:

@@ -177,7 +177,14 @@ def _rows(sentence: Sentence) -> Iterator[str]:
             relation = "dep" if ud.relation in (UNKNOWN, "root") else ud.relation
             relation = "root" if head == "0" else relation
         xpos = supertags[i] if sentence.supertags else ud.xpos
-        cells = (str(i + 1), escape(word, ""), ud.lemma, escape(pos[i], ""), xpos, ud.features)
+        cells = (
+            str(i + 1),
+            escape(word, "") or UNKNOWN,
+            ud.lemma,
+            escape(pos[i], ""),
+            xpos,
+            ud.features,
+        )
         yield "\t".join((*cells, head, relation, UNKNOWN, _misc(sentence, i)))
 
 

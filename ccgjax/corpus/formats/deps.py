@@ -102,5 +102,7 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
         names = [f"{escape(word)}_{number}" for number, word in enumerate(sentence.words, 1)]
         lines = [f"{names[d.head]} {d.category} {d.slot} {names[d.argument]}" for d in found]
         if all(sentence.words) or not lines:
-            lines.append(f"# {format_header(sentence, with_words=True)}")
+            is_parsed = sentence.derivation is not None or sentence.dependencies is not None
+            header = format_header(sentence, with_words=True, NUMPARSE=str(int(is_parsed)))
+            lines.append(f"# {header}")
         yield "\n".join(lines) + "\n\n"

@@ -2,7 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 
-from ccgjax.corpus.formats.layout import Step, caption, column_edges, display_width, printable, rows
+from ccgjax.corpus.formats.layout import (
+    candidate_lines,
+    caption,
+    column_edges,
+    display_width,
+    printable,
+    rows,
+)
 from ccgjax.corpus.sentence import Sentence
 
 _GAP = 2
@@ -10,12 +17,13 @@ _GAP = 2
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
     for sentence in sentences:
-        yield "\n".join([f"# {caption(sentence)}", *_proof(sentence), *_candidates(sentence), "\n"])
+        candidates = [f"# {line}" for line in candidate_lines(sentence)]
+        yield "\n".join([f"# {caption(sentence)}", *_proof(sentence), *candidates, "\n"])
 
 
 def _proof(sentence: Sentence) -> Iterator[str]:
     words, steps = [printable(word) for word in sentence.words], rows(sentence)
-    edges = column_edges(words, steps, _needs, _GAP)
+    edges = column_edges(words, steps, _GAP)
 
     def line(cells: Iterable[tuple[int, int, str]]) -> str:
         pieces, at = [], 0
@@ -32,13 +40,3 @@ def _proof(sentence: Sentence) -> Iterator[str]:
             for start, end, _, symbol in row
         )
         yield line((start, end, category) for start, end, category, _ in row)
-
-
-def _needs(step: Step) -> int:
-    return max(display_width(step.category), len(step.symbol) + 1)
-
-
-def _candidates(sentence: Sentence) -> Iterator[str]:
-    for word, candidates in zip(sentence.words, sentence.candidates or (), strict=False):
-        listed = "  ".join(f"{tag} {probability:.3g}" for tag, probability in candidates)
-        yield f"# {printable(word)}: {listed}"

@@ -5,11 +5,24 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice, tee
 from typing import Literal
 
-from ccgjax.corpus.formats import auto, conllu, deps, dictionary, json, parg, plain, prolog, stagged
+from ccgjax.corpus.formats import (
+    auto,
+    candc_xml,
+    conllu,
+    deps,
+    dictionary,
+    jigg_xml,
+    json,
+    parg,
+    plain,
+    prolog,
+    stagged,
+)
 from ccgjax.corpus.formats.fields import UNKNOWN, is_plausible_category, is_usual_category
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
+from ccgjax.grammar.category import PUNCTUATION
 
 Expect = Literal["any", "labelled", "tokenised", "ordinary"]
 Reader = Callable[[Iterable[Line]], Iterator[Sentence]]
@@ -26,13 +39,15 @@ _SIGNATURES: dict[str, Reader] = {
     r"ccg\(\s*\w+\s*,(\s*\w+\s*,)?\s*($|\w+\()": prolog.read,
     r"\d+([-.]\d+)?(\t[^\t]*){7}|1(-\d+)?( +\S+){5} +(\d+|_)( +\S+){2} +(_|\S+=\S+)$": conllu.read,
     r"# words = 0$": conllu.read,
+    r"(<[?!].*>)?\s*<candc>\s*($|<)": candc_xml.read,
+    r"(<[?!].*>)?\s*<root>\s*($|<document)": jigg_xml.read,
     r"# ID=\S+ PARSER=ccgjax |# Predicate-argument dependencies, written by|<c> \S+\|": deps.read,
     r'<s id="[^"]*">\s*\d*$|<s>\s*\d+$': parg.read,
     r'\[?\s*\{.*"words"\s*:\s*\[|"words"\s*:\s*\[': json.read,
 }
 # Lines that may open a file of some format, but prove nothing.
 _UNDECIDED = re.compile(
-    r'ID=\S+(,? [\w ]+=\S+)*$|\(\s*\)$|(?i:fail(ed)?)$|[\[{\s]+$|"(version|id)":|/\*|\*'
+    r'ID=\S+(,? [\w ]+=\S+)*$|\(\s*\)$|(?i:fail(ed)?)$|[\[{\s]+$|"(version|id)":|/\*|\*|<\?xml|<!--'
 )
 # Where a caller wants no text, a damaged first record should get its own format's error.
 _HINTS: dict[str, Reader] = {
@@ -41,7 +56,9 @@ _HINTS: dict[str, Reader] = {
     r"# sent_id\b|1(\t[^\t]*){3}": conllu.read,
     r'\[*\s*\{\s*("|$)|\[{3}': json.read,
 }
-_WRITTEN_ONLY = re.compile(r"<\?xml|<!DOCTYPE|<(html|svg|candc|root)\b|\\documentclass", re.I)
+_WRITTEN_ONLY = re.compile(
+    r"<\?xml|<!DOCTYPE|<(html|svg)\b|\\documentclass|# ID=\S+, (head|no) ", re.I
+)
 
 
 def detect(lines: Iterator[Line], expect: Expect) -> tuple[Reader, Iterator[Line]]:
@@ -74,14 +91,14 @@ def _by_tokens(text: str) -> Reader | None:
     tokens = [token.rsplit("|", 2) for token in text.split()]
     tags = [token[2] for token in tokens if len(token) == 3]
     tagged = sum(tag == UNKNOWN or is_plausible_category(tag) for tag in tags)
-    is_usual = any(tag in (UNKNOWN, ".", ",") or is_usual_category(tag) for tag in tags)
+    is_usual = any(tag in (UNKNOWN, *PUNCTUATION) or is_usual_category(tag) for tag in tags)
     return stagged.read if is_usual and 2 * tagged > len(tokens) else None
 
 
 def _data_reader(opening: list[Line], content: Iterator[Line], expect: Expect) -> Reader:
     for line in opening:
         if _WRITTEN_ONLY.match(line.text):
-            cause = "XML, HTML, SVG and LaTeX are written but not read; use auto or json"
+            cause = "this is a picture or markup that ccgjax cannot read; use a format such as auto"
             raise InputError(cause, line.place)
         if reader := _match(_HINTS, line.text):
             return reader

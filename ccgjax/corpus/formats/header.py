@@ -14,7 +14,7 @@ def format_header(sentence: Sentence, with_words: bool, **extra: str) -> str:
     fields = {
         "ID": sentence.id,
         "PARSER": "ccgjax",
-        "NUMPARSE": "1" if sentence.derivation or sentence.dependencies else "0",
+        "NUMPARSE": "0" if sentence.derivation is None else "1",
         "HEAD_RULE": sentence.head_rule,
         "FALLBACK": sentence.fallback,
         **extra,

@@ -1,7 +1,7 @@
 """The usual CCG proof layout: words on top, and under each step's line its category."""
 
+import re
 import unicodedata
-from collections.abc import Callable
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from ccgjax.grammar.rules import TYPE_RAISING
 # A proof grows with the square of its length, so longer sentences show only their supertags.
 MAX_DRAWN_WORDS = 250
 
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _SYMBOLS = {
     "fa": ">",
     "ba": "<",
@@ -71,10 +72,17 @@ def caption(sentence: Sentence) -> str:
     return printable(", ".join(notes))
 
 
+def candidate_lines(sentence: Sentence) -> list[str]:
+    lines = []
+    for word, candidates in zip(sentence.words, sentence.candidates or (), strict=False):
+        listed = "  ".join(f"{tag} {probability:.3g}" for tag, probability in candidates)
+        lines.append(printable(f"{word}: {listed}"))
+    return lines
+
+
 def printable(text: str) -> str:
     """Control characters would move a terminal's cursor, and XML forbids them."""
-    unfit = (unicodedata.category(char) in ("Cc", "Cs") or char in "\ufffe\uffff" for char in text)
-    return "".join("\ufffd" if bad else char for char, bad in zip(text, unfit, strict=True))
+    return _UNPRINTABLE.sub("\ufffd", text)
 
 
 def display_width(text: str) -> int:
@@ -85,14 +93,13 @@ def display_width(text: str) -> int:
     return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in spacing)
 
 
-def column_edges(
-    words: list[str], steps: list[list[Step]], needs: Callable[[Step], int], gap: int
-) -> list[int]:
+def column_edges(words: list[str], steps: list[list[Step]], gap: int) -> list[int]:
     """Where each word's column starts, and the last ends. A column includes the gap after it."""
     widths = [display_width(word) + gap for word in words]
     for step in (step for row in steps for step in row):
         count = step.end - step.start
-        lacking = max(0, needs(step) + gap - sum(widths[step.start : step.end]))
+        needs = max(display_width(step.category), len(step.symbol) + 1)
+        lacking = max(0, needs + gap - sum(widths[step.start : step.end]))
         for i in range(count if lacking else 0):
             widths[step.start + i] += (lacking + i) // count
     return [0, *accumulate(widths)]

@@ -9,7 +9,7 @@ from itertools import count
 
 from ccgjax.corpus.formats.fields import errors_at, known_pos, lemma_column, pos_column, shown
 from ccgjax.corpus.formats.header import format_header, from_header, parse_header, with_header
-from ccgjax.corpus.formats.trees import OpenNode, brackets, branch
+from ccgjax.corpus.formats.trees import MAX_INDENT, OpenNode, brackets, branch
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
@@ -25,7 +25,6 @@ _PREAMBLE = r""":- op(601, xfx, (/)).
 :- discontiguous ccg/2, id/2.
 
 """
-_MAX_INDENT = 100
 
 _UNARY_RULES = (rules.TYPE_CHANGE, rules.TYPE_RAISING)
 _BINARY_RULES = (*COMBINATORS, rules.LEFT_TYPE_CHANGE, rules.RIGHT_TYPE_CHANGE, rules.UNLICENSED)
@@ -191,10 +190,6 @@ def _with_marks(derivation: Derivation, header: dict[str, str]) -> Derivation:
     return derivation.fold(lambda node, _: node, restore)
 
 
-def candc_rule(node: Derivation) -> str:
-    return _CANDC_NAMES.get(node.rule, node.rule)
-
-
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
     yield _PREAMBLE
     for number, sentence in enumerate(sentences, 1):
@@ -211,8 +206,8 @@ def _pieces(sentence: Sentence, derivation: Derivation) -> Iterator[str]:
         if closes:
             yield ")"
             continue
-        yield ",\n" + " " * min(depth + 1, _MAX_INDENT)
-        category, rule = to_prolog(node.category), candc_rule(node)
+        yield ",\n" + " " * min(depth + 1, MAX_INDENT)
+        category, rule = to_prolog(node.category), _CANDC_NAMES.get(node.rule, node.rule)
         if not node.children:
             yield f"t({category}, {', '.join(map(_quote, tokens[position]))}, 'O', 'O')"
         elif rule in (rules.TYPE_CHANGE, "conj"):

@@ -51,5 +51,7 @@ def parse_tokens(text: str, place: str) -> Sentence:
 
 
 def format_tokens(sentence: Sentence) -> str:
-    columns = zip(sentence.words, pos_column(sentence), supertag_column(sentence), strict=True)
+    # A `deps` record leaves the words that it does not name empty.
+    words = [word or UNKNOWN for word in sentence.words]
+    columns = zip(words, pos_column(sentence), supertag_column(sentence), strict=True)
     return " ".join(f"{escape(word)}|{escape(pos, ' |')}|{tag}" for word, pos, tag in columns)

@@ -10,6 +10,8 @@ from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.rules import name_rule
 
 MAX_UNARY_CHAIN = 32
+# Beyond this depth a writer stops indenting, so that its output stays linear.
+MAX_INDENT = 100
 
 
 def branch(

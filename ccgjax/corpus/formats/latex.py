@@ -1,0 +1,84 @@
+"""A LaTeX document of derivations. Each is a plain `tabular`, to be pasted into a paper."""
+
+from collections.abc import Iterable, Iterator
+
+from ccgjax.corpus.formats.fields import supertag_column
+from ccgjax.corpus.formats.layout import (
+    MAX_DRAWN_WORDS,
+    Step,
+    caption,
+    column_edges,
+    printable,
+    rows,
+)
+from ccgjax.corpus.sentence import Sentence
+
+_PREAMBLE = r"""\documentclass{article}
+\usepackage{graphicx}
+\setlength{\parindent}{0pt}
+\setlength{\tabcolsep}{3pt}
+\newsavebox{\proofbox}
+% Shrinks a derivation that is wider than the page.
+\newenvironment{derivation}{\begin{lrbox}{\proofbox}}{\end{lrbox}%
+  \ifdim\wd\proofbox>\linewidth\resizebox{\linewidth}{!}{\usebox{\proofbox}}%
+  \else\usebox{\proofbox}\fi\par\bigskip}
+\begin{document}
+\mbox{}
+
+"""
+# In characters. TeX cannot measure a box much wider than this.
+_MAX_WIDTH = 2000
+_ESCAPES = str.maketrans(
+    {char: f"\\{char}" for char in "#$%&_{}"}
+    # These would be read as options of the row before, or join in a ligature.
+    | {char: f"{{{char}}}" for char in "[]*-`'"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        '"': r"\texttt{\char34}",
+    }
+)
+
+
+def write(sentences: Iterable[Sentence]) -> Iterator[str]:
+    yield _PREAMBLE
+    for sentence in sentences:
+        title = rf"{{\footnotesize {_escape(caption(sentence))}}}\par\nopagebreak\smallskip"
+        yield "\n".join([title, *_proof(sentence), "\n"])
+    yield "\\end{document}\n"
+
+
+def _escape(text: str) -> str:
+    return printable(text).translate(_ESCAPES)
+
+
+def _proof(sentence: Sentence) -> Iterator[str]:
+    words, steps = list(sentence.words), rows(sentence)
+    if not 0 < len(words) <= MAX_DRAWN_WORDS or column_edges(words, steps, 1)[-1] > _MAX_WIDTH:
+        for word, tag in zip(words, supertag_column(sentence, ""), strict=True):
+            yield rf"{_escape(word)} \textsf{{\tiny {_escape(tag)}}}"
+        return
+    yield rf"\begin{{derivation}}\begin{{tabular}}{{*{{{len(words)}}}{{c}}}}"
+    yield " & ".join(map(_escape, words)) + r" \\[-1ex]"
+    for row in steps:
+        yield _row(row, [_line(step) for step in row]) + r" \\"
+        yield _row(row, [rf"\textsf{{{_escape(step.category)}}}" for step in row]) + r" \\[-1ex]"
+    yield r"\end{tabular}\end{derivation}"
+
+
+def _line(step: Step) -> str:
+    symbol = rf"\raisebox{{-.4ex}}{{\scriptsize {_escape(step.symbol)}}}" if step.symbol else ""
+    return rf"\hrulefill{symbol}"
+
+
+def _row(row: list[Step], contents: list[str]) -> str:
+    cells, at = [], 0
+    for step, content in zip(row, contents, strict=True):
+        cells += [""] * (step.start - at)
+        cells.append(rf"\multicolumn{{{step.end - step.start}}}{{c}}{{{content}}}")
+        at = step.end
+    return " & ".join(cells)

@@ -1,0 +1,46 @@
+import random
+
+import pytest
+
+from ccgjax.corpus.tokeniser import tokenise
+
+# A bar separates the expected sentences.
+CASES = {
+    "I can't, won't and cannot.": "I ca n't , wo n't and can not .",
+    "She’d've taken the dogs' bones.": "She ’d 've taken the dogs ' bones .",
+    "It is n't Tom 's .": "It is n't Tom 's .",
+    "Dr. J. R. Ito paid $1,200.50 (10%).": "Dr. J. R. Ito paid $ 1,200.50 ( 10 % ) .",
+    "It is in the U.S. It is big.": "It is in the U.S. | It is big .",
+    "The U.S. Senate met at 9:30 a.m. today.": "The U.S. Senate met at 9:30 a.m. today .",
+    "See Fig. 2, e.g. The Owl. No. Go.": "See Fig. 2 , e.g. The Owl . | No . | Go .",
+    "A well-known and/or odd AT&T ad--really": "A well-known and/or odd AT&T ad -- really",
+    "See (https://example.org/a_(b)?c=1).": "See ( https://example.org/a_(b)?c=1 ) .",
+    "Ask a.b@example.org or @owl #birds": "Ask a.b@example.org or @owl #birds",
+    "Yes👍🏽👩‍👩‍👧🇮🇹! :)": "Yes 👍🏽 👩‍👩‍👧 🇮🇹 ! :)",
+    '"Why?" she asked. "Go." "No."': '" Why ? " she asked . | " Go . " | " No . "',
+    "He said 'go.' We went.": "He said ' go . ' | We went .",
+    "Wait... what?! So did I. Fine": "Wait ... what ?! | So did I . | Fine",
+    "it rained. we left.": "it rained . | we left .",
+    "1. Buy milk.": "1 . Buy milk .",
+    "Owls hoot\r\nat night.\r\n\r\nA title\nBats fly": "Owls hoot at night . | A title | Bats fly",
+    "We met the\nQueen and Dr.\nIto.": "We met the Queen and Dr. Ito .",
+    "owls hoot\nbats fly": "owls hoot | bats fly",
+    "उल्लू बोलता है। 猫。犬。": "उल्लू बोलता है । | 猫 。 | 犬 。",
+    "cafe\u0301\xa0open": "café open",
+    " \n": "",
+}
+
+
+@pytest.mark.parametrize("text", CASES)
+def test_sentences_and_tokens(text):
+    assert " | ".join(" ".join(s.words) for s in tokenise(text)) == CASES[text]
+
+
+def test_tokens_cover_the_text_and_offsets_index_it():
+    rng = random.Random(0)
+    pieces = [*" \n\r.,'\"!?-@#()$é猫🙂1", "n't", "'s", "Mr", "U.S", "can", "not", "www.", "The"]
+    for _ in range(1000):
+        text = "".join(rng.choices(pieces, k=rng.randrange(25)))
+        tokens = [pair for s in tokenise(text) for pair in zip(s.words, s.offsets, strict=True)]
+        assert all(word and word == text[start:end] for word, (start, end) in tokens)
+        assert "".join(word for word, _ in tokens) == "".join(text.split())
