@@ -33,7 +33,7 @@ def attachment_order(
     not move; the words inside it move to its layer instead.
     """
     steps: list[tuple[Layer, Word]] = []
-    for side in (head.right, head.left):
+    for side in filter(None, (head.right, head.left)):
         layers = []
         ceiling, at_edge = Layer.EDGE, True
         for word in reversed(side):

@@ -1,5 +1,7 @@
 """Phrases that are not clauses: noun phrases, adpositional phrases, modifiers, function words."""
 
+from functools import lru_cache
+
 from ccgjax.corpus.ud.adjuncts import attach_adjunct, is_marked
 from ccgjax.corpus.ud.binarisation import Layer, attachment_order
 from ccgjax.corpus.ud.punctuation import is_mark
@@ -20,6 +22,8 @@ def build_nominal(head: Word, wanted: Category | None) -> Building:
     With no adposition that falls to its determiner or first modifier, as in CCGbank's `last week`,
     and failing those to the head itself.
     """
+    if wanted is not None and not head.left and not head.right and wanted != NP:
+        return leaf(wanted)  # The commonest case; the general path gives the same, slowly.
     determiner = _determiner(head)
     steps = attachment_order(
         head, lambda word: _layer(word, head, determiner), lambda word: word is determiner
@@ -83,6 +87,7 @@ def _layer(word: Word, head: Word, determiner: Word | None) -> Layer:
     return Layer.ADJUNCT
 
 
+@lru_cache(maxsize=1 << 12)
 def _is_phrasal(category: Category) -> bool:
     """Inside a noun phrase, modifiers nest instead: (N/N)/(N/N)."""
     return N not in atoms(category)

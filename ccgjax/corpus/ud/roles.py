@@ -28,9 +28,9 @@ def mark_clauses(words: list[Word]) -> None:
 
 
 def _heads_clause(word: Word, head: Word) -> bool:
-    if word.has(*SUBJECTS, *AUXILIARIES):
+    if (word.left or word.right) and word.has(*SUBJECTS, *AUXILIARIES):
         return True
-    if is_noun(word) or word.upos not in (*VERBS, "ADJ", "ADV"):
+    if word.upos not in (*VERBS, "ADJ", "ADV") or is_noun(word):
         return False
     if word.relation in _CLAUSE_RELATIONS or word.has(*COMPLEMENTS):
         return True

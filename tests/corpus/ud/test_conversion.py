@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import pytest
 
+from ccgjax.corpus.reading import read_sentences
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.ud.conversion import ConversionError, ConversionReport, convert, convert_all
 from ccgjax.grammar.category import Category
@@ -126,3 +127,20 @@ def test_no_unary_rule_leads_back_to_its_start():
         for _ in UD_RULES.unary:
             reached = {parent for child in reached for parent in UD_RULES.raise_or_change(child)}
         assert not reached
+
+
+def test_a_conllu_file_with_a_multiword_token_and_an_empty_node(tmp_path):
+    rows = [
+        "1 Nido _ NOUN _ _ 0 root _ _",
+        "2-3 del _ _ _ _ _ _ _ _",
+        "2 di _ ADP _ _ 4 case _ _",
+        "3 il _ DET _ _ 4 det _ _",
+        "3.1 vecchio _ ADJ _ _ _ _ 4:amod _",
+        "4 gufo _ NOUN _ _ 1 nmod _ _",
+    ]
+    path = tmp_path / "it.conllu"
+    lines = ["# text = Nido del gufo", *(row.replace(" ", "\t") for row in rows)]
+    path.write_text("\n".join(lines) + "\n\n", encoding="utf-8")
+    (converted,) = convert_all(read_sentences(path), ConversionReport())
+    assert " ".join(map(str, converted.supertags)) == r"N (NP\NP)/NP NP/N N"
+    assert converted.heads == (0, 4, 4, 1)
