@@ -1,0 +1,1 @@
+"""The supertag-context model of Garrette, Dyer, Baldridge and Smith (2015)."""

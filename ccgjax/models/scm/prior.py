@@ -1,0 +1,108 @@
+"""The prior means of §3.1 to §3.3, scaled by their concentrations."""
+
+from collections import Counter
+
+import numpy as np
+from jaxtyping import Float
+from ml_collections import ConfigDict
+
+from ccgjax.corpus.productions import FIRST_ROOT, IndexedGrammar, Productions
+from ccgjax.corpus.tag_dictionary import TagDictionary
+from ccgjax.grammar.category_prior import CategoryPrior, atom_distribution
+from ccgjax.grammar.combinability import kappa_table
+from ccgjax.models.dictionary_estimates import emission_means, known_count, tag_counts
+from ccgjax.models.scm.lexicon import Vocabulary
+from ccgjax.models.scm.sampler import BINARY, KINDS, TERMINAL, UNARY, Prior
+
+# The four settings of the paper's Table 1.
+CONTEXTS = ("none", "uniform", "combine", "combine_category")
+
+
+def category_probabilities(
+    config: ConfigDict, grammar: IndexedGrammar, dictionary: TagDictionary, raw: Counter[str]
+) -> Float[np.ndarray, "categories"]:
+    """P_CAT, normalised over the known categories, which cancels p_se and p_del."""
+    p = config.prior
+    counts = dict.fromkeys(grammar.categories, 0.0)
+    counts |= tag_counts(dictionary, raw, p.emission_smoothing)
+    p_atom = atom_distribution(counts, p.atom_smoothing)
+    prior = CategoryPrior(p_atom, p.p_term, p.p_mod, p.p_fwd, p.p_punc)
+    probabilities = np.exp([prior.log_probability(category) for category in grammar.categories])
+    return probabilities / probabilities.sum()
+
+
+def terminal_means(
+    smoothing: float,
+    grammar: IndexedGrammar,
+    productions: Productions,
+    vocabulary: Vocabulary,
+    dictionary: TagDictionary,
+    raw: Counter[str],
+    p_cat: Float[np.ndarray, "categories"],
+) -> Float[np.ndarray, "entries"]:
+    """The word that stands for all unseen ones counts as `smoothing` occurrences."""
+    tag_prior = dict(zip(grammar.categories, p_cat, strict=True))
+    means = emission_means(grammar.categories, tag_prior, dictionary, raw, smoothing)
+    is_known = [word in dictionary.entries for word in vocabulary.words]
+    counts = [
+        known_count(word, dictionary, raw, smoothing) if known else raw[word]
+        for word, known in zip(vocabulary.words, is_known, strict=True)
+    ]
+    sizes, tag = np.diff(productions.entry_start), productions.entry_category
+    per_count = np.where(
+        np.repeat([*is_known, False], sizes),
+        means.per_known_count[tag],
+        means.per_unknown_count[tag],
+    )
+    return np.repeat([*counts, smoothing], sizes) * per_count
+
+
+def context_means(
+    setting: str, sigma: float, grammar: IndexedGrammar, p_cat: Float[np.ndarray, "categories"]
+) -> Float[np.ndarray, "2 categories categories+1"]:
+    """P^left and P^right. The last outcome is the edge of the sentence."""
+    size = len(p_cat)
+    means = np.ones((2, size, size + 1))
+    if setting != "uniform":
+        combines = kappa_table(grammar.categories)
+        means = np.where(np.stack([combines.T[:size], combines[:size]]), sigma, 1.0)
+    if setting == "combine_category":
+        p_edge = 1 / 27  # the paper's p_se
+        means *= np.append((1 - 2 * p_edge) * p_cat, p_edge)
+    return means / means.sum(-1, keepdims=True)
+
+
+def build_prior(
+    alpha: ConfigDict,
+    p: Productions,
+    p_cat: Float[np.ndarray, "categories"],
+    terminal: Float[np.ndarray, "entries"],
+    context: Float[np.ndarray, "2 categories categories+1"] | None,
+) -> Prior:
+    """The binary and unary means cover all categories, but a rule allows only some of them.
+
+    What is left over is one more outcome for each parent, which no tree ever uses.
+    """
+    size, category = len(p_cat), p.categories()
+    binary, unary = p_cat[p.binary[:, 1]] * p_cat[p.binary[:, 2]], p_cat[p.unary[:, 1]]
+    outcomes = [  # alphas and their families
+        (np.ones(FIRST_ROOT), np.full(FIRST_ROOT, KINDS * size + 1)),
+        (alpha.root * p_cat, np.full(size, KINDS * size)),
+        (alpha.binary * binary, KINDS * p.binary[:, 0] + BINARY),
+        (alpha.unary * unary, KINDS * p.unary[:, 0] + UNARY),
+        (alpha.terminal * terminal, KINDS * p.entry_category + TERMINAL),
+    ]
+    for strength, means, parent, kind in (
+        (alpha.binary, binary, p.binary[:, 0], BINARY),
+        (alpha.unary, unary, p.unary[:, 0], UNARY),
+    ):
+        rest = np.maximum(1 - np.bincount(parent, means, size), 0)
+        outcomes.append((strength * rest, KINDS * np.arange(size) + kind))
+    alphas, families = (np.concatenate(column) for column in zip(*outcomes, strict=True))
+    return Prior(
+        alpha=alphas.astype(np.float32),
+        family=families.astype(np.int32),
+        kind_alpha=np.full((size, KINDS), alpha.kind / KINDS, np.float32),
+        context_alpha=None if context is None else (alpha.context * context).astype(np.float32),
+        category=category,
+    )

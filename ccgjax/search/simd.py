@@ -1,0 +1,33 @@
+"""The one vector instruction that CKY needs. LLVM does not vectorise loops this short itself."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+LANES = 16
+
+
+@intrinsic
+def relax(_: Any, values: Any, target: Any, source: Any, score: Any) -> Any:
+    """values[target + l] = max(values[target + l], values[source + l] + score), for each lane l.
+
+    `values` is a contiguous float32 array, and the offsets are not checked.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.FloatType(), LANES)
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        to, of = (
+            builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+            for offset in arguments[1:3]
+        )
+        lane = ir.IntType(32)
+        first = builder.insert_element(vector(ir.Undefined), arguments[3], lane(0))
+        spread = builder.shuffle_vector(first, first, ir.VectorType(lane, LANES)(None))
+        old, new = builder.load(to, align=4), builder.fadd(builder.load(of, align=4), spread)
+        builder.store(builder.select(builder.fcmp_ordered(">", new, old), new, old), to, align=4)
+        return context.get_dummy_value()
+
+    return types.void(values, types.intp, types.intp, types.float32), generate
