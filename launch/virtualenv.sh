@@ -19,11 +19,12 @@ use_virtualenv() {
         python=$(find_python)
         "$python" -m venv "$venv"
     fi
+    # Most of the libraries' files are never imported, so Python compiles them on use, not pip.
+    unset PYTHONDONTWRITEBYTECODE
     stamp="$venv/installed-${extra:-base}"
     wanted="$PWD $(cksum <pyproject.toml)"
     if [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ]; then
         echo "Installing ccgjax and its libraries into $venv (only this once)." >&2
-        # Most of the libraries' files are never imported, so compiling them all is wasted time.
         "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
             --editable ".${extra:+[$extra]}" >&2
         echo "$wanted" >"$stamp"

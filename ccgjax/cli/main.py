@@ -73,9 +73,9 @@ def _run(argv: list[str]) -> None:
     elif unknown:
         getattr(args, "refuse", parser.error)(f"unrecognized arguments: {' '.join(unknown)}")
     if args.version:
-        from importlib import metadata
+        from ccgjax.run.versions import installed_version
 
-        print(f"ccgjax {metadata.version('ccgjax')}")
+        print(f"ccgjax {installed_version('ccgjax')}")
     elif "run" in args:
         args.run(args)
     else:

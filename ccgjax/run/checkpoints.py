@@ -5,8 +5,13 @@ it or none.
 """
 
 import errno
+import hashlib
+import json
+import logging
 import os
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +23,6 @@ import orbax.checkpoint as ocp
 from ccgjax.errors import InputError
 from ccgjax.run.files import PARTIAL, NewerFormatError, read_json, write_json, writing
 from ccgjax.run.messages import warn
-from ccgjax.run.storage import fingerprint
 
 CHECKPOINT_VERSION = 1
 KEPT = 2
@@ -34,25 +38,19 @@ class Checkpoint(NamedTuple):
 
 def save_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
     leaves = jax.tree.leaves(checkpoint.state)
-    arrays = {str(index): _as_array(leaf) for index, leaf in enumerate(leaves)}
-    manifest = {
-        "fingerprint": fingerprint(arrays),
-        "leaves": [
-            [_kind(leaf), array.shape, array.dtype.name]
-            for leaf, array in zip(leaves, arrays.values(), strict=True)
-        ],
-        "seconds": checkpoint.seconds,
-        "history": checkpoint.history,
-    }
+    arrays = list(map(_as_array, leaves))
+    layout = [(_kind(leaf), a.shape, a.dtype.name) for leaf, a in zip(leaves, arrays, strict=True)]
+    content = {"leaves": layout, "seconds": checkpoint.seconds, "history": checkpoint.history}
     partial, whole = folder / PARTIAL, folder / str(len(checkpoint.history))
     with writing(whole):
         shutil.rmtree(partial, ignore_errors=True)
         try:
             partial.mkdir(parents=True)
             _write_arrays(partial / _STATE, arrays)
+            manifest = {"checksum": _checksum(partial, content)} | content
             write_json(partial / _MANIFEST, manifest, CHECKPOINT_VERSION)
             partial.rename(whole)
-            for old in saved_checkpoints(folder)[KEPT:]:
+            for old in _newest_first(folder)[KEPT:]:
                 shutil.rmtree(old.rename(partial))
         finally:
             shutil.rmtree(partial, ignore_errors=True)
@@ -60,39 +58,64 @@ def save_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
 
 def latest_checkpoint(folder: Path, template: Any) -> Checkpoint | None:
     """The newest sound checkpoint, in the tree structure of `template`."""
-    for path in saved_checkpoints(folder):
-        try:
-            leaves, manifest = _read(path)
-            history, seconds = manifest["history"], manifest["seconds"]
-        except (NewerFormatError, MemoryError):
-            raise
-        except Exception:  # Orbax and TensorStore report damage by many types of error.
-            warn(f"{path} is damaged; going back to the checkpoint before it, or to the start")
-            with writing(path):
-                shutil.rmtree(path.with_suffix(".damaged"), ignore_errors=True)
-                path.rename(path.with_suffix(".damaged"))
-            continue
-        structure: Any = jax.tree.structure(template)
-        if structure.num_leaves != len(leaves):
-            cause = "holds the state of another version of this learner; choose a new --workdir"
-            raise InputError(cause, str(path))
-        return Checkpoint(structure.unflatten(leaves), history, seconds)
+    structure: Any = jax.tree.structure(template)
+    for path in _newest_first(folder):
+        if content := _sound_content(path):
+            if structure.num_leaves != len(content["leaves"]):
+                cause = "holds the state of another version of this learner; choose a new --workdir"
+                raise InputError(cause, str(path))
+            state = structure.unflatten(_read_leaves(path / _STATE, content["leaves"]))
+            return Checkpoint(state, content["history"], content["seconds"])
+        warn(f"{path} is damaged; going back to the checkpoint before it, or to the start")
+        with writing(path):
+            shutil.rmtree(path.with_suffix(".damaged"), ignore_errors=True)
+            path.rename(path.with_suffix(".damaged"))
     return None
 
 
-def saved_checkpoints(folder: Path) -> list[Path]:
-    """Newest first."""
+def _newest_first(folder: Path) -> list[Path]:
     paths = [path for path in folder.glob("*") if path.name.isdecimal()]
     return sorted(paths, key=lambda path: int(path.name), reverse=True)
 
 
-def _write_arrays(path: Path, arrays: dict[str, np.ndarray]) -> None:
-    # Orbax refuses empty arrays; the manifest has all that there is to know of those.
-    filled = {name: array for name, array in arrays.items() if array.size}
-    if not filled:
-        return
+def _sound_content(path: Path) -> dict[str, Any] | None:
+    try:
+        content = read_json(path / _MANIFEST, CHECKPOINT_VERSION)
+        return content if content.pop("checksum", None) == _checksum(path, content) else None
+    except NewerFormatError:
+        raise
+    except (InputError, OSError):
+        return None
+
+
+def _checksum(path: Path, content: dict[str, Any]) -> str:
+    """Of the manifest's content and Orbax's files, which Orbax does not wholly check itself."""
+    digest = hashlib.sha256(json.dumps(content).encode())
+    # A file manager may add hidden files.
+    for part in sorted(filter(Path.is_file, (path / _STATE).rglob("[!.]*"))):
+        with part.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
+@contextmanager
+def _checkpointer() -> Iterator[ocp.PyTreeCheckpointer]:
+    """Orbax logs the traceback of each error that it raises, and we report those ourselves."""
+    log = logging.getLogger("absl")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
     try:
         with ocp.PyTreeCheckpointer() as checkpointer:
+            yield checkpointer
+    finally:
+        log.setLevel(level)
+
+
+def _write_arrays(path: Path, arrays: list[np.ndarray]) -> None:
+    if not (filled := _filled(arrays)):
+        return
+    try:
+        with _checkpointer() as checkpointer:
             checkpointer.save(path.resolve(), filled)
     except ValueError as error:  # TensorStore's way to pass on an error of the system
         for code in errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EROFS, errno.EIO:
@@ -101,19 +124,18 @@ def _write_arrays(path: Path, arrays: dict[str, np.ndarray]) -> None:
         raise
 
 
-def _read(path: Path) -> tuple[list[Any], dict[str, Any]]:
-    manifest = read_json(path / _MANIFEST, CHECKPOINT_VERSION)
-    arrays = {
-        str(index): np.empty(shape, dtype)
-        for index, (_, shape, dtype) in enumerate(manifest["leaves"])
-    }
-    if filled := {name: array for name, array in arrays.items() if array.size}:
-        with ocp.PyTreeCheckpointer() as checkpointer:
-            arrays |= checkpointer.restore((path / _STATE).resolve(), filled)
-    if fingerprint(arrays) != manifest["fingerprint"]:
-        raise ValueError("the arrays have changed")
-    kinds = [kind for kind, _, _ in manifest["leaves"]]
-    return list(map(_as_leaf, kinds, arrays.values())), manifest
+def _read_leaves(path: Path, layout: list[Any]) -> list[Any]:
+    arrays = [np.empty(shape, dtype) for _, shape, dtype in layout]
+    if filled := _filled(arrays):
+        with _checkpointer() as checkpointer:
+            for index, array in checkpointer.restore(path.resolve(), filled).items():
+                arrays[int(index)] = array
+    return [_as_leaf(kind, array) for (kind, _, _), array in zip(layout, arrays, strict=True)]
+
+
+def _filled(arrays: list[np.ndarray]) -> dict[str, np.ndarray]:
+    """Orbax refuses empty arrays; the manifest has all that there is to know of those."""
+    return {str(index): array for index, array in enumerate(arrays) if array.size}
 
 
 def _kind(leaf: Any) -> str:
@@ -130,7 +152,7 @@ def _as_array(leaf: Any) -> np.ndarray:
 
 def _as_leaf(kind: str, array: np.ndarray) -> Any:
     if kind.startswith(_KEY):
-        return jax.random.wrap_key_data(array, impl=kind.removeprefix(_KEY))
+        return jax.random.wrap_key_data(jnp.asarray(array), impl=kind.removeprefix(_KEY))
     if kind == "jax":
         return jnp.asarray(array)
     return np.array(array) if kind == "numpy" else np.asarray(array).item()

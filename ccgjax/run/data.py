@@ -6,7 +6,7 @@ import hashlib
 import json
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ccgjax.corpus import sample
@@ -36,11 +36,14 @@ class Data:
     statistics: dict[str, float]
 
 
+def uses_sample(config: ConfigDict) -> bool:
+    return not any(config.data.get(field) for field in DATA_FIELDS)
+
+
 def read_sources(config: ConfigDict) -> Sources:
     """The sentences of each data field, as read. The sample stands in only if all are empty."""
     specs = {field: config.data[field] for field in DATA_FIELDS if field in config.data}
-    if not any(specs.values()):
-        note("No data given: using the bundled sample, which is small and model-labelled.")
+    if uses_sample(config):
         bundled = {"labelled": sample.labelled, "raw": sample.raw, "eval": sample.evaluation}
         return {field: bundled[field]() for field in specs if field in bundled}
     training = [field for field in specs if field in ("labelled", "raw")]
@@ -77,8 +80,7 @@ def prepare_data(sources: Sources) -> Data:
         statistics["eval_sentences_unconverted"] = unconverted
     for field, seen in ("labelled", labelled), ("raw", raw), ("dev", dev):
         _warn_of_overlap(evaluation, seen, f"data.{field}")
-    corpora = Corpora(labelled, raw)
-    return Data(replace(corpora, dev=dev) if dev else corpora, evaluation, statistics)
+    return Data(Corpora(labelled, raw, dev), evaluation, statistics)
 
 
 def needs_conversion(sentence: Sentence) -> bool:

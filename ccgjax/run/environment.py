@@ -4,14 +4,14 @@ import os
 import platform
 import sys
 import warnings
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import jax
 
+from ccgjax.run.versions import LIBRARIES, installed_version
+
 _DETERMINISTIC_GPU = "--xla_gpu_deterministic_ops"
-_LIBRARIES = ("ccgjax", "jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "numba", "numpy")
 
 
 def configure_jax() -> None:
@@ -20,7 +20,7 @@ def configure_jax() -> None:
     if _DETERMINISTIC_GPU not in flags:
         os.environ["XLA_FLAGS"] = f"{flags} {_DETERMINISTIC_GPU}=true".strip()
     jax.config.update("jax_default_matmul_precision", "highest")
-    if jax.config.jax_compilation_cache_dir is None and (folder := _cache_folder()):
+    if jax.config.values["jax_compilation_cache_dir"] is None and (folder := _cache_folder()):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     # An entry that cannot be read or written is compiled again, which is no news to the user.
@@ -30,7 +30,7 @@ def configure_jax() -> None:
 def describe_environment() -> dict[str, Any]:
     return {
         "versions": {"python": platform.python_version()}
-        | {name: metadata.version(name) for name in _LIBRARIES},
+        | {name: installed_version(name) for name in LIBRARIES},
         "platform": f"{platform.system()} {platform.machine()}",
         "devices": [f"{device.platform}: {device.device_kind}" for device in jax.devices()],
         "xla_flags": os.environ.get("XLA_FLAGS", ""),
@@ -44,9 +44,8 @@ def peak_memory() -> dict[str, float]:
     import resource
 
     unit = 1 if sys.platform == "darwin" else 1024
-    return {
-        "peak_memory_mb": round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6)
-    }
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    return {"peak_memory_mb": round(peak / 1e6)}
 
 
 def _cache_folder() -> Path | None:

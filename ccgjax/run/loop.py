@@ -3,7 +3,6 @@
 import math
 import os
 import signal
-import statistics
 import threading
 import time
 from collections.abc import Iterator
@@ -20,7 +19,6 @@ from ccgjax.run.workdir import Workdir
 SECONDS_BETWEEN_CHECKPOINTS = 30.0
 # Where saving is slow, checkpoints are spaced so as to take at most this share of the time.
 CHECKPOINT_SHARE = 0.02
-STEPS_IN_ESTIMATE = 9
 
 
 def run_steps(
@@ -61,8 +59,7 @@ def run_steps(
             history.append({"step": step, "seconds": time.monotonic() - began} | diagnostics)
             workdir.append_history(history[-1])
             _warn_of_new_nans(history)
-            pace = statistics.median(record["seconds"] for record in history[-STEPS_IN_ESTIMATE:])
-            show(step, pace * (steps - step), diagnostics)
+            show(step, history[-1]["seconds"], diagnostics)
             if time.monotonic() >= due:
                 save()
         save()

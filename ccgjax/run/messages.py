@@ -1,5 +1,6 @@
 """What a run tells its user. It all goes to standard error; results go to standard output."""
 
+import statistics
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -7,6 +8,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 SECONDS_BETWEEN_LINES = 10.0
+STEPS_IN_ESTIMATE = 9
 
 ShowStep = Callable[[int, float, Mapping[str, float]], None]
 
@@ -28,10 +30,15 @@ def shown(value: object) -> str:
 
 @contextmanager
 def progress(done: int, steps: int) -> Iterator[ShowStep]:
-    """Gives `show(steps done, seconds left, diagnostics)`: a bar on a terminal, otherwise lines."""
+    """Gives `show(step, its seconds, its diagnostics)`: a bar on a terminal, otherwise lines."""
+    durations: list[float] = []
 
-    def status(step: int, seconds_left: float, diagnostics: Mapping[str, float]) -> str:
-        parts = [f"step {step}/{steps}", f"{timedelta(seconds=round(seconds_left))} left"]
+    def status(step: int, seconds: float, diagnostics: Mapping[str, float]) -> str:
+        parts = [f"step {step}/{steps}"]
+        if step > done + 1:  # the first step includes compilation, and foretells nothing
+            durations.append(seconds)
+            pace = statistics.median(durations[-STEPS_IN_ESTIMATE:])
+            parts.append(f"{timedelta(seconds=round(pace * (steps - step)))} left")
         return "  ".join(parts + [f"{name} {shown(value)}" for name, value in diagnostics.items()])
 
     if sys.stderr.isatty():
@@ -48,10 +55,11 @@ def progress(done: int, steps: int) -> Iterator[ShowStep]:
 
     last_line = time.monotonic()
 
-    def show(step: int, seconds_left: float, diagnostics: Mapping[str, float]) -> None:
+    def show(step: int, seconds: float, diagnostics: Mapping[str, float]) -> None:
         nonlocal last_line
-        if step in (done + 1, steps) or time.monotonic() - last_line >= SECONDS_BETWEEN_LINES:
-            note(status(step, seconds_left, diagnostics))
+        line, waited = status(step, seconds, diagnostics), time.monotonic() - last_line
+        if step in (done + 1, done + 2, steps) or waited >= SECONDS_BETWEEN_LINES:
+            note(line)
             last_line = time.monotonic()
 
     yield show

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import io
 import math
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
 
+from ccgjax.corpus.formats.svg import picture
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.corpus.writing import write_sentences
 from ccgjax.run.configs import flattened
 from ccgjax.run.messages import shown
 
@@ -20,9 +19,9 @@ _STYLE = """
 body { font: 15px/1.4 system-ui, sans-serif; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
 th { text-align: left; font-weight: normal; color: #555; padding-right: 2rem }
 td { overflow-wrap: anywhere }
-pre { overflow-x: auto; background: #f6f6f6; padding: 1rem }
+div { overflow-x: auto; margin-bottom: 1.5rem }
 figure { display: inline-block; margin: 0 1rem 1rem 0 }
-svg text { font-size: 11px; fill: #555 }
+figure text { font-size: 11px; fill: #555 }
 """
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, 320, 10, 140
 
@@ -38,7 +37,7 @@ def render_report(
     sections = {
         "Metrics": _table({name: shown(value) for name, value in metrics.items()}),
         "Training, by step": "".join(curves),
-        "Samples": "".join(f"<pre>{escape(as_text(sample))}</pre>\n" for sample in samples),
+        "Samples": "".join(f"<div>{picture(sample)}</div>\n" for sample in samples),
         "Config": _table(flattened(config)),
     }
     body = "".join(f"<h2>{name}</h2>\n{part}\n" for name, part in sections.items() if part)
@@ -47,13 +46,6 @@ def render_report(
         f'<!DOCTYPE html>\n<html lang="en">\n<head><meta charset="utf-8"><title>{title}</title>\n'
         f"<style>{_STYLE}</style></head>\n<body>\n<h1>{title}</h1>\n{body}</body>\n</html>\n"
     )
-
-
-def as_text(sentence: Sentence) -> str:
-    """The derivation, drawn in characters, or else the supertags."""
-    out = io.StringIO()
-    write_sentences([sentence], "deriv" if sentence.derivation else "stagged", out)
-    return out.getvalue().strip("\n")
 
 
 def _table(values: Mapping[str, Any]) -> str:

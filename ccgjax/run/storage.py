@@ -56,7 +56,7 @@ def load_model(folder: Path) -> Model:
         cause = f"holds a model of kind {kind!r}, which this ccgjax lacks; upgrade ccgjax"
         raise InputError(cause, str(path))
     module = importlib.import_module(KINDS[kind])
-    if version > getattr(module, "VERSION", version):
+    if version > module.VERSION:
         raise NewerFormatError(version, module.VERSION, path)
     arrays = _read_arrays(folder / ARRAYS)
     if fingerprint(arrays) != header.get("fingerprint"):
@@ -71,7 +71,7 @@ def load_model(folder: Path) -> Model:
 
 def _read_arrays(path: Path) -> dict[str, np.ndarray]:
     try:
-        with np.lib.npyio.NpzFile(path, allow_pickle=False) as archive:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             return dict(archive)
     except OSError as error:
         raise InputError(f"cannot read: {error.strerror}", str(path)) from error

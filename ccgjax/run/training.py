@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import importlib
+import io
 import math
 import statistics
+import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.writing import write_sentences
 from ccgjax.evaluation.scores import score
 from ccgjax.models.interface import Model
-from ccgjax.run.data import Data, Sources, data_hashes, prepare_data, read_sources
+from ccgjax.run.data import Data, Sources, data_hashes, prepare_data, read_sources, uses_sample
 from ccgjax.run.environment import configure_jax, describe_environment, peak_memory
 from ccgjax.run.files import read_json, write_json, write_text
 from ccgjax.run.loaded import LoadedModel, can_parse
 from ccgjax.run.loop import run_steps
 from ccgjax.run.messages import note, shown
-from ccgjax.run.report import as_text, render_report
+from ccgjax.run.report import render_report
 from ccgjax.run.storage import load_model, save_model
 from ccgjax.run.workdir import Workdir
 
@@ -50,10 +53,14 @@ def train(config: ConfigDict, workdir: str | Path) -> dict[str, Any]:
 def _train(
     config: ConfigDict, sources: Sources, hashes: dict[str, str], folder: Workdir, started: float
 ) -> None:
+    if sys.stderr.isatty():  # a log needs no sign of life, and an error should stand alone there
+        note("Preparing the data.")
     data = prepare_data(sources)
     module = importlib.import_module(f"ccgjax.models.{config.learner}.learner")
     learner = module.prepare(config, data.corpora)
     facts = ", ".join(f"{name} {shown(value)}" for name, value in learner.statistics.items())
+    if uses_sample(config):
+        note("No data given: using the bundled sample, which is small and model-labelled.")
     note(f"Training {config.name} in {folder.path}: {facts}")
     folder.claim(config, hashes, describe_environment())
     state, history, seconds = run_steps(learner, config.seed, config.steps, folder, started)
@@ -67,7 +74,7 @@ def _train(
     seconds += time.monotonic() - trained
     measures = scores | measures | {"seconds": seconds} | peak_memory()
     metrics = _json_numbers(measures) | {"fingerprint": fingerprint}
-    write_text(folder.samples, "\n\n".join(map(as_text, samples)) + "\n")
+    write_text(folder.samples, "\n\n".join(map(_as_text, samples)) + "\n")
     write_text(folder.report, render_report(config, metrics, history, samples))
     write_json(folder.metrics, metrics)
 
@@ -88,6 +95,12 @@ def _evaluate(model: Model, data: Data) -> tuple[dict[str, float], list[Sentence
 def _samples(sentences: Sequence[Sentence]) -> list[Sentence]:
     """Chosen by length alone, so that they do not flatter the model."""
     return sorted(sentences, key=lambda sentence: abs(len(sentence.words) - SAMPLE_WORDS))[:SAMPLES]
+
+
+def _as_text(sentence: Sentence) -> str:
+    out = io.StringIO()
+    write_sentences([sentence], "deriv" if sentence.derivation else "stagged", out)
+    return out.getvalue().strip("\n")
 
 
 def _summary(history: Sequence[dict[str, float]]) -> dict[str, float]:

@@ -36,7 +36,8 @@ def test_train_prints_a_derivation_and_scores_each_time(ccgjax, data):
 
 def test_changed_configs_get_default_workdirs_of_their_own(ccgjax):
     for flags in [], ["--config.steps=0"], ["--config.steps=0"]:
-        assert ccgjax("train", "--config=tiny", *flags)[0] == 0
+        status, _, errors = ccgjax("train", "--config=tiny", *flags)
+        assert status == 0 and ("bundled sample" in errors or "finished" in errors)
     steps = [json.loads(p.read_text())["steps"] for p in Path("runs").glob("*/metrics.json")]
     assert sorted(steps) == [0, 4] and Path("runs/tiny").is_dir()
 
@@ -98,5 +99,5 @@ def test_convert_brings_ud_heads_back_and_reports_failures(ccgjax):
 )
 def test_bad_input_exits_2_with_one_line(ccgjax, model, command, message):
     status, output, errors = ccgjax(*command.split())
-    (line,) = [line for line in errors.splitlines() if not line.startswith("No data given")]
+    (line,) = errors.splitlines()
     assert (status, output) == (2, "") and line.startswith("ccgjax: ") and message in line

@@ -38,6 +38,12 @@ def test_a_stopped_run_resumes_to_the_same_bits(config, capsys, environment, sta
     assert len(json.loads(Path("run/run.json").read_text())["environments"]) == 1
 
 
+def test_a_checkpoint_that_cannot_be_written_is_one_line(data):
+    failed = run(["sh", "-c", 'ulimit -f 3 && exec "$@"', "sh", *TRAIN])
+    assert failed.returncode == 2 and b"Traceback" not in failed.stderr
+    assert failed.stderr.endswith(b"run/checkpoints/4: cannot write: File too large\n")
+
+
 def test_output_is_utf8_in_any_locale(data):
     converted = run(CONVERT, LC_ALL="C", PYTHONIOENCODING="ascii", PYTHONUTF8="0")
     assert "Zoë".encode() in converted.stdout

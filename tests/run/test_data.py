@@ -27,8 +27,7 @@ def prepared(**fields):
 def test_no_data_means_the_sample(capsys):
     data = prepared()
     assert data.corpora.labelled == sample.labelled() and data.evaluation == sample.evaluation()
-    errors = capsys.readouterr().err
-    assert "bundled sample" in errors and "warning" not in errors
+    assert capsys.readouterr().err == ""
 
 
 def test_the_sample_is_never_mixed_with_given_data(data):
