@@ -35,10 +35,12 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _UNDECODED = re.compile("[\udc80-\udcff]")
+# Windows-1252 may pass for rarer UTF-8 by chance, as in `ß“`, but not for these.
+_DECODED_LETTER = re.compile("[\xa0-\u017f\u0400-\u04ff\u2000-\u20ff\ufeff]")
 # Western text has single accented letters among plain ones; other code pages give runs.
 _NOT_WESTERN = re.compile("[\xc0-\xff]{4}|[\x80-\xff]{6}|[\x81\x8d\x8f\x90\x9d]")
 _SPACES = re.compile("[\x0b\x0c\x1c-\x1f\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
-_INVISIBLE = re.compile("[\x1a\u200b\u2060\ufeff]")
+_INVISIBLE = re.compile(r"[\x1a\u200b\u2060\ufeff]|\x1b\[[\d;]*[mK]")
 _CONTROL = re.compile("[\x00-\x1f]")
 
 
@@ -57,7 +59,7 @@ def source_name(source: str | Path) -> str:
 
 
 def normalise(text: str) -> str:
-    """Composes accents, makes every kind of space plain, and drops zero-width marks."""
+    """Composes accents, makes every kind of space plain, and drops invisible marks and colours."""
     if text.isascii() and not _CONTROL.search(text.replace("\t", " ")):
         return text
     return unicodedata.normalize("NFC", _SPACES.sub(" ", _INVISIBLE.sub("", text)))
@@ -133,7 +135,7 @@ class _Windows1252Fallback:
 
     def decode(self, text: str, place: str) -> str:
         is_utf8 = not _UNDECODED.search(text)
-        if self.is_utf8 not in (None, is_utf8):
+        if self.is_utf8 not in (None, is_utf8) or (not is_utf8 and _DECODED_LETTER.search(text)):
             raise InputError("the file mixes UTF-8 with another encoding; save it as UTF-8", place)
         if not is_utf8:
             data = text.encode("utf-8", "surrogateescape")

@@ -28,6 +28,7 @@ VARIANTS = {
     "decomposed": unicodedata.normalize("NFD", CLEAN).encode(),
     "non-breaking spaces": CLEAN.replace(" ", "\xa0").encode(),
     "joined files": CLEAN.replace("is", "\ufeffis").encode(),
+    "terminal colours": CLEAN.replace("is", "\x1b[1;32mis\x1b[0m").encode(),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
     "bzip2": bz2.compress(UTF8),
     "xz": lzma.compress(UTF8),
@@ -50,6 +51,7 @@ def test_standard_input_does_too_and_stays_open(monkeypatch, name):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
+        ("café ".encode() + b"\xe9", "input:1: the file mixes"),
         (UTF8 + CLEAN.encode("cp1252"), "input:4: the file mixes"),
         ("ok\nсова ухает".encode("cp1251"), "input:2: the encoding is not"),
         ("ふくろうが鳴く".encode("shift_jis"), "input:1: the encoding is not"),

@@ -45,7 +45,8 @@ def read(lines: Iterable[Line]) -> Iterator[Sentence]:
                 yield _unparsed(header)
             header = line._replace(text=text)
             continue
-        if not tree.open and _FAILURE.fullmatch(text):
+        is_promised = header is not None and "NUMPARSE=1" in header.text
+        if not tree.open and not is_promised and _FAILURE.fullmatch(text):
             sentence = Sentence((), fallback=FAILED, place=line.place)
         elif derivation := tree.extend(line):
             sentence = Sentence(tuple(tree.words), known_pos(tree.pos), place=tree.place)

@@ -31,7 +31,7 @@ _SAMPLE_LINES = 50
 _MAX_HEADER_LINES = 10_000
 _PREFIX = 2_000
 
-_COMMENT = re.compile(r"[#%]([^\s|]*+(\s|$))|/\*.*\*/$")
+_COMMENT = re.compile(r"[#%]([^\s|]*+(\s|$))|/\*.*\*/$|// ")
 # Lines that settle the format. A sentence about a format must not match.
 _SIGNATURES: dict[str, Reader] = {
     r"\(<T\s+\S+\s+\d+\s+\d+\s*>|\(<L(\s+\S+){5}>|ID=\S+ PARSER=\S+ NUMPARSE=": auto.read,
@@ -104,10 +104,16 @@ def _data_reader(opening: list[Line], content: Iterator[Line], expect: Expect) -
             return reader
     uncommented = (line.text for line in content if not line.text.startswith("#"))
     sample = list(islice(uncommented, _SAMPLE_LINES))
+    # A stray first line, such as a title, must not turn a treebank into text.
+    recognised = [reader for text in sample if (reader := _match(_SIGNATURES, text))]
+    if recognised and 10 * len(recognised) >= len(sample):
+        return recognised[0]
     tokens = [token for text in sample for token in text.split()]
     tagged = [token for token in tokens if token.count("|") >= 2 or expect == "labelled"]
     if 2 * sum("|" in token for token in tagged) > len(tokens):
         return stagged.read
+    if tokens and all(map(stagged.WORD_AND_POS.fullmatch, tokens)):
+        return stagged.read_pos
     if expect == "labelled" or _is_dictionary(sample):
         return dictionary.read
     return plain.read_corpus_text

@@ -77,7 +77,7 @@ def _objects(lines: Iterator[Line]) -> Iterator[tuple[Any, str]]:
         text = line.text.lstrip()
         if text.startswith("{") and text.endswith("}"):
             yield from _decode([line])
-        elif text and not text.startswith("#"):
+        elif text and not text.startswith(("#", "//")):
             # An array, or indented objects: these cannot be read a line at a time.
             yield from _decode([line, *lines])
 

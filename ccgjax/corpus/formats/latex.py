@@ -14,7 +14,9 @@ from ccgjax.corpus.formats.layout import (
 from ccgjax.corpus.sentence import Sentence
 
 _PREAMBLE = r"""\documentclass{article}
-\usepackage{graphicx}
+\usepackage[landscape,margin=15mm]{geometry}
+\usepackage{graphicx,iftex}
+\ifpdftex\usepackage[T1]{fontenc}\fi
 \setlength{\parindent}{0pt}
 \setlength{\tabcolsep}{3pt}
 \newsavebox{\proofbox}
@@ -31,7 +33,7 @@ _MAX_WIDTH = 2000
 _ESCAPES = str.maketrans(
     {char: f"\\{char}" for char in "#$%&_{}"}
     # These would be read as options of the row before, or join in a ligature.
-    | {char: f"{{{char}}}" for char in "[]*-`'"}
+    | {char: f"{{{char}}}" for char in "[]*-`',"}
     | {
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",

@@ -18,6 +18,7 @@ from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 
+WORD_AND_POS = re.compile(r"(.+)\|([^a-z|]+)")
 _COMMENT = re.compile(r"\s*#[^\s|]*(\s|$)")
 # A blank line would be skipped, and the records would no longer line up.
 _NO_WORDS = "# no words"
@@ -29,6 +30,19 @@ def read(lines: Iterable[Line]) -> Iterator[Sentence]:
             yield Sentence((), place=line.place)
         elif line.text and not _COMMENT.match(line.text):
             yield parse_tokens(line.text, line.place)
+
+
+def read_pos(lines: Iterable[Line]) -> Iterator[Sentence]:
+    """The supertagger's input: `word|POS` tokens."""
+    for line in lines:
+        if line.text and not _COMMENT.match(line.text):
+            tokens = [token.rpartition("|") for token in line.text.split()]
+            for word, bar, pos in tokens:
+                if not word or not pos:
+                    cause = f"{shown(word + bar + pos)} is not of the form word|POS"
+                    raise InputError(cause, line.place)
+            words, _, tags = zip(*tokens, strict=True)
+            yield Sentence(words, tags, place=line.place)
 
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:

@@ -156,6 +156,16 @@ def test_a_comment_header_is_skipped_with_a_warning(read, expect, caplog):
     assert "comment header" in caplog.text
 
 
+def test_words_with_pos_tags_only(read):
+    [sentence] = read("Owls|NNS a|b|SYM .|.")
+    assert (sentence.words, sentence.pos) == (("Owls", "a|b", "."), ("NNS", "SYM", "."))
+
+
+def test_a_title_does_not_turn_a_treebank_into_text(read):
+    with pytest.raises(InputError, match="input:1: expected"):
+        read(f"My treebank\n{CCGBANK}")
+
+
 def test_deps_name_only_some_words(read):
     first, failed, listed = read(
         "# made by a parser\n\nhoot_3 S{_}\\NP{Y}<1> 1 a_b_1 0\n\n\n"
