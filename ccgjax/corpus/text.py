@@ -135,15 +135,13 @@ class _Windows1252Fallback:
 
     def decode(self, text: str, place: str) -> str:
         is_utf8 = not _UNDECODED.search(text)
-        if self.is_utf8 not in (None, is_utf8) or (not is_utf8 and _DECODED_LETTER.search(text)):
+        data = b"" if is_utf8 else text.encode("utf-8", "surrogateescape")
+        if _NOT_WESTERN.search(data.decode("latin-1")):
+            cause = "the encoding is not UTF-8, UTF-16 or Windows-1252; save the file as UTF-8"
+            raise InputError(cause, place)
+        if self.is_utf8 not in (None, is_utf8) or (data and _DECODED_LETTER.search(text)):
             raise InputError("the file mixes UTF-8 with another encoding; save it as UTF-8", place)
-        if not is_utf8:
-            data = text.encode("utf-8", "surrogateescape")
-            if _NOT_WESTERN.search(data.decode("latin-1")):
-                cause = "the encoding is not UTF-8, UTF-16 or Windows-1252; save the file as UTF-8"
-                raise InputError(cause, place)
-            if self.is_utf8 is None:
-                _log.warning("%s: not UTF-8, so the file is read as Windows-1252", place)
-            text = data.decode("cp1252")
+        if self.is_utf8 is None and not is_utf8:
+            _log.warning("%s: not UTF-8, so the file is read as Windows-1252", place)
         self.is_utf8 = is_utf8
-        return text
+        return text if is_utf8 else data.decode("cp1252")

@@ -1,9 +1,11 @@
 """Our output as people and other tools see it. A tool that is not installed skips its test."""
 
 import random
+import re
 import shutil
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -25,6 +27,14 @@ def awkward_sentences():
 def test_auto_is_written_as_ccgbank_does(read, write):
     text = OWLS.replace("Owls", "-LRB-")
     assert write(read(text), "auto") == text
+
+
+@pytest.mark.parametrize("format", ["auto", "prolog", "stagged", "conllu", "deps", "deriv"])
+def test_the_manuals_examples_are_what_we_write(format, read, write):
+    manual = (Path(__file__).parents[3] / "docs" / "formats.md").read_text("utf-8")
+    examples = dict(re.findall(r"^## (\w+)[^\n]*\n\n```\w+\n(.*?)```", manual, re.S | re.M))
+    source = examples["conllu" if format == "conllu" else "auto"]
+    assert examples["Pictures" if format == "deriv" else format] in write(read(source), format)
 
 
 def test_deriv(read, write):
