@@ -31,6 +31,8 @@ class Corpora:
 
     labelled: Sequence[Sentence] = ()
     raw: Sequence[Sentence] = ()  # words and POS tags only
+    dev: Sequence[Sentence] = ()  # labelled, for early stopping
+    teachers: Sequence[Model] = ()  # trained models that label `raw`, for tri-training
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Sentences as the integer arrays that the supervised taggers read."""

@@ -1,0 +1,130 @@
+"""From a config's `model` fields and the training sentences to an untrained `Labeller`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Int
+
+from ccgjax.corpus.embeddings import read_embeddings
+from ccgjax.corpus.features.encoded import Featuriser
+from ccgjax.corpus.features.pieces import PieceFeatures
+from ccgjax.corpus.features.spelling import SPELLINGS
+from ccgjax.corpus.features.templates import TemplateFeatures
+from ccgjax.corpus.features.words import WordFeatures
+from ccgjax.corpus.pretrained import read_encoder
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.errors import InputError
+from ccgjax.models.taggers.crf import Crf, crf_tables
+from ccgjax.models.taggers.encoder import Encoder
+from ccgjax.models.taggers.encoder_weights import convert
+from ccgjax.models.taggers.labeller import Labeller, number_labels
+from ccgjax.models.taggers.network import Network, Parameters
+from ccgjax.models.taggers.neural import BiLstm, Elman, FeedForward
+
+# The five-word window of words and POS tags, with bigrams and skip-bigrams of each.
+_WINDOW = range(-2, 3)
+SUPERTAG_TEMPLATES = (
+    *(f"{name}:{at}" for name in ("word", "pos") for at in _WINDOW),
+    *(f"{name}:{at} {name}:{at + 1}" for name in ("word", "pos") for at in _WINDOW[:-1]),
+    *(f"pos:{at} pos:{at + 2}" for at in _WINDOW[:-2]),
+    *(f"pos:{at} pos:{at + 1} pos:{at + 2}" for at in _WINDOW[:-2]),
+    *(f"word:0 pos:{at}" for at in (-1, 0, 1)),
+    "word:-1 word:1",
+    "suffix3:0",
+    "shape:0",
+)
+LEAST_FEATURE_COUNT = 2
+WINDOW_SPELLINGS = ("capitalisation", "suffix2")
+BILSTM_SPELLINGS = tuple(name for name in SPELLINGS if name not in ("word", "capitalisation"))
+
+
+class Examples(NamedTuple):
+    sentences: Sequence[Sentence]
+    targets: Int[np.ndarray, "words"]
+    labels: int
+
+
+class Parts(NamedTuple):
+    featuriser: Featuriser
+    fields: dict[str, Any]  # of the network, but for `labels`
+    fixed: dict[str, np.ndarray]
+    parameters: Parameters
+
+
+class Architecture(NamedTuple):
+    network: type[Network]
+    featuriser: Callable[..., Featuriser]
+    parts: Callable[[Mapping[str, Any], Examples], Parts]
+
+
+def build(
+    model: Mapping[str, Any],
+    sentences: Sequence[Sentence],
+    labels: Sequence[Sequence[object]],
+    cutoff: float = 0.0,
+) -> Labeller:
+    """Keeps the labels that at least the share `cutoff` of words have, most frequent first."""
+    counts = Counter(str(label) for line in labels for label in line)
+    least = min(cutoff * counts.total(), max(counts.values()))
+    kept = tuple(sorted((c for c in counts if counts[c] >= least), key=lambda c: (-counts[c], c)))
+    architecture = ARCHITECTURES[model["architecture"]]
+    parts = architecture.parts(model, Examples(sentences, number_labels(labels, kept), len(kept)))
+    prior = np.log([counts[label] / counts.total() for label in kept], dtype=np.float32)
+    fixed = jax.tree.map(jnp.asarray, parts.fixed | {"log_prior": prior})
+    network = architecture.network(labels=len(kept), **parts.fields)
+    return Labeller(parts.featuriser, kept, network, fixed, parts.parameters)
+
+
+def _crf(model: Mapping[str, Any], examples: Examples) -> Parts:
+    featuriser = TemplateFeatures.from_sentences(
+        examples.sentences,
+        model.get("templates", SUPERTAG_TEMPLATES),
+        LEAST_FEATURE_COUNT,
+        model["dictionary_count"],
+    )
+    tables = crf_tables(featuriser, *examples)
+    shared_rows = int(tables["shared_row"].max()) + 1
+    fields = {"shared_rows": shared_rows, "beam": model["beam"], "dropout": model["dropout"]}
+    return Parts(featuriser, fields, tables, {})
+
+
+def _words(model: Mapping[str, Any], examples: Examples) -> Parts:
+    sizes = "word_size", "spelling_size", "hidden_size", "layers", "dropout", "word_dropout"
+    fields = {name: model[name] for name in sizes if name in model}
+    pretrained: list[str] = []
+    fixed = {}
+    if model["embeddings"]:
+        pretrained, vectors = read_embeddings(model["embeddings"])
+        fixed["pretrained"] = np.pad(vectors, ((1, 0), (0, 0)))
+        fields["word_size"] = vectors.shape[1]
+    spellings = BILSTM_SPELLINGS if model["architecture"] == "bilstm" else WINDOW_SPELLINGS
+    featuriser = WordFeatures.from_sentences(examples.sentences, spellings, pretrained)
+    fields |= {"word_rows": featuriser.word_rows, "spelling_rows": featuriser.spelling_rows}
+    return Parts(featuriser, fields, fixed, {})
+
+
+def _encoder(model: Mapping[str, Any], _: Examples) -> Parts:
+    try:
+        files = read_encoder(model["encoder"])
+        fields, fixed, parameters = convert(files)
+        featuriser = PieceFeatures(files.tokeniser, len(fixed["places"]))
+        if featuriser.pieces > len(fixed["pieces"]):
+            raise InputError("its tokeniser has more pieces than its table of embeddings")
+    except InputError as error:
+        raise InputError(error.cause, error.place or model["encoder"]) from error
+    return Parts(featuriser, fields | {"dropout": model["dropout"]}, fixed, parameters)
+
+
+ARCHITECTURES = {
+    "crf": Architecture(Crf, TemplateFeatures, _crf),
+    "feed_forward": Architecture(FeedForward, WordFeatures, _words),
+    "rnn": Architecture(Elman, WordFeatures, _words),
+    "bilstm": Architecture(BiLstm, WordFeatures, _words),
+    "encoder": Architecture(Encoder, PieceFeatures, _encoder),
+}

@@ -1,0 +1,111 @@
+"""Training by epochs, with a running average of the weights."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from ccgjax.corpus.features.encoded import Encoded
+from ccgjax.models.taggers.batches import WIDTHS, Batch, Layout, gather
+from ccgjax.models.taggers.labeller import Labeller
+from ccgjax.models.taggers.network import Network, Parameters
+from ccgjax.models.taggers.optimisation import OPTIMISERS, Labels, descend, word_losses
+
+# The average weighs update t of T by (t / T) ** AVERAGING_POWER (Shamir and Zhang 2013). It does
+# the work of annealing the rate to zero without knowing T, so training may stop at any epoch.
+AVERAGING_POWER = 8
+# A small corpus gets smaller batches, so that an epoch still has this many updates.
+LEAST_UPDATES = 64
+GRADIENT_NORM_LIMIT = 1.0  # for each position in the batch
+
+
+class Schedule(NamedTuple):
+    """After `warmup` updates of linear growth, the rate is learning_rate / (1 + decay × epochs)."""
+
+    learning_rate: float
+    warmup: int
+    decay: float
+    weight_decay: float
+
+
+class Progress(NamedTuple):
+    parameters: Parameters
+    averaged: Parameters
+    moments: optax.OptState
+    updates: Int[Array, ""]
+    epochs: Int[Array, ""]
+
+
+def start(parameters: Parameters, optimiser: str) -> Progress:
+    zero = jnp.zeros((), jnp.int32)
+    return Progress(parameters, parameters, OPTIMISERS[optimiser].init(parameters), zero, zero)
+
+
+def fitting_batch_size(wanted: int, positions: int) -> int:
+    size = wanted
+    while size > 2 * WIDTHS[0] and size * LEAST_UPDATES > positions:
+        size //= 2
+    return size
+
+
+def run_epoch(
+    key: PRNGKeyArray,
+    progress: Progress,
+    labeller: Labeller,
+    encoded: Encoded,
+    labels: Labels,
+    layouts: list[Layout],
+    optimiser: str,
+    schedule: Schedule,
+) -> tuple[Progress, float]:
+    """Returns the summed loss too."""
+    progress = jax.tree.map(jnp.copy, progress)  # the updates reuse its memory
+    losses = []
+    for done, layout in enumerate(layouts):
+        data = labeller.fixed, gather(encoded, layout), labels
+        progress, loss = update(
+            labeller.network, optimiser, key, progress, *data, schedule, done / len(layouts)
+        )
+        losses.append(loss)
+    return progress._replace(epochs=progress.epochs + 1), float(np.sum(jax.device_get(losses)))
+
+
+@partial(jax.jit, static_argnames=("network", "optimiser"), donate_argnames="progress")
+def update(
+    network: Network,
+    optimiser: str,
+    key: PRNGKeyArray,
+    progress: Progress,
+    fixed: dict[str, Array],
+    batch: Batch,
+    labels: Labels,
+    schedule: Schedule,
+    epoch_share: float,
+) -> tuple[Progress, Float[Array, ""]]:
+    updates = progress.updates + 1
+
+    def batch_loss(parameters: Parameters) -> Array:
+        dropout = jax.random.fold_in(key, updates)
+        return word_losses(network, parameters, fixed, batch, labels, dropout).sum()
+
+    loss, gradient = jax.value_and_grad(batch_loss)(progress.parameters)
+    clip = optax.clip_by_global_norm(GRADIENT_NORM_LIMIT * batch.word.size)
+    gradient, _ = clip.update(gradient, optax.EmptyState())
+    direction, moments = OPTIMISERS[optimiser].update(gradient, progress.moments)
+    warmth = jnp.minimum(updates / (schedule.warmup + 1), 1)
+    rate = warmth * schedule.learning_rate / (1 + schedule.decay * (progress.epochs + epoch_share))
+    parameters = descend(progress.parameters, direction, rate, schedule.weight_decay)
+    share = (AVERAGING_POWER + 1) / (AVERAGING_POWER + updates)
+    averaged = optax.incremental_update(parameters, progress.averaged, share)
+    return Progress(parameters, averaged, moments, updates, progress.epochs), loss
+
+
+def host_generator(key: PRNGKeyArray) -> np.random.Generator:
+    """For shuffling, which happens before the arrays reach a device."""
+    return np.random.default_rng(np.asarray(jax.random.key_data(key)))

@@ -1,0 +1,87 @@
+"""A network with its featuriser and labels: what a supertagger and a POS tagger both are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from ccgjax.corpus.features.encoded import NONE, Encoded, Featuriser
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.inference.keys import philox_key
+from ccgjax.models.taggers.batches import Batch, gather, ordered_batches
+from ccgjax.models.taggers.network import FIXED, LogProbabilities, Network, Parameters
+
+BATCH_SIZE = 1024
+# Sentences are scored in chunks of about this many words, to bound the memory of the scores.
+CHUNK_WORDS = 32 * BATCH_SIZE
+
+
+@dataclass(frozen=True, eq=False)
+class Labeller:
+    featuriser: Featuriser
+    labels: tuple[str, ...]
+    network: Network
+    fixed: dict[str, Array]
+    # Before `initialised`, only those that are pretrained.
+    parameters: Parameters
+
+    def initialised(self, key: PRNGKeyArray) -> Labeller:
+        example = self.featuriser.encode([Sentence(("a",), pos=("",))])
+        batch = gather(example, np.zeros((1, 1), np.int32))
+        drawn = _draw_parameters(self.network, key, self.fixed, batch, tuple(self.parameters))
+        return replace(self, parameters=drawn | jax.tree.map(jnp.asarray, self.parameters))
+
+    def log_probabilities(
+        self, sentences: Sequence[Sentence]
+    ) -> Iterator[Float[np.ndarray, "words labels"]]:
+        """One array for each sentence, in order."""
+        for chunk in _chunks(sentences):
+            ends = np.cumsum([len(sentence.words) for sentence in chunk])
+            yield from np.split(self.score(self.featuriser.encode(chunk)), ends[:-1])
+
+    def score(self, encoded: Encoded) -> Float[np.ndarray, "words labels"]:
+        scores = np.empty((np.count_nonzero(encoded.word != NONE), len(self.labels)), np.float32)
+        for layout in ordered_batches(encoded, BATCH_SIZE):
+            batch = gather(encoded, layout)
+            found = np.asarray(predict(self.network, self.parameters, self.fixed, batch))
+            scores[batch.word[batch.word != NONE]] = found[batch.word != NONE]
+        return scores
+
+
+def number_labels(
+    lines: Iterable[Sequence[object]], known: Sequence[str]
+) -> Int[np.ndarray, "words"]:
+    """Sentences' labels end to end, with NONE for those that are not `known`."""
+    numbers = {label: number for number, label in enumerate(known)}
+    return np.array([numbers.get(str(label), NONE) for line in lines for label in line], np.int32)
+
+
+@partial(jax.jit, static_argnames="network")
+def predict(
+    network: Network, parameters: Parameters, fixed: dict[str, Array], batch: Batch
+) -> LogProbabilities:
+    return jnp.asarray(network.apply({"params": parameters, FIXED: fixed}, batch))
+
+
+@partial(jax.jit, static_argnames=("network", "given"))
+def _draw_parameters(
+    network: Network, key: PRNGKeyArray, fixed: dict[str, Array], batch: Batch, given: tuple
+) -> Parameters:
+    rngs = {"params": philox_key(key)}
+    _, variables = network.apply({FIXED: fixed}, batch, rngs=rngs, mutable=["params"])
+    return {name: drawn for name, drawn in variables["params"].items() if name not in given}
+
+
+def _chunks(sentences: Sequence[Sentence]) -> Iterator[Sequence[Sentence]]:
+    start = words = 0
+    for end, sentence in enumerate(sentences, 1):
+        words += len(sentence.words)
+        if words >= CHUNK_WORDS or end == len(sentences):
+            yield sentences[start:end]
+            start, words = end, 0

@@ -1,0 +1,157 @@
+"""Supervised training of any of the taggers. One step is one epoch."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from ccgjax.corpus.features.encoded import NONE
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.errors import InputError
+from ccgjax.models.interface import Corpora
+from ccgjax.models.taggers import epochs
+from ccgjax.models.taggers.architectures import build
+from ccgjax.models.taggers.batches import Layout, padding_share, shuffled_batches
+from ccgjax.models.taggers.labeller import number_labels
+from ccgjax.models.taggers.model import Supertagger
+from ccgjax.models.taggers.network import Parameters
+from ccgjax.models.taggers.pos import train_pos_tagger, with_pos
+from ccgjax.models.taggers.settings import check_config
+from ccgjax.models.taggers.tri_training import agreed_sentences
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
+# Fewer held-out words than this would choose an epoch by chance, so none are held out.
+LEAST_HOLDOUT_WORDS = 500
+LOSS_CEILING = 20.0  # for a dev word whose category a `crf` has ruled out
+
+
+class State(NamedTuple):
+    progress: epochs.Progress
+    best: Parameters
+    best_accuracy: float
+    least_loss: float
+    idle_epochs: int  # since either of those two last improved
+
+
+def prepare(config: ConfigDict, corpora: Corpora) -> TaggerLearner:
+    check_config(config)
+    labelled = [sentence for sentence in corpora.labelled if sentence.words]
+    if not labelled:
+        raise InputError("a supertagger needs sentences with categories", "--config.data.labelled")
+    dev = list(corpora.dev)
+    if not dev:
+        labelled, dev = hold_out(labelled, config.data.holdout)
+    agreed = agreed_sentences(corpora.teachers, corpora.raw) if corpora.teachers else []
+    learner = TaggerLearner(config, labelled, agreed, dev)
+    if corpora.teachers:
+        learner.statistics["agreed_sentences"] = len(agreed)
+        learner.statistics["agreed_words"] = _words(agreed)
+    return learner
+
+
+def hold_out(sentences: list[Sentence], share: float) -> tuple[list[Sentence], list[Sentence]]:
+    """The rest, and evenly spaced sentences that make up `share` of them all."""
+    held = np.diff(np.floor(share * np.arange(len(sentences) + 1))) > 0
+    rest, dev = ([sentences[i] for i in np.flatnonzero(part)] for part in (~held, held))
+    return (rest, dev) if _words(dev) >= LEAST_HOLDOUT_WORDS else (sentences, [])
+
+
+class TaggerLearner:
+    """An epoch has all the labelled sentences, and a fresh sample of the agreed ones."""
+
+    def __init__(
+        self,
+        config: ConfigDict,
+        labelled: list[Sentence],
+        agreed: list[Sentence],
+        dev: list[Sentence],
+    ) -> None:
+        self.config = config
+        self.schedule = epochs.Schedule(*(config.optimiser[f] for f in epochs.Schedule._fields))
+        pos_tagger = None
+        if config.model.architecture == "crf":
+            pos_tagger = train_pos_tagger(jax.random.key(config.seed), labelled)
+        sentences = [*labelled, *agreed]
+        tags = [sentence.supertags or () for sentence in sentences]
+        sentences = with_pos(sentences, pos_tagger, use_given=True)
+        labeller = build(config.model, sentences, tags, config.category_cutoff)
+        self.model = Supertagger(labeller, pos_tagger, config.model.get("given_pos", False))
+        self.encoded = labeller.featuriser.encode(sentences)
+        self.labels = jnp.asarray(number_labels(tags, labeller.labels))
+        self.dev = labeller.featuriser.encode(with_pos(dev, pos_tagger, self.model.given_pos))
+        self.dev_labels = number_labels([s.supertags or () for s in dev], labeller.labels)
+
+        is_labelled = (self.encoded.word != NONE) & (self.encoded.word < _words(labelled))
+        self.labelled_segments = int(self.encoded.segment[is_labelled].max()) + 1
+        positions = int(np.count_nonzero(self.encoded.segment < self.labelled_segments))
+        self.agreed_positions = config.tri_training.ratio * positions
+        self.batch_size = epochs.fitting_batch_size(config.batch_size, positions)
+        layouts = self._layouts(np.random.default_rng(0))
+        self.statistics: dict[str, float] = {
+            "training_words": _words(labelled),
+            "dev_words": _words(dev),
+            "categories": len(labeller.labels),
+            "batch_shapes": len({layout.shape for layout in layouts}),
+            "padding_share": 100 * padding_share(layouts),
+        }
+
+    def init(self, key: PRNGKeyArray) -> State:
+        parameters = self.model.labeller.initialised(key).parameters
+        progress = epochs.start(parameters, self.config.optimiser.name)
+        return State(progress, parameters, 0.0, LOSS_CEILING, 0)
+
+    def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
+        layouts = self._layouts(epochs.host_generator(key))
+        data = self.model.labeller, self.encoded, self.labels, layouts
+        progress, loss = epochs.run_epoch(
+            key, state.progress, *data, self.config.optimiser.name, self.schedule
+        )
+        if not np.isfinite(loss):
+            raise InputError("training diverged; lower it", "--config.optimiser.learning_rate")
+        words = sum(np.sum(self.encoded.word[rows[rows != NONE]] != NONE) for rows in layouts)
+        info = {"loss": loss / int(words)}
+        if not len(self.dev_labels):
+            return state._replace(progress=progress, best=progress.averaged), info
+        accuracy, dev_loss = self._validate(progress.averaged)
+        improved = accuracy > state.best_accuracy or dev_loss < state.least_loss
+        state = State(
+            progress,
+            progress.averaged if accuracy >= state.best_accuracy else state.best,
+            max(accuracy, state.best_accuracy),
+            min(dev_loss, state.least_loss),
+            0 if improved else state.idle_epochs + 1,
+        )
+        converged = 0 < self.config.patience <= state.idle_epochs
+        return state, info | {
+            "dev_accuracy": accuracy,
+            "dev_loss": dev_loss,
+            "converged": converged,
+        }
+
+    def finalize(self, state: State) -> Supertagger:
+        return replace(self.model, labeller=replace(self.model.labeller, parameters=state.best))
+
+    def _layouts(self, random: np.random.Generator) -> list[Layout]:
+        lengths = np.bincount(self.encoded.segment)
+        agreed = random.permutation(np.arange(self.labelled_segments, len(lengths)))
+        sample = agreed[np.cumsum(lengths[agreed]) <= self.agreed_positions]
+        segments = np.concatenate([np.arange(self.labelled_segments), sample])
+        return shuffled_batches(self.encoded, segments, self.batch_size, random)
+
+    def _validate(self, parameters: Parameters) -> tuple[float, float]:
+        scores = replace(self.model.labeller, parameters=parameters).score(self.dev)
+        true = scores[np.arange(len(scores)), self.dev_labels]
+        losses = np.where(self.dev_labels == NONE, 0, np.minimum(-true, LOSS_CEILING))
+        return 100 * float(np.mean(scores.argmax(1) == self.dev_labels)), float(losses.mean())
+
+
+def _words(sentences: Sequence[Sentence]) -> int:
+    return sum(len(sentence.words) for sentence in sentences)

@@ -1,0 +1,104 @@
+"""A trained supertagger of any architecture: words in, log-probabilities over categories out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from jaxtyping import Float
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.errors import InputError
+from ccgjax.grammar.category import Category
+from ccgjax.models.interface import Stored
+from ccgjax.models.taggers.labeller import Labeller, number_labels
+from ccgjax.models.taggers.multitagging import multitagging_scores, within_beam
+from ccgjax.models.taggers.pos import PosTagger, with_pos
+from ccgjax.models.taggers.storing import restore_labeller, store_labeller
+
+VERSION = 1
+
+Scores = Float[np.ndarray, "words categories"]
+
+
+@dataclass(frozen=True)
+class Supertagger:
+    """Only a `crf` reads POS tags: its own tagger's or, with `given_pos`, those of the input."""
+
+    labeller: Labeller
+    pos_tagger: PosTagger | None = None
+    given_pos: bool = False
+
+    parses: ClassVar[bool] = False
+
+    @cached_property
+    def categories(self) -> tuple[Category, ...]:
+        return tuple(map(Category.parse, self.labeller.labels))
+
+    def log_probabilities(self, sentences: Sequence[Sentence]) -> Iterator[Scores]:
+        """One array for each sentence, with columns in the order of `categories`."""
+        return self.labeller.log_probabilities(with_pos(sentences, self.pos_tagger, self.given_pos))
+
+    def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
+        seen = with_pos(sentences, self.pos_tagger, self.given_pos)
+        scores = self.labeller.log_probabilities(seen)
+        return [
+            replace(
+                given.unlabelled(),
+                pos=given.pos or read.pos,
+                supertags=tuple(self.categories[best] for best in found.argmax(1)),
+                candidates=None if beta is None else self._candidates(found, beta),
+            )
+            for given, read, found in zip(sentences, seen, scores, strict=True)
+        ]
+
+    def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
+        raise InputError("this model is a supertagger: it can `tag` but not `parse`")
+
+    def report(self, gold: Sequence[Sentence]) -> dict[str, float]:
+        """Table 3.2. With a POS tagger: its accuracy, and the table again from the gold tags."""
+        true = [number_labels([s.supertags or ()], self.labeller.labels) for s in gold]
+        measures = multitagging_scores(self.log_probabilities(gold), true)
+        if self.pos_tagger is None or not any(map(self.pos_tagger.knows, gold)):
+            return measures
+        scores = list(replace(self, given_pos=True).log_probabilities(gold))
+        best = np.concatenate([found.argmax(1) for found in scores])
+        from_gold = multitagging_scores(scores, true)
+        from_gold["supertag_accuracy"] = 100 * float(np.mean(best == np.concatenate(true)))
+        agreement = [
+            ours == theirs
+            for tagged, given in zip(self.pos_tagger.tag(gold), gold, strict=True)
+            for ours, theirs in zip(tagged.pos or (), given.pos or (), strict=False)
+        ]
+        measures["pos_accuracy"] = 100 * float(np.mean(agreement))
+        return measures | {f"gold_pos_{name}": value for name, value in from_gold.items()}
+
+    def store(self) -> Stored:
+        supertagger, arrays = store_labeller(self.labeller, "supertagger")
+        description = {"supertagger": supertagger, "pos": None, "given_pos": self.given_pos}
+        if self.pos_tagger is not None:
+            description["pos"], pos_arrays = store_labeller(self.pos_tagger.labeller, "pos")
+            arrays |= pos_arrays
+        return Stored("taggers", VERSION, description, arrays)
+
+    def _candidates(
+        self, scores: Scores, beta: float
+    ) -> tuple[tuple[tuple[Category, float], ...], ...]:
+        words = []
+        for row, kept in zip(scores, within_beam(scores, beta), strict=True):
+            ranked = sorted(np.flatnonzero(kept), key=lambda label: -row[label])
+            probabilities = np.exp(np.minimum(row[ranked], 0)).tolist()
+            words.append(
+                tuple(zip((self.categories[r] for r in ranked), probabilities, strict=True))
+            )
+        return tuple(words)
+
+
+def restore(stored: Stored) -> Supertagger:
+    description, arrays = stored.description, stored.arrays
+    pos = description["pos"] and PosTagger(restore_labeller(description["pos"], arrays, "pos"))
+    labeller = restore_labeller(description["supertagger"], arrays, "supertagger")
+    return Supertagger(labeller, pos, description["given_pos"])

@@ -1,0 +1,36 @@
+"""Several categories for a word: Musa (2016), §3.2 and Table 3.2."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from ccgjax.corpus.features.encoded import NONE
+
+BETAS = (0.075, 0.03, 0.01, 0.005, 0.001)
+
+
+def within_beam(
+    scores: Float[np.ndarray, "words labels"], beta: float
+) -> Bool[np.ndarray, "words labels"]:
+    """Whether a label's probability is at least `beta` times that of the word's best."""
+    return scores >= scores.max(1, keepdims=True) + np.log(beta)
+
+
+def multitagging_scores(
+    scores: Iterable[Float[np.ndarray, "words labels"]], gold: Iterable[Int[np.ndarray, "words"]]
+) -> dict[str, float]:
+    """For each β, labels per word, and the percentage of words whose true label is among them."""
+    words, kept, right = 0, np.zeros(len(BETAS)), np.zeros(len(BETAS))
+    for found, true in zip(scores, gold, strict=True):
+        beams = np.stack([within_beam(found, beta) for beta in BETAS])
+        words += len(true)
+        kept += beams.sum((1, 2))
+        right += (beams[:, np.arange(len(true)), true] & (true != NONE)).sum(1)
+    measures = {}
+    for beta, labels, hits in zip(BETAS, kept.tolist(), right.tolist(), strict=True):
+        measures[f"ambiguity_at_{beta}"] = labels / words
+        measures[f"multitag_accuracy_at_{beta}"] = 100 * hits / words
+    return measures

@@ -1,0 +1,44 @@
+"""A `Labeller` as JSON values and named arrays."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax.traverse_util import flatten_dict, unflatten_dict
+
+from ccgjax.models.taggers.architectures import ARCHITECTURES
+from ccgjax.models.taggers.labeller import Labeller
+
+_FLAX_FIELDS = ("parent", "name")
+
+
+def store_labeller(labeller: Labeller, name: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The arrays' names start with `name`, so that one model can hold several labellers."""
+    network = labeller.network
+    fields = [field.name for field in dataclasses.fields(network)]
+    featuriser, tables = labeller.featuriser.store()
+    description = {
+        "architecture": next(n for n, a in ARCHITECTURES.items() if a.network is type(network)),
+        "network": {f: getattr(network, f) for f in fields if f not in _FLAX_FIELDS},
+        "featuriser": featuriser,
+        "labels": list(labeller.labels),
+    }
+    arrays = {"featuriser": tables, "fixed": labeller.fixed, "parameters": labeller.parameters}
+    return description, jax.tree.map(np.asarray, flatten_dict({name: arrays}, sep="/"))
+
+
+def restore_labeller(
+    description: dict[str, Any], arrays: dict[str, np.ndarray], name: str
+) -> Labeller:
+    architecture = ARCHITECTURES[description["architecture"]]
+    own = unflatten_dict(arrays, sep="/")[name]
+    return Labeller(
+        architecture.featuriser(**description["featuriser"], **own.get("featuriser", {})),
+        tuple(description["labels"]),
+        architecture.network(**description["network"]),
+        *jax.tree.map(jnp.asarray, (own["fixed"], own["parameters"])),
+    )
