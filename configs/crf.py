@@ -8,7 +8,7 @@ def get_config() -> ConfigDict:
         {
             "learner": "taggers",
             "seed": 0,
-            "steps": 8,
+            "steps": 5,
             "patience": 3,
             "batch_size": 1024,
             "category_cutoff": 2e-5,

@@ -56,7 +56,7 @@ class Crf(Network):
         scores = self._emission_scores(local)
         if not self.beam:
             return _log_marginals(scores, lambda e: exact_forward(e, batch.segment, self._chain()))
-        candidates = jax.lax.top_k(local, min(self.beam, self.labels))[1]
+        candidates = self._best(local)
         marginals = _log_marginals(
             jnp.take_along_axis(scores, candidates, -1),
             lambda emission: pruned_forward(emission, candidates, batch.segment, self._chain()),
@@ -79,9 +79,14 @@ class Crf(Network):
         if not self.beam:
             return exact_forward(jnp.exp(scores), segment, chain) - gold_score
         with_gold = jnp.where(gold == jnp.arange(self.labels), 1, jax.lax.stop_gradient(local))
-        candidates = jax.lax.top_k(with_gold, min(self.beam, self.labels))[1]
+        candidates = self._best(with_gold)
         emission = jnp.exp(jnp.take_along_axis(scores, candidates, -1))
         return pruned_forward(emission, candidates, segment, chain) - gold_score
+
+    def _best(self, scores: LogProbabilities) -> Int[Array, "rows width beam"]:
+        # On the CPU, XLA has a fast kernel for matrices alone, and sorts anything else in full.
+        best = jax.lax.top_k(scores.reshape(-1, self.labels), min(self.beam, self.labels))[1]
+        return best.reshape(*scores.shape[:-1], -1)
 
     def _chain(self) -> Transitions:
         index = Trigrams(*(self.get_variable(FIXED, name) for name in Trigrams._fields))
@@ -96,10 +101,7 @@ class Crf(Network):
             for name in ("slots", "shared_row", "allowed", "log_prior")
         )
         features = batch.features[..., FIRST_FEATURE:].reshape(batch.word.size, -1)
-        present = jnp.ones(features.shape, self.shared.dtype)
-        if self.dropout and self.has_rng("dropout"):
-            kept = jax.random.bernoulli(self.make_rng("dropout"), 1 - self.dropout, features.shape)
-            present = present * kept / (1 - self.dropout)
+        present = self.drop(jnp.ones(features.shape, self.shared.dtype), self.dropout)
         rows = shared_row[features]
         scores = prior + ((present * (rows != UNSEEN))[..., None] * self.shared[rows]).sum(1)
         position = jnp.arange(len(features))[:, None, None]
