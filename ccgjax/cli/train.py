@@ -17,7 +17,13 @@ if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
 _OVERRIDE = "--config."
-_HEADLINES = ("dependency_accuracy", "supertag_accuracy", "labelled_f1", "coverage")
+_HEADLINES = (
+    "dependency_accuracy",
+    "supertag_accuracy",
+    "labelled_f1",
+    "coverage",
+    "fallback_rate",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

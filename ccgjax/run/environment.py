@@ -12,6 +12,7 @@ import jax
 from ccgjax.run.versions import LIBRARIES, installed_version
 
 _DETERMINISTIC_GPU = "--xla_gpu_deterministic_ops"
+_CPU_THREADS = "PJRT_NPROC"
 
 
 def configure_jax() -> None:
@@ -27,6 +28,14 @@ def configure_jax() -> None:
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
 
 
+def limit_cpu_threads(threads: int) -> None:
+    """For learners whose operations are too small to gain from XLA's pool of threads.
+
+    Like `configure_jax`, it has to come before the first array.
+    """
+    os.environ.setdefault(_CPU_THREADS, str(threads))
+
+
 def describe_environment() -> dict[str, Any]:
     return {
         "versions": {"python": platform.python_version()}
@@ -34,6 +43,7 @@ def describe_environment() -> dict[str, Any]:
         "platform": f"{platform.system()} {platform.machine()}",
         "devices": [f"{device.platform}: {device.device_kind}" for device in jax.devices()],
         "xla_flags": os.environ.get("XLA_FLAGS", ""),
+        "cpu_threads": os.environ.get(_CPU_THREADS, "all"),
     }
 
 

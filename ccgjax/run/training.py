@@ -17,7 +17,12 @@ from ccgjax.corpus.writing import write_sentences
 from ccgjax.evaluation.scores import score
 from ccgjax.models.interface import Model
 from ccgjax.run.data import Data, Sources, data_hashes, prepare_data, read_sources, uses_sample
-from ccgjax.run.environment import configure_jax, describe_environment, peak_memory
+from ccgjax.run.environment import (
+    configure_jax,
+    describe_environment,
+    limit_cpu_threads,
+    peak_memory,
+)
 from ccgjax.run.files import read_json, write_json, write_text
 from ccgjax.run.loaded import LoadedModel, can_parse
 from ccgjax.run.loop import run_steps
@@ -57,6 +62,8 @@ def _train(
         note("Preparing the data.")
     data = prepare_data(sources)
     module = importlib.import_module(f"ccgjax.models.{config.learner}.learner")
+    if threads := getattr(module, "CPU_THREADS", 0):
+        limit_cpu_threads(threads)
     learner = module.prepare(config, data.corpora)
     facts = ", ".join(f"{name} {shown(value)}" for name, value in learner.statistics.items())
     if uses_sample(config):
@@ -93,8 +100,9 @@ def _evaluate(model: Model, data: Data) -> tuple[dict[str, float], list[Sentence
 
 
 def _samples(sentences: Sequence[Sentence]) -> list[Sentence]:
-    """Chosen by length alone, so that they do not flatter the model."""
-    return sorted(sentences, key=lambda sentence: abs(len(sentence.words) - SAMPLE_WORDS))[:SAMPLES]
+    """Chosen by length, never by accuracy; fallbacks, which show little of a model, come last."""
+    chosen = sorted(sentences, key=lambda sentence: abs(len(sentence.words) - SAMPLE_WORDS))
+    return sorted(chosen[:SAMPLES], key=lambda sentence: bool(sentence.fallback))
 
 
 def _as_text(sentence: Sentence) -> str:
