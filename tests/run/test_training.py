@@ -92,6 +92,7 @@ def test_a_resumed_run_matches_an_unbroken_one(config, before_step):
     taken = crash(config(), "run", before_step, at=3)
     with Path("run/metrics.jsonl").open("a") as log:
         log.write('{"step": 3}\n{"st')  # written after the last checkpoint
+    Path("run/checkpoints/.partial/state").mkdir(parents=True)  # as a kill in mid-write leaves it
     resumed = train(config(), "run")
     assert taken == [3, 4] and logged_steps("run") == [1, 2, 3, 4]
     assert (resumed["fingerprint"], resumed["mean_count"]) == (unbroken["fingerprint"], 2.5)
