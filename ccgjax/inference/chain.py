@@ -19,7 +19,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from ccgjax.inference.chain_lattice import NO_TAG, WIDTH, Lattice, Rows, Schedule
+from ccgjax.inference.chain_lattice import NO_TAG, WIDTH, Indices, Lattice, Rows, Schedule
 from ccgjax.inference.keys import sentence_keys
 
 Carry = TypeVar("Carry")
@@ -86,10 +86,11 @@ def sample_paths(
     forward = _forward(transitions, weights, lattice)
 
     def uniforms(rows: Rows) -> Float[Array, "rows 2"]:
-        def of_row(sentence_key: PRNGKeyArray, rank: Array) -> Array:
+        def of_row(sentence_key: PRNGKeyArray, rank: Indices) -> Array:
             return jax.random.uniform(jax.random.fold_in(sentence_key, rank), (2,), minval=2.0**-24)
 
-        return jax.vmap(of_row)(sentence_keys(key, lattice.sentence[rows.node]), rows.rank)
+        keys = sentence_keys(key, jnp.asarray(lattice.sentence)[rows.node])
+        return jax.vmap(of_row)(keys, rows.rank)
 
     narrow_noise, wide_noise = uniforms(lattice.narrow), uniforms(lattice.wide)
 
@@ -155,8 +156,8 @@ def _padded(transitions: Array, weights: Cells, lattice: Lattice) -> tuple[Array
     return jnp.pad(transitions, (0, extra)), Cells(narrow, wide)
 
 
-def _take(array: Array, *index: Array) -> Array:
-    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+def _take(array: Indices, *index: Array) -> Array:
+    return jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _ratio(numerator: Array, denominator: Array) -> Array:
@@ -174,7 +175,7 @@ def _log_scales(forward: _Messages, lattice: Lattice) -> Array:
     return jnp.where(lattice.position > 0, jnp.log(forward.scale), 0)
 
 
-def _run(schedule: Schedule, bounds: Array, work: Callable[..., Carry], carry: Carry) -> Carry:
+def _run(schedule: Schedule, bounds: Indices, work: Callable[..., Carry], carry: Carry) -> Carry:
     blocks = jnp.asarray(schedule.blocks)
     return lax.fori_loop(bounds[0], bounds[1], lambda at, c: work(c, *blocks[at]), carry)
 
@@ -246,19 +247,18 @@ def _forward(
         schedules = [Schedule(blocks[:, ::-1], bounds) for blocks, bounds in schedules]
     kernels = [narrow_to_narrow, narrow_to_wide, wide_to_narrow, wide_to_wide]
 
-    def advance(messages: _Messages, bounds: list[Array]) -> tuple[_Messages, None]:
+    def advance(messages: _Messages, bounds: list[Indices]) -> tuple[_Messages, None]:
         for schedule, span, kernel in zip(schedules, bounds, kernels, strict=True):
             messages = _run(schedule, span, kernel, messages)
         return messages, None
 
     in_sentence = lattice.position > 0
-    is_first = in_sentence & ~jnp.roll(in_sentence, -1)
-    if not reverse:
-        is_first = ~in_sentence & jnp.roll(in_sentence, -1)
+    is_followed = jnp.roll(in_sentence, -1)
+    is_first = in_sentence & ~is_followed if reverse else ~in_sentence & is_followed
     messages = _Messages(
         jnp.where(is_first[lattice.narrow.node, None], weights.narrow, 0),
         jnp.zeros_like(weights.wide),
-        is_first.astype(weights.wide.dtype),
+        jnp.asarray(is_first, weights.wide.dtype),
     )
     return lax.scan(advance, messages, [s.bounds for s in schedules], reverse=reverse)[0]
 
@@ -306,7 +306,7 @@ def _trace_back(
         return choice.at[node].max(jax.vmap(choose_wide)(row, mass))
 
     def retreat(
-        carry: tuple[Array, Array], bounds: tuple[Array, Array]
+        carry: tuple[Array, Array], bounds: tuple[Indices, Indices]
     ) -> tuple[tuple[Array, Array], None]:
         choice, best = _run(lattice.narrow.schedule, bounds[0], narrow, carry)
         return (_run(lattice.wide.schedule, bounds[1], wide, choice), best), None

@@ -35,6 +35,9 @@ from ccgjax.models.interface import Corpora
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
+# A sweep is many small operations, and handing them between XLA's threads costs more than it saves.
+CPU_THREADS = 1
+
 
 def prepare(config: ConfigDict, corpora: Corpora) -> EmLearner | GibbsLearner:
     check_settings(config)

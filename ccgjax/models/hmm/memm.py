@@ -29,7 +29,7 @@ TEMPLATES = 2 + len(_SPELLINGS) + len(_OFFSETS)
 
 LEAST_FEATURE_COUNT = 2
 BATCH_SIZE = 128
-_OPTIMISER = optax.adagrad(0.3, initial_accumulator_value=0.1)
+OPTIMISER = optax.adagrad(0.3, initial_accumulator_value=0.1)
 # The least log weight of a token's tag, beside its best: far from underflow, and from mattering.
 _LEAST_LOG_WEIGHT = -30.0
 
@@ -53,7 +53,8 @@ class Memm:
         is_token = (lattice.position > 0) & (np.roll(lattice.position, -1) > 0)
         features = np.zeros((len(is_token), TEMPLATES), dtype=np.int32)
         features[is_token] = self.encode(sentences)
-        return *_chain_weights(self.weights, features, is_token, lattice), lattice
+        transitions, weights = _chain_weights(self.weights, features, is_token, lattice)
+        return transitions, weights, lattice
 
 
 def weights_shape(features: Sequence[str], num_tags: int) -> tuple[int, int]:
@@ -122,11 +123,11 @@ def _trained(
     def update(state: optax.OptState, batch: _Batch) -> tuple[optax.OptState, None]:
         rows, history = jax.tree.map(lambda table: table[batch.rows], state)
         gradient = jax.grad(loss)(rows, batch) * seen[batch.rows]
-        change, history = _OPTIMISER.update(gradient, history)
+        change, history = OPTIMISER.update(gradient, history)
         changed = optax.apply_updates(rows, change), history
         return jax.tree.map(lambda old, new: old.at[batch.rows].set(new), state, changed), None
 
-    start = weights, _OPTIMISER.init(weights)
+    start = weights, OPTIMISER.init(weights)
     return lax.fori_loop(0, epochs, lambda _, state: lax.scan(update, state, batches)[0], start)[0]
 
 

@@ -85,7 +85,8 @@ def zero_counts(like: Tables) -> Tables:
 
 def _holds_word(lattice: Lattice, emissions: Cells) -> Bool[Array, "rows 1"]:
     """Which narrow rows are neither a boundary nor padding."""
-    return (lattice.tags[:, :1] < emissions.wide.shape[1]) & (lattice.narrow.node[:, None] > 0)
+    is_word = jnp.less(lattice.tags[:, :1], emissions.wide.shape[1])
+    return is_word & (lattice.narrow.node[:, None] > 0)
 
 
 @jax.jit

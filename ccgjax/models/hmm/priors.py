@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Bool, Float
 from scipy import sparse, special
 
 from ccgjax.corpus.sentence import Sentence
@@ -39,11 +39,8 @@ def prior_means(prior: ConfigDict, vocabulary: Vocabulary, raw: Sequence[Sentenc
         narrow, wide = _uniform_emissions(vocabulary)
     narrow = np.where(vocabulary.table.tags == NO_TAG, 0, narrow)
     wide = np.pad(wide, ((0, 1), (0, 0)))
-    return Tables(*_on_device(transitions), Cells(*_on_device(narrow, wide)))
-
-
-def _on_device(*tables: np.ndarray) -> list[Array]:
-    return [jnp.asarray(table, jnp.float32) for table in tables]
+    emissions = Cells(jnp.asarray(narrow, jnp.float32), jnp.asarray(wide, jnp.float32))
+    return Tables(jnp.asarray(transitions, jnp.float32), emissions)
 
 
 def _grammar_probabilities(

@@ -1,0 +1,138 @@
+"""Times an FFBS sweep against dynamax and an EM iteration against hmmlearn, on converted English.
+
+python launch/benchmarks/hmm_peers.py [DATA] [--raw-share 1/8] [--only ffbs|em]
+
+Needs the `peers` extra. Exits 1 if a target is missed or the log-likelihoods disagree.
+"""
+
+import argparse
+import os
+import sys
+import tempfile
+import timeit
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+ROOT = Path(__file__).resolve().parents[2]
+sys.path[:0] = [str(ROOT), str(ROOT / "launch")]
+
+from hmm_data import converted_split  # noqa: E402
+
+from ccgjax.corpus.reading import read_corpus  # noqa: E402
+from ccgjax.inference.chain_lattice import NO_TAG  # noqa: E402
+from ccgjax.models.hmm import em, gibbs  # noqa: E402
+from ccgjax.models.hmm.learner import GibbsLearner, prepare  # noqa: E402
+from ccgjax.models.hmm.parameters import LEAST_TRANSITION, Tables  # noqa: E402
+from ccgjax.models.interface import Corpora  # noqa: E402
+from ccgjax.run.configs import load_config  # noqa: E402
+
+TARGETS = {"ffbs": ("dynamax", 5), "em": ("hmmlearn", 100)}
+LANES = (64, 256)
+
+
+class Race(NamedTuple):
+    ours: float  # seconds
+    peer: float
+    our_log_likelihood: float
+    peer_log_likelihood: float
+
+
+def timed(work: Callable[[], tuple], repeat: int) -> tuple[float, float]:
+    """The best time after compiling, and the log-likelihood that `work` returns last."""
+    log_likelihood = float(work()[-1])
+    seconds = timeit.repeat(lambda: jax.block_until_ready(work()), number=1, repeat=repeat)
+    return min(seconds), log_likelihood
+
+
+def for_peers(
+    learner: GibbsLearner, hmm: Tables
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    """Dense transitions and emissions, and the text. Words that the text lacks become one word."""
+    vocabulary, tags = learner.vocabulary, learner.vocabulary.table.tags
+    listed = np.zeros((vocabulary.table.known, len(vocabulary.tags)), dtype=np.float32)
+    row, cell = np.nonzero(tags != NO_TAG)
+    listed[vocabulary.row_words[row], tags[row, cell]] = np.asarray(hmm.emissions.narrow)[row, cell]
+    emissions = np.concatenate([listed, hmm.emissions.wide])
+    sentences = vocabulary.encode(learner.raw)
+    used = np.unique(np.concatenate(sentences))
+    emissions = np.vstack([emissions[used], np.delete(emissions, used, axis=0).sum(axis=0)])
+    transitions = np.maximum(np.asarray(hmm.transitions), LEAST_TRANSITION)
+    return transitions, emissions, [np.searchsorted(used, words) for words in sentences]
+
+
+def race_ffbs(learner: GibbsLearner, hmm: Tables) -> Race:
+    from third_party.adapters import dynamax_hmm
+
+    key = jax.random.key(0)
+    ours = timed(partial(jax.jit(gibbs.sample_counts), key, hmm, learner.batches), repeat=5)
+    transitions, emissions, sentences = for_peers(learner, hmm)
+    sample = partial(dynamax_hmm.sample, key, transitions, dynamax_hmm.log_emissions(emissions))
+    lanes = (dynamax_hmm.in_lanes(sentences, len(emissions), count) for count in LANES)
+    peer = min(timed(partial(sample, text), repeat=3) for text in lanes)
+    return Race(ours[0], peer[0], ours[1], peer[1])
+
+
+def race_em(learner: GibbsLearner, hmm: Tables) -> Race:
+    from third_party.adapters import hmmlearn_hmm
+
+    ours = timed(partial(em.step, hmm, learner.batches, learner.tags), repeat=5)
+    transitions, emissions, sentences = for_peers(learner, hmm)
+    model = hmmlearn_hmm.as_hmmlearn(transitions, emissions)
+    text = hmmlearn_hmm.observations(sentences, len(emissions))
+    seconds = timeit.timeit(partial(model.fit, *text), number=1)
+    return Race(ours[0], seconds, ours[1], model.monitor_.history[0])
+
+
+def race(name: str, threads: int, paths: dict[str, Path]) -> tuple[Race, dict[str, float]]:
+    """In a process of its own, since XLA fixes its number of threads when it starts."""
+    os.environ["PJRT_NPROC"] = str(threads)
+    corpora = Corpora(*(read_corpus(str(paths[field])) for field in ("data.labelled", "data.raw")))
+    config = load_config("hmm", {"batch_size": em.BATCH_SIZE} if name == "em" else {})
+    learner = prepare(config, corpora)
+    return (race_em if name == "em" else race_ffbs)(learner, learner.means), learner.statistics
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
+    parser.add_argument("--raw-share", type=Fraction, default=Fraction(1, 8))
+    parser.add_argument("--only", choices=TARGETS)
+    arguments = parser.parse_args()
+
+    failed = False
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(1, max_tasks_per_child=1) as pool,
+    ):
+        paths = converted_split(arguments.data, "en", arguments.raw_share, Path(folder))
+        for name in [arguments.only] if arguments.only else TARGETS:
+            peer, target = TARGETS[name]
+            races = []
+            # hmmlearn does not use XLA, so one timing of it is enough.
+            for threads in sorted({1, os.cpu_count() or 1} if name == "ffbs" else {1}):
+                found, statistics = pool.submit(race, name, threads, paths).result()
+                races.append(found)
+                print(
+                    f"{name}, {threads} XLA threads: ccgjax {found.ours:.3f} s, {peer} "
+                    f"{found.peer:.3f} s; log-likelihoods {found.our_log_likelihood:.1f} and "
+                    f"{found.peer_log_likelihood:.1f}"
+                )
+                failed |= not np.isclose(found.our_log_likelihood, found.peer_log_likelihood, 1e-4)
+            ratio = min(found.peer for found in races) / min(found.ours for found in races)
+            print(
+                f"{name}: {ratio:.1f} times as fast as {peer}, each at its best (target {target})"
+            )
+            failed |= ratio < target
+    print(", ".join(f"{name} {value:g}" for name, value in statistics.items()))
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
