@@ -98,9 +98,9 @@ def _fill(g: WeightedGrammar, words: np.ndarray, deletion: np.ndarray) -> np.nda
                 for left in range(size):
                     score = _score(chart, i, k, left)
                     if score > -np.inf:
-                        for r in range(np.uintp(rule_start[left]), np.uintp(rule_start[left + 1])):
+                        for r in range(rule_start[left], rule_start[left + 1]):
                             to, of = (target + rules[r, 2]) * LANES, (source + rules[r, 1]) * LANES
-                            relax(flat, to, of, score + weights[np.uintp(rules[r, 0])])
+                            relax(flat, to, of, score + weights[rules[r, 0]])
     return chart
 
 

@@ -31,8 +31,8 @@ from ccgjax.models.scm.settings import check_settings, root_categories
 from ccgjax.search.cky import Chart, weighted_grammar
 from ccgjax.search.threads import map_in_threads
 
-_init, _step, _finalize = jax.jit(sampler.init), jax.jit(sampler.step), jax.jit(sampler.finalize)
-_propose = jax.jit(sampler.propose, static_argnames=("max_words", "max_nodes"))
+# The batches run in threads of their own, and XLA's pool only slows such small operations.
+CPU_THREADS = 1
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class ScmLearner:
     statistics: dict[str, float]
 
     def init(self, key: PRNGKeyArray) -> sampler.State:
-        return _init(key, self.first_trees, self.prior)
+        return sampler.init(key, self.first_trees, self.prior)
 
     def step(
         self, key: PRNGKeyArray, state: sampler.State
@@ -60,12 +60,12 @@ class ScmLearner:
             batch = self.sentences[first : first + self.batch_size]
             forest = build_forest(grammar, batch, self.batch_size)
             index = np.arange(first, first + self.batch_size, dtype=np.int32)
-            return jax.device_get(_propose(key, weights, forest, index, *limits))
+            return jax.device_get(sampler.propose(key, weights, forest, index, *limits))
 
         count = len(self.sentences)
         batches = map_in_threads(propose, range(0, count, self.batch_size))
         proposed = jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
-        state, info = _step(key, state, proposed, self.prior, self.hyper)
+        state, info = sampler.step(key, state, proposed, self.prior, self.hyper)
         return state, {
             "acceptance_rate": 100 * float(info.acceptance_rate),
             "new_tree_rate": 100 * float(info.new_tree_rate),
@@ -73,7 +73,9 @@ class ScmLearner:
         }
 
     def finalize(self, state: sampler.State) -> ScmModel:
-        return self.untrained.with_weights(np.asarray(_finalize(state, self.prior, self.hyper)))
+        return self.untrained.with_weights(
+            np.asarray(sampler.finalize(state, self.prior, self.hyper))
+        )
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
@@ -104,7 +106,7 @@ def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
         context = context_means(config.context, config.prior.sigma, grammar, p_cat)
     prior = jax.device_put(build_prior(config.alpha, productions, p_cat, terminal, context))
 
-    weights = np.asarray(jax.jit(sampler.mean_weights)(jnp.zeros(productions.size), prior))
+    weights = np.asarray(sampler.mean_weights(jnp.zeros_like(prior.alpha), prior))
     sentences, trees = best_trees(productions, weights, [vocabulary.encode(s.words) for s in raw])
     untrained = ScmModel(grammar.categories, productions, weights, vocabulary, roots, np.log(p_cat))
     statistics = {

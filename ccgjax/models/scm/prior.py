@@ -10,6 +10,7 @@ from ccgjax.corpus.productions import FIRST_ROOT, IndexedGrammar, Productions
 from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.grammar.category_prior import CategoryPrior, atom_distribution
 from ccgjax.grammar.combinability import kappa_table
+from ccgjax.inference.sparse_dirichlet import sparse_prior
 from ccgjax.models.dictionary_estimates import emission_means, known_count, tag_counts
 from ccgjax.models.scm.lexicon import Vocabulary
 from ccgjax.models.scm.sampler import BINARY, KINDS, TERMINAL, UNARY, Prior
@@ -83,7 +84,7 @@ def build_prior(
 
     What is left over is one more outcome for each parent, which no tree ever uses.
     """
-    size, category = len(p_cat), p.categories()
+    size = len(p_cat)
     binary, unary = p_cat[p.binary[:, 1]] * p_cat[p.binary[:, 2]], p_cat[p.unary[:, 1]]
     outcomes = [  # alphas and their families
         (np.ones(FIRST_ROOT), np.full(FIRST_ROOT, KINDS * size + 1)),
@@ -101,8 +102,7 @@ def build_prior(
     alphas, families = (np.concatenate(column) for column in zip(*outcomes, strict=True))
     return Prior(
         alpha=alphas.astype(np.float32),
-        family=families.astype(np.int32),
+        sparse=sparse_prior(alphas, families),
         kind_alpha=np.full((size, KINDS), alpha.kind / KINDS, np.float32),
         context_alpha=None if context is None else (alpha.context * context).astype(np.float32),
-        category=category,
     )

@@ -18,10 +18,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from ccgjax.inference.dirichlet import log_dirichlet, log_gamma, log_normalise_groups
+from ccgjax.inference.dirichlet import log_dirichlet, log_normalise_groups, spread
 from ccgjax.inference.forest import Forest, Trees
 from ccgjax.inference.inside import inside
 from ccgjax.inference.keys import sentence_keys
+from ccgjax.inference.sparse_dirichlet import SparsePrior, log_posterior_draw
 from ccgjax.inference.trees import sample_trees
 
 BINARY, UNARY, TERMINAL = range(KINDS := 3)
@@ -36,10 +37,9 @@ class Prior(NamedTuple):
     """
 
     alpha: Float[AnyArray, "outcomes"]
-    family: Int[AnyArray, "outcomes"]
+    sparse: SparsePrior  # the same alphas, ready for drawing; its groups are the families
     kind_alpha: Float[AnyArray, "categories kinds"]  # for λ
     context_alpha: Float[AnyArray, "2 categories categories+1"] | None  # left, right
-    category: Int[AnyArray, "productions"]
 
 
 class Hyper(NamedTuple):
@@ -48,14 +48,14 @@ class Hyper(NamedTuple):
 
 
 class Parameters(NamedTuple):
-    weights: Float[Array, "productions"]  # log λ + log θ
+    weights: Float[Array, "outcomes"]  # log λ + log θ
     context: Float[Array, "2 categories categories+1"] | None  # logs
 
 
 class State(NamedTuple):
     trees: Trees
     parameters: Parameters
-    pooled: Int[Array, "productions"]  # counts, summed over the sweeps after burn-in
+    pooled: Int[Array, "outcomes"]  # counts, summed over the sweeps after burn-in
     sweeps: Int[Array, ""]
 
 
@@ -66,18 +66,18 @@ class Info(NamedTuple):
 
 
 def init(key: PRNGKeyArray, trees: Trees, prior: Prior) -> State:
-    counts = count_productions(trees, prior)
-    parameters = draw_parameters(key, counts, trees, prior)
-    return State(trees, parameters, jnp.zeros_like(counts), jnp.int32(0))
+    pooled = jnp.zeros(len(prior.alpha), jnp.int32)
+    return State(trees, draw_parameters(key, trees, prior), pooled, jnp.int32(0))
 
 
 def live_productions(weights: Float[AnyArray, "*shape"], hyper: Hyper) -> Bool[AnyArray, "*shape"]:
     return weights >= hyper.least_live_weight
 
 
+@jax.jit(static_argnames=("max_words", "max_nodes"))
 def propose(
     key: PRNGKeyArray,
-    weights: Float[Array, "productions"],
+    weights: Float[Array, "outcomes"],
     forest: Forest,
     index: Int[Array, "sentences"],
     max_words: int,
@@ -93,17 +93,17 @@ def step(
 ) -> tuple[State, Info]:
     """Accepts or rejects what `propose` drew with the same key, and draws θ again."""
     trees, info = accept(jax.random.fold_in(key, 1), state, proposed, prior, hyper)
-    counts = count_productions(trees, prior)
-    parameters = draw_parameters(jax.random.fold_in(key, 2), counts, trees, prior)
-    pooled = state.pooled + counts * (state.sweeps >= hyper.burn_in)
+    parameters = draw_parameters(jax.random.fold_in(key, 2), trees, prior)
+    pooled = _pool(state, trees, hyper)
     return State(trees, parameters, pooled, state.sweeps + 1), info
 
 
-def finalize(state: State, prior: Prior, hyper: Hyper) -> Float[Array, "productions"]:
+def finalize(state: State, prior: Prior, hyper: Hyper) -> Float[Array, "outcomes"]:
     """The PCFG of the pooled trees. The context parameters are dropped, as in the paper."""
     return mean_weights(state.pooled / jnp.maximum(state.sweeps - hyper.burn_in, 1), prior)
 
 
+@jax.jit
 def accept(
     key: PRNGKeyArray, state: State, proposed: Trees, prior: Prior, hyper: Hyper
 ) -> tuple[Trees, Info]:
@@ -119,44 +119,45 @@ def accept(
     return trees, Info(taken.mean(), changed.mean(), log_probability)
 
 
-def count_productions(trees: Trees, prior: Prior) -> Int[Array, "productions"]:
-    counts = jnp.zeros(len(prior.category), jnp.int32)
-    return counts.at[trees.production].add(1).at[0].set(0)
-
-
-def draw_parameters(
-    key: PRNGKeyArray, counts: Int[Array, "productions"], trees: Trees, prior: Prior
-) -> Parameters:
-    outcome_key, kind_key, context_key = jax.random.split(key, 3)
-    alpha, kind_alpha = _posterior(counts, prior)
-    weights = _weights(log_gamma(outcome_key, alpha), log_dirichlet(kind_key, kind_alpha), prior)
+@jax.jit  # apart from `step`, so that `init` shares its compilation
+def draw_parameters(key: PRNGKeyArray, trees: Trees, prior: Prior) -> Parameters:
+    theta_key, kind_key, context_key = jax.random.split(key, 3)
+    used = trees.production.ravel()
+    theta = log_posterior_draw(theta_key, prior.sparse, used, prior.kind_alpha.size + 2)
+    kinds = log_dirichlet(kind_key, _counted(prior.kind_alpha, prior.sparse.group[used], 1))
+    weights = _weights(theta, kinds, prior)
     if prior.context_alpha is None:
         return Parameters(weights, None)
     cells, is_node = _contexts(trees, prior)
-    seen = jnp.zeros(prior.context_alpha.size, jnp.int32).at[cells].add(is_node.astype(jnp.int32))
-    context_alpha = prior.context_alpha + seen.reshape(prior.context_alpha.shape)
+    context_alpha = _counted(prior.context_alpha, cells, is_node.astype(jnp.int32))
     return Parameters(weights, log_dirichlet(context_key, context_alpha))
 
 
-def mean_weights(counts: Float[Array, "productions"], prior: Prior) -> Float[Array, "productions"]:
+@jax.jit
+def mean_weights(counts: Float[Array, "outcomes"], prior: Prior) -> Float[Array, "outcomes"]:
     """The posterior mean of each parameter; with no counts, the prior mean."""
-    alpha, kind_alpha = _posterior(counts, prior)
-    return _weights(jnp.log(alpha), jax.nn.log_softmax(jnp.log(kind_alpha)), prior)
+    family = prior.sparse.group
+    theta = log_normalise_groups(jnp.log(prior.alpha + counts), family, prior.kind_alpha.size + 2)
+    kinds = jax.nn.log_softmax(jnp.log(_counted(prior.kind_alpha, family, counts)))
+    return _weights(theta, kinds, prior)
 
 
-def _posterior(counts: Array, prior: Prior) -> tuple[Float[Array, "outcomes"], Array]:
-    kinds = jax.ops.segment_sum(counts, prior.family[: len(counts)], prior.kind_alpha.size)
-    alpha = prior.alpha + jnp.pad(counts, (0, len(prior.alpha) - len(counts)))
-    return alpha, prior.kind_alpha + kinds.reshape(prior.kind_alpha.shape)
+@jax.jit
+def _pool(state: State, trees: Trees, hyper: Hyper) -> Int[Array, "outcomes"]:
+    return state.pooled.at[trees.production].add(jnp.int32(state.sweeps >= hyper.burn_in))
+
+
+def _counted(alpha: AnyArray, cells: Int[Array, "..."], counts: Array | int) -> Float[Array, "..."]:
+    """Adds counts at flat indices, summed in their own type. Those past the end are dropped."""
+    seen = jnp.zeros(alpha.size, jnp.result_type(counts)).at[cells].add(counts, mode="drop")
+    return alpha + seen.reshape(alpha.shape)
 
 
 def _weights(
-    log_mass: Float[Array, "outcomes"], log_kind: Float[Array, "categories kinds"], prior: Prior
-) -> Float[Array, "productions"]:
-    family = jnp.asarray(prior.family)
-    by_family = jnp.pad(log_kind.ravel(), (0, 2))
-    weights = log_normalise_groups(log_mass, family, len(by_family)) + by_family[family]
-    return weights[: len(prior.category)]
+    theta: Float[Array, "outcomes"], kinds: Float[Array, "categories kinds"], prior: Prior
+) -> Float[Array, "outcomes"]:
+    family = prior.sparse.group
+    return jnp.where(family > kinds.size, 0, theta + spread(jnp.pad(kinds.ravel(), (0, 2)), family))
 
 
 def _contexts(
@@ -165,7 +166,7 @@ def _contexts(
     """Each node's two cells of the flattened context table, and whether it is a constituent."""
     size = len(prior.kind_alpha)
     sentences, nodes = trees.production.shape
-    family = jnp.asarray(prior.family)[trees.production]
+    family = prior.sparse.group[trees.production]
     category, is_node = family // KINDS, family < KINDS * size
     is_word = is_node & (family % KINDS == TERMINAL)
     # Word i's supertag stands at i + 1, between the two edges of the sentence.
