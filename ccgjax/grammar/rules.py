@@ -77,6 +77,13 @@ _CCGBANK_UNARY = unary_rules(
     r"S[pss]\NP S[ng]\NP S[to]\NP -> S/S (S\NP)\(S\NP)",
     r"S[ng]\NP -> NP",
 )
+_UD_UNARY = unary_rules(
+    r"N S[ng]\NP -> NP",
+    r"NP -> S/(S\NP) NP\NP",
+    r"S\NP -> NP\NP N/N S/S S\S (S\NP)/(S\NP) (S\NP)\(S\NP)",
+    r"S[dcl]/NP -> NP\NP",
+    r"S -> NP\NP S/S S\S",
+)
 
 _APPLICATION = ("fa", "ba", "rp", "lp", "merge")
 _COMPOSITION = ("fc", "bxc", "gfc", "gbxc")
@@ -88,7 +95,28 @@ RULE_SETS: dict[str, RuleSet] = {
     "ccgbank": RuleSet(
         ("fa", "ba", *_COMPOSITION, "bc", "rp", "lp", *_COORDINATION), _CCGBANK_UNARY
     ),
-    "all": RuleSet(tuple(COMBINATORS), tuple(dict.fromkeys(_SCM_UNARY + _CCGBANK_UNARY))),
+    "ud": RuleSet(
+        (
+            "fa",
+            "ba",
+            "fc",
+            "bc",
+            "fxc",
+            "bxc",
+            "gfc",
+            "gbc",
+            "gfxc",
+            "gbxc",
+            "rp",
+            "lp",
+            "mconj",
+            "coord",
+        ),
+        _UD_UNARY,
+    ),
+    "all": RuleSet(
+        tuple(COMBINATORS), tuple(dict.fromkeys(_SCM_UNARY + _CCGBANK_UNARY + _UD_UNARY))
+    ),
 }
 
 

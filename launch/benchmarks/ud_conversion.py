@@ -19,7 +19,7 @@ from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
 from ccgjax.corpus.writing import write_sentences
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
-from ccgjax.grammar.ud_rules import UD_RULES
+from ccgjax.grammar.rules import RULE_SETS
 
 FREQUENT_CATEGORIES = 425
 MAIN_LANGUAGES = ("en", "it", "zh")
@@ -81,7 +81,7 @@ def measure(path: Path) -> Measurement:
         heads_kept=heads_kept(originals, converted),
         categories=Counter(tag for sentence in converted for tag in sentence.supertags or ()),
         head_direction=100 * sum(map(max, binary)) / sum(map(sum, binary)),
-        unlicensed=sum(sum(sides[step]) for step in sides if not UD_RULES.licenses(*step)),
+        unlicensed=sum(sum(sides[step]) for step in sides if not RULE_SETS["ud"].licenses(*step)),
         seconds=seconds,
     )
 

@@ -16,8 +16,7 @@ from ccgjax.grammar.category import (
     without_features,
 )
 from ccgjax.grammar.derivation import Derivation
-from ccgjax.grammar.rules import name_rule
-from ccgjax.grammar.ud_rules import UD_RULES
+from ccgjax.grammar.rules import RULE_SETS, name_rule
 
 N, NP, PP, S = Atom("N"), Atom("NP"), Atom("PP"), Atom("S")
 VP = Functor(S, BACKWARD, NP)
@@ -49,7 +48,7 @@ def slash_towards(target: Word, source: Word) -> str:
 
 @lru_cache(maxsize=1 << 14)
 def _parents(left: Category, right: Category) -> dict[Category, str]:
-    return UD_RULES.combine(left, right)
+    return RULE_SETS["ud"].combine(left, right)
 
 
 def join(head: Derivation, other: Derivation, other_is_left: bool, parent: Category) -> Derivation:
@@ -62,7 +61,7 @@ def join(head: Derivation, other: Derivation, other_is_left: bool, parent: Categ
 
 @lru_cache(maxsize=1 << 12)
 def can_change(child: Category, parent: Category) -> bool:
-    return parent in UD_RULES.raise_or_change(child)
+    return parent in RULE_SETS["ud"].raise_or_change(child)
 
 
 def change(child: Derivation, parent: Category) -> Derivation:

@@ -8,7 +8,7 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.ud.conversion import ConversionError, ConversionReport, convert, convert_all
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.combinators import COMBINATORS
-from ccgjax.grammar.ud_rules import UD_RULES
+from ccgjax.grammar.rules import RULE_SETS
 
 GOOD = "Owls|NOUN|2|nsubj hoot|VERB|0|root|fin"
 CROSSING = "Owls|NOUN|2|nsubj came|VERB|0|root|fin from|ADP|4|case Peru|PROPN|1|nmod"
@@ -52,10 +52,10 @@ def assert_sound(sentence, converted):
     for node in converted.derivation.postorder():
         children = [child.category for child in node.children]
         if len(children) == 2:
-            assert node.rule in UD_RULES.binary
+            assert node.rule in RULE_SETS["ud"].binary
             assert COMBINATORS[node.rule](*children) == node.category
         elif children:
-            assert node.category in UD_RULES.raise_or_change(*children)
+            assert node.category in RULE_SETS["ud"].raise_or_change(*children)
         else:
             assert Category.parse(str(node.category)) == node.category
     assert len(converted.supertags) == len(sentence.words)
@@ -122,10 +122,12 @@ def test_convert_all_drops_nothing_and_reports(ud_sentence):
 
 
 def test_no_unary_rule_leads_back_to_its_start():
-    for start, _ in UD_RULES.unary:
+    for start, _ in RULE_SETS["ud"].unary:
         reached = [start]
-        for _ in UD_RULES.unary:
-            reached = {parent for child in reached for parent in UD_RULES.raise_or_change(child)}
+        for _ in RULE_SETS["ud"].unary:
+            reached = {
+                parent for child in reached for parent in RULE_SETS["ud"].raise_or_change(child)
+            }
         assert not reached
 
 
