@@ -1,12 +1,14 @@
 """What the training loop asks of a learner, and what `parse` and `tag` ask of a model.
 
-A config's `learner` field names a module under `ccgjax.models` that has
+A config's `learner` field names a package under `ccgjax.models` whose `learner.py` has
 
     prepare(config: ConfigDict, corpora: Corpora) -> Learner
+    CPU_THREADS: int  # optional: the size of XLA's thread pool
 
-and a stored model's `kind` names one that has
+and a stored model's `kind` names one whose `model.py` has
 
     restore(stored: Stored) -> Model
+    VERSION: int  # of the layout that it stores
 """
 
 from __future__ import annotations

@@ -144,7 +144,8 @@ def mean_weights(counts: Float[Array, "outcomes"], prior: Prior) -> Float[Array,
 
 @jax.jit
 def _pool(state: State, trees: Trees, hyper: Hyper) -> Int[Array, "outcomes"]:
-    return state.pooled.at[trees.production].add(jnp.int32(state.sweeps >= hyper.burn_in))
+    counts = (trees.production > 0) & (state.sweeps >= hyper.burn_in)
+    return state.pooled.at[trees.production].add(counts.astype(jnp.int32))
 
 
 def _counted(alpha: AnyArray, cells: Int[Array, "..."], counts: Array | int) -> Float[Array, "..."]:
