@@ -62,7 +62,7 @@ def _attempt(
     seed: Seed, number: Int[Array, ""] | int, shape: Float[Array, "n"]
 ) -> tuple[Float[Array, "n"], Bool[Array, "n"]]:
     """One round of the rejection sampler: log draws, and which of them stand."""
-    for_normal, uniform = stream_uniform(seed, number, (2, len(shape)))
+    for_normal, uniform = (stream_uniform(seed, 2 * number + i, shape.shape) for i in (0, 1))
     d = shape - 1 / 3
     x = 2**0.5 * lax.erf_inv(jnp.maximum(2 * for_normal - 1, 2.0**-24 - 1))
     step = x * lax.rsqrt(9 * d)
@@ -79,8 +79,10 @@ def _log_gamma_above_one(seed: Seed, shape: Float[Array, "n"]) -> Float[Array, "
     columns = -(-shape.size // 32)
     padded = jnp.pad(shape, (0, 32 * columns - shape.size), constant_values=1e4)
     draws, accepted = _attempt(seed, 1, padded)
+    # Marking the draws keeps XLA from fusing the sampler into the sum, which it cannot vectorise.
+    draws = jnp.where(accepted, draws, jnp.nan)
     bit = jnp.uint32(1) << jnp.arange(32, dtype=jnp.uint32)[:, None]
-    rejected = jnp.where(accepted.reshape(32, columns), 0, bit).sum(0, dtype=jnp.uint32)
+    rejected = jnp.where(jnp.isnan(draws).reshape(32, columns), bit, 0).sum(0, dtype=jnp.uint32)
 
     def retry(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         number, draws, rejected = carry
