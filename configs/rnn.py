@@ -8,7 +8,7 @@ def get_config() -> ConfigDict:
         {
             "learner": "taggers",
             "seed": 0,
-            "steps": 12,
+            "steps": 10,
             "patience": 3,
             "batch_size": 512,
             "category_cutoff": 2e-5,

@@ -32,7 +32,9 @@ def read_embeddings(path: str | Path) -> tuple[list[str], Float[np.ndarray, "wor
     if not vectors:
         raise InputError("holds no word vectors", str(path))
     if promised not in (None, count):
-        raise InputError(f"its first line promises {promised} vectors, but it has {count}", str(path))
+        raise InputError(
+            f"its first line promises {promised} vectors, but it has {count}", str(path)
+        )
     return list(vectors), np.stack(list(vectors.values()))
 
 

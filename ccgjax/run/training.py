@@ -9,6 +9,7 @@ import statistics
 import sys
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +30,7 @@ from ccgjax.run.loop import run_steps
 from ccgjax.run.messages import note, shown
 from ccgjax.run.report import render_report
 from ccgjax.run.storage import load_model, save_model
+from ccgjax.run.teachers import plan_teachers, trained_teachers
 from ccgjax.run.workdir import Workdir
 
 if TYPE_CHECKING:
@@ -64,7 +66,12 @@ def _train(
     module = importlib.import_module(f"ccgjax.models.{config.learner}.learner")
     if threads := getattr(module, "CPU_THREADS", 0):
         limit_cpu_threads(threads)
-    learner = module.prepare(config, data.corpora)
+    corpora = data.corpora
+    if plan := plan_teachers(config):
+        module.check_config(config)  # before the teachers' long training
+        folder.claim(config, hashes, describe_environment())
+        corpora = replace(corpora, teachers=trained_teachers(plan, folder.teachers, train))
+    learner = module.prepare(config, corpora)
     facts = ", ".join(f"{name} {shown(value)}" for name, value in learner.statistics.items())
     if uses_sample(config):
         note("No data given: using the bundled sample, which is small and model-labelled.")

@@ -32,6 +32,7 @@ class Workdir:
         self.record = self.path / "run.json"
         self.config = self.path / "config.json"
         self.checkpoints = self.path / "checkpoints"
+        self.teachers = self.path / "teachers"
         self.history = self.path / "metrics.jsonl"
         self.report = self.path / "report.html"
         self.samples = self.path / "samples.txt"
@@ -111,7 +112,8 @@ class Workdir:
             file.write(_json_line(record))
 
     def _holds_work(self) -> bool:
-        return any(self.checkpoints.glob("[0-9]*")) or (self.path / DESCRIPTION).exists()
+        results = self.path / DESCRIPTION, self.teachers
+        return any(self.checkpoints.glob("[0-9]*")) or any(path.exists() for path in results)
 
     def _check_empty(self) -> None:
         if self.path.exists():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -84,8 +85,6 @@ def windows(length: int, size: int) -> Iterator[tuple[range, range]]:
     if not length:
         return
     starts = [*range(0, length - size, max(1, size // 2)), max(0, length - size)]
-    borders = [
-        (start + size + later) // 2 for start, later in zip(starts, starts[1:], strict=False)
-    ]
+    borders = [(start + size + later) // 2 for start, later in pairwise(starts)]
     for start, first, last in zip(starts, [0, *borders], [*borders, length], strict=True):
         yield range(start, min(start + size, length)), range(first, last)

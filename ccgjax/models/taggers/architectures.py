@@ -70,7 +70,7 @@ def build(
     cutoff: float = 0.0,
 ) -> Labeller:
     """Keeps the labels that at least the share `cutoff` of words have, most frequent first."""
-    counts = Counter(str(label) for line in labels for label in line)
+    counts = Counter(str(label) for line in labels for label in line if label is not None)
     least = min(cutoff * counts.total(), max(counts.values()))
     kept = tuple(sorted((c for c in counts if counts[c] >= least), key=lambda c: (-counts[c], c)))
     architecture = ARCHITECTURES[model["architecture"]]

@@ -49,6 +49,7 @@ class Crf(Network):
         self.bigram = zeros("bigram", self.labels + 1, self.labels)
         self.trigram = zeros("trigram", len(index.listed))
         self.log_gain = zeros("log_gain")
+        self.hide = nn.Dropout(self.dropout)
 
     def __call__(self, batch: Batch) -> LogProbabilities:
         """Marginals, with -inf for a label that the dictionary or the beam rules out."""
@@ -101,7 +102,8 @@ class Crf(Network):
             for name in ("slots", "shared_row", "allowed", "log_prior")
         )
         features = batch.features[..., FIRST_FEATURE:].reshape(batch.word.size, -1)
-        present = self.drop(jnp.ones(features.shape, self.shared.dtype), self.dropout)
+        present = jnp.ones(features.shape, self.shared.dtype)
+        present = self.hide(present, deterministic=not self.has_rng("dropout"))
         rows = shared_row[features]
         scores = prior + ((present * (rows != UNSEEN))[..., None] * self.shared[rows]).sum(1)
         position = jnp.arange(len(features))[:, None, None]

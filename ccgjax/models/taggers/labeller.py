@@ -54,6 +54,11 @@ class Labeller:
         return scores
 
 
+def supertags(sentences: Sequence[Sentence]) -> list[Sequence[object]]:
+    """With None for each word of a sentence that has none."""
+    return [sentence.supertags or [None] * len(sentence.words) for sentence in sentences]
+
+
 def number_labels(
     lines: Iterable[Sequence[object]], known: Sequence[str]
 ) -> Int[np.ndarray, "words"]:

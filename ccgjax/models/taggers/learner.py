@@ -18,7 +18,7 @@ from ccgjax.models.interface import Corpora
 from ccgjax.models.taggers import epochs
 from ccgjax.models.taggers.architectures import build
 from ccgjax.models.taggers.batches import Layout, padding_share, shuffled_batches
-from ccgjax.models.taggers.labeller import number_labels
+from ccgjax.models.taggers.labeller import number_labels, supertags
 from ccgjax.models.taggers.model import Supertagger
 from ccgjax.models.taggers.network import Parameters
 from ccgjax.models.taggers.pos import train_pos_tagger, with_pos
@@ -57,6 +57,18 @@ def prepare(config: ConfigDict, corpora: Corpora) -> TaggerLearner:
     return learner
 
 
+def untrained_tagger(
+    key: PRNGKeyArray, config: ConfigDict, sentences: Sequence[Sentence]
+) -> tuple[Supertagger, list[Sentence]]:
+    """A `crf` comes with its POS tagger trained. Also returns the sentences as it reads them."""
+    if not any(sentence.supertags for sentence in sentences):
+        raise InputError("a supertagger needs sentences with categories")
+    pos_tagger = train_pos_tagger(key, sentences) if config.model.architecture == "crf" else None
+    read = with_pos(sentences, pos_tagger, use_given=True)
+    labeller = build(config.model, read, supertags(read), config.category_cutoff)
+    return Supertagger(labeller, pos_tagger, config.model.get("given_pos", False)), read
+
+
 def hold_out(sentences: list[Sentence], share: float) -> tuple[list[Sentence], list[Sentence]]:
     """The rest, and evenly spaced sentences that make up `share` of them all."""
     held = np.diff(np.floor(share * np.arange(len(sentences) + 1))) > 0
@@ -76,18 +88,13 @@ class TaggerLearner:
     ) -> None:
         self.config = config
         self.schedule = epochs.Schedule(*(config.optimiser[f] for f in epochs.Schedule._fields))
-        pos_tagger = None
-        if config.model.architecture == "crf":
-            pos_tagger = train_pos_tagger(jax.random.key(config.seed), labelled)
-        sentences = [*labelled, *agreed]
-        tags = [sentence.supertags or () for sentence in sentences]
-        sentences = with_pos(sentences, pos_tagger, use_given=True)
-        labeller = build(config.model, sentences, tags, config.category_cutoff)
-        self.model = Supertagger(labeller, pos_tagger, config.model.get("given_pos", False))
+        key = jax.random.key(config.seed)
+        self.model, sentences = untrained_tagger(key, config, [*labelled, *agreed])
+        labeller, pos_tagger = self.model.labeller, self.model.pos_tagger
         self.encoded = labeller.featuriser.encode(sentences)
-        self.labels = jnp.asarray(number_labels(tags, labeller.labels))
+        self.labels = jnp.asarray(number_labels(supertags(sentences), labeller.labels))
         self.dev = labeller.featuriser.encode(with_pos(dev, pos_tagger, self.model.given_pos))
-        self.dev_labels = number_labels([s.supertags or () for s in dev], labeller.labels)
+        self.dev_labels = number_labels(supertags(dev), labeller.labels)
 
         is_labelled = (self.encoded.word != NONE) & (self.encoded.word < _words(labelled))
         self.labelled_segments = int(self.encoded.segment[is_labelled].max()) + 1

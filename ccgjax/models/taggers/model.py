@@ -12,9 +12,9 @@ from jaxtyping import Float
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
-from ccgjax.grammar.category import Category
+from ccgjax.grammar.category import Category, without_nb
 from ccgjax.models.interface import Stored
-from ccgjax.models.taggers.labeller import Labeller, number_labels
+from ccgjax.models.taggers.labeller import Labeller
 from ccgjax.models.taggers.multitagging import multitagging_scores, within_beam
 from ccgjax.models.taggers.pos import PosTagger, with_pos
 from ccgjax.models.taggers.storing import restore_labeller, store_labeller
@@ -60,18 +60,22 @@ class Supertagger:
 
     def report(self, gold: Sequence[Sentence]) -> dict[str, float]:
         """Table 3.2. With a POS tagger: its accuracy, and the table again from the gold tags."""
-        true = [number_labels([s.supertags or ()], self.labeller.labels) for s in gold]
+        # As in all our scores, [nb] does not count.
+        ours = np.array([str(without_nb(category)) for category in self.categories])
+        true = [ours == [[str(without_nb(tag))] for tag in s.supertags or ()] for s in gold]
         measures = multitagging_scores(self.log_probabilities(gold), true)
         if self.pos_tagger is None or not any(map(self.pos_tagger.knows, gold)):
             return measures
         scores = list(replace(self, given_pos=True).log_probabilities(gold))
         best = np.concatenate([found.argmax(1) for found in scores])
         from_gold = multitagging_scores(scores, true)
-        from_gold["supertag_accuracy"] = 100 * float(np.mean(best == np.concatenate(true)))
+        from_gold["supertag_accuracy"] = 100 * float(
+            np.concatenate(true)[range(len(best)), best].mean()
+        )
         agreement = [
-            ours == theirs
+            guess == theirs
             for tagged, given in zip(self.pos_tagger.tag(gold), gold, strict=True)
-            for ours, theirs in zip(tagged.pos or (), given.pos or (), strict=False)
+            for guess, theirs in zip(tagged.pos or (), given.pos or (), strict=False)
         ]
         measures["pos_accuracy"] = 100 * float(np.mean(agreement))
         return measures | {f"gold_pos_{name}": value for name, value in from_gold.items()}

@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
-
-from ccgjax.corpus.features.encoded import NONE
+from jaxtyping import Bool, Float
 
 BETAS = (0.075, 0.03, 0.01, 0.005, 0.001)
 
@@ -20,15 +18,16 @@ def within_beam(
 
 
 def multitagging_scores(
-    scores: Iterable[Float[np.ndarray, "words labels"]], gold: Iterable[Int[np.ndarray, "words"]]
+    scores: Iterable[Float[np.ndarray, "words labels"]],
+    gold: Iterable[Bool[np.ndarray, "words labels"]],
 ) -> dict[str, float]:
-    """For each β, labels per word, and the percentage of words whose true label is among them."""
+    """For each β, labels per word, and the percentage of words with a true label among them."""
     words, kept, right = 0, np.zeros(len(BETAS)), np.zeros(len(BETAS))
     for found, true in zip(scores, gold, strict=True):
         beams = np.stack([within_beam(found, beta) for beta in BETAS])
         words += len(true)
         kept += beams.sum((1, 2))
-        right += (beams[:, np.arange(len(true)), true] & (true != NONE)).sum(1)
+        right += (beams & true).any(2).sum(1)
     measures = {}
     for beta, labels, hits in zip(BETAS, kept.tolist(), right.tolist(), strict=True):
         measures[f"ambiguity_at_{beta}"] = labels / words

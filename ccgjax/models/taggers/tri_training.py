@@ -15,4 +15,5 @@ def agreed_sentences(teachers: Sequence[Model], raw: Sequence[Sentence]) -> list
         opinions = teacher.tag([sentence.unlabelled() for sentence in agreed]) if agreed else []
         pairs = zip(agreed, opinions, strict=True)
         agreed = [first for first, other in pairs if first.supertags == other.supertags]
-    return agreed
+    # A teacher's POS tags are left out: the student's POS tagger learns from true ones only.
+    return [Sentence(sentence.words, supertags=sentence.supertags) for sentence in agreed]

@@ -1,0 +1,87 @@
+"""The marginal likelihood of all the derivations that a tag dictionary allows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import struct
+from jaxtyping import Array, Bool, Float, Int
+
+from ccgjax.corpus.productions import FIRST_ROOT, IndexedGrammar
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.tag_dictionary import TagDictionary
+from ccgjax.errors import InputError
+from ccgjax.grammar.category import Category, without_nb
+from ccgjax.grammar.rules import RuleSet
+from ccgjax.inference.forest import Forest
+from ccgjax.inference.forest_edges import MAX_WORDS, live_grammar
+from ccgjax.inference.forest_packing import build_forest
+from ccgjax.inference.inside import log_partition
+
+_indexed = lru_cache(maxsize=4)(IndexedGrammar.from_tags)
+
+
+class Derivations(struct.PyTreeNode):
+    """A packed forest in which each token is a word of its own, with its own lexical entries."""
+
+    parsed: Bool[Array, "sentences"]  # whether a sentence has any derivation
+    _forest: Forest
+    _entry_word: Int[Array, "entries"]
+    _entry_category: Int[Array, "entries"]
+    _first_entry: int = struct.field(pytree_node=False)
+    _shape: tuple[int, int] = struct.field(pytree_node=False)  # of the scores
+
+
+def allowed_derivations(
+    categories: tuple[Category, ...],
+    sentences: Sequence[Sentence],
+    dictionary: TagDictionary,
+    rules: RuleSet,
+    roots: Sequence[Category],
+) -> Derivations:
+    """A word that the dictionary lacks may take any of `categories`."""
+    lengths = [len(sentence.words) for sentence in sentences]
+    if not lengths or not all(0 < length <= MAX_WORDS for length in lengths):
+        raise InputError(f"a forest needs sentences, each of 1 to {MAX_WORDS} words")
+    plain = [without_nb(category) for category in categories]
+
+    @cache
+    def columns(word: str) -> list[int]:
+        listed = set(dictionary.entries.get(word, plain))
+        return [column for column, category in enumerate(plain) if category in listed]
+
+    grammar = _indexed(categories, rules)
+    productions = grammar.with_lexicon(columns(word) for s in sentences for word in s.words)
+    live = np.ones(productions.size, bool)
+    live[FIRST_ROOT : productions.first_binary] = [c in roots for c in grammar.categories]
+    tokens = np.arange(sum(lengths), dtype=np.int32)
+    forest = build_forest(
+        live_grammar(productions, live), np.split(tokens, np.cumsum(lengths)[:-1])
+    )
+    return Derivations(
+        forest.top != 0,
+        forest,
+        jnp.asarray(np.repeat(tokens, np.diff(productions.entry_start))),
+        jnp.asarray(productions.entry_category),
+        productions.first_entry,
+        (len(tokens), len(categories)),
+    )
+
+
+@jax.jit
+def marginal_loss(
+    scores: Float[Array, "words categories"], derivations: Derivations
+) -> Float[Array, "sentences"]:
+    """-log Σ over derivations of exp(Σ over words of its category's score); 0 if there are none.
+
+    Its gradient in a score is minus the posterior probability that the word has that category.
+    """
+    if scores.shape != derivations._shape:
+        raise InputError(f"expected shape {derivations._shape}, got {scores.shape}", "scores")
+    entries = scores[derivations._entry_word, derivations._entry_category]
+    weights = jnp.pad(entries, (derivations._first_entry, 0))
+    return jnp.where(derivations.parsed, -log_partition(derivations._forest, weights), 0)
