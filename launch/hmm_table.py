@@ -27,7 +27,7 @@ SETTINGS = {
     "6. Bayes, P_G, Pκtr, P_em": (False, "grammar", "corpus", "corpus"),
 }
 CUTOFFS = (0.1, 0.01, 0.001, 0.0)
-RAW_SHARES = {"en": Fraction(1, 8), "it": Fraction(1, 4), "zh": Fraction(1, 3)}
+RAW_SHARES = {"en": Fraction(1, 12), "it": Fraction(1, 5), "zh": Fraction(1, 3)}
 CORPORA = ("news", *RAW_SHARES)
 STATISTICS = {
     "tags": 0,

@@ -1,6 +1,6 @@
 """Times an FFBS sweep against dynamax and an EM iteration against hmmlearn, on converted English.
 
-python launch/benchmarks/hmm_peers.py [DATA] [--raw-share 1/8] [--only ffbs|em]
+python launch/benchmarks/hmm_peers.py [DATA] [--raw-share 1/12] [--only ffbs|em]
 
 Needs the `peers` extra. Exits 1 if a target is missed or the log-likelihoods disagree.
 """
@@ -102,7 +102,7 @@ def race(name: str, threads: int, paths: dict[str, Path]) -> tuple[Race, dict[st
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
-    parser.add_argument("--raw-share", type=Fraction, default=Fraction(1, 8))
+    parser.add_argument("--raw-share", type=Fraction, default=Fraction(1, 12))
     parser.add_argument("--only", choices=TARGETS)
     arguments = parser.parse_args()
 
