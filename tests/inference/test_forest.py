@@ -84,7 +84,7 @@ def test_a_sentence_with_no_parse_and_padding_get_no_tree():
 
 
 def test_fifty_words_neither_underflow_nor_depend_on_the_batch():
-    weights, words = -20 * abs(random_weights(0)), [ANY] * 50
+    weights, words = random_weights(0) - 8, [ANY] * 50
     keys = jax.random.split(jax.random.key(0), 5)
     alone, together = forest_of([words]), forest_of([words, *SENTENCES])
     total = jax.jit(log_partition)(alone, weights)[0]

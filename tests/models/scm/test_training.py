@@ -1,0 +1,91 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import ccgjax
+from ccgjax.corpus import sample
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.grammar.rules import RULE_SETS
+from ccgjax.models.interface import Corpora
+from ccgjax.models.scm.learner import prepare
+from ccgjax.run.configs import load_config
+from ccgjax.run.training import train
+
+STEPS = 12
+
+
+def run(workdir, **fields):
+    return train(load_config("scm", {"steps": STEPS} | fields), workdir)
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    workdir = tmp_path_factory.mktemp("scm")
+    return workdir, run(workdir)
+
+
+def test_sampling_improves_on_the_prior(trained, tmp_path):
+    assert trained[1]["dependency_accuracy"] > run(tmp_path, steps=0)["dependency_accuracy"] + 2
+
+
+def test_a_new_process_and_batch_size_give_the_same_fingerprint(trained, tmp_path):
+    flags = [f"--workdir={tmp_path}", f"--config.steps={STEPS}", "--config.batch_size=7"]
+    environment = os.environ | {"PYTHONHASHSEED": "123"}
+    subprocess.run([sys.executable, "-m", "ccgjax", "train", *flags], check=True, env=environment)
+    metrics = json.loads((tmp_path / "metrics.json").read_text())
+    assert metrics["fingerprint"] == trained[1]["fingerprint"]
+
+
+def test_another_seed_gives_another_fingerprint(trained, tmp_path):
+    assert run(tmp_path, seed=1)["fingerprint"] != trained[1]["fingerprint"]
+
+
+def test_words_first_met_at_parse_time_get_a_licensed_derivation(trained):
+    [parsed] = ccgjax.load(trained[0]).parse([["The", "glorp", "sold", "a", "snarf", "."]])
+    assert (parsed.fallback, parsed.heads[:2]) == ("", (3, 1))
+    for node in parsed.derivation.postorder():
+        below = tuple(child.category for child in node.children)
+        assert not below or RULE_SETS["application"].licenses(node.category, below)
+
+
+def test_fifty_unknown_words_do_not_underflow():
+    raw = [Sentence(("the", *(f"w{i}" for i in range(49))))]
+    config = load_config("scm", {"context": "none"})
+    learner = prepare(config, Corpora(sample.labelled()[:20], raw))
+    state, info = learner.step(jax.random.key(1), learner.init(jax.random.key(0)))
+    assert info["new_tree_rate"] == 100
+    assert -np.inf < info["log_probability"] < -200
+    assert not np.isnan(learner.finalize(state).weights).any()
+
+
+@pytest.mark.parametrize(
+    ("fields", "labelled", "raw", "message"),
+    [
+        ({"context": "left"}, 5, "the owl", "context: must be one of"),
+        ({"alpha.binary": 0}, 5, "the owl", "alpha.binary: must be above 0"),
+        ({"data.max_length": 63}, 5, "the owl", "data.max_length: must be from 1 to 62"),
+        ({"grammar.rules": "nope"}, 5, "the owl", "grammar.rules: no rule set"),
+        ({"grammar.roots": "S/"}, 5, "the owl", "grammar.roots: 'S/' is not a category"),
+        ({}, 0, "the owl", "dictionary is empty"),
+        ({"data.max_length": 1}, 5, "the owl", "no sentence fits"),
+        ({}, 5, "une chouette", "shares no word"),
+        ({}, 5, "the , the", "no sentence has a parse"),
+    ],
+)
+def test_hopeless_input_is_explained_before_training(fields, labelled, raw, message):
+    entries = [("the", "NP/N"), (",", r"S\PP")][:labelled]
+    dictionary = [Sentence((w,), supertags=(ccgjax.Category.parse(c),)) for w, c in entries]
+    with pytest.raises(ccgjax.InputError, match=message):
+        prepare(load_config("scm", fields), Corpora(dictionary, [Sentence(tuple(raw.split()))]))
+
+
+def test_a_model_of_format_1_opens():
+    [parsed] = ccgjax.load(Path(__file__).parent / "stored_v1").parse([["the", "owl", "hoots"]])
+    assert [str(tag) for tag in parsed.supertags] == ["NP/N", "N", r"S[dcl]\NP"]
+    assert parsed.heads == (3, 1, 0)
