@@ -46,7 +46,7 @@ class Productions(NamedTuple):
     def categories(self) -> Int[np.ndarray, "productions"]:
         """The category that each production rewrites or, for a root, chooses."""
         roots = np.arange(len(self.unary_depth))
-        parts = [[0], roots, self.binary[:, 0], self.unary[:, 0], self.entry_category]
+        parts = [roots[:1], roots, self.binary[:, 0], self.unary[:, 0], self.entry_category]
         return np.concatenate(parts).astype(np.int32)
 
 

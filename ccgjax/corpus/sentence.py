@@ -61,6 +61,12 @@ class Sentence:
             dependencies=None,
         )
 
+    def _repr_svg_(self) -> str:
+        """Jupyter draws the derivation."""
+        from ccgjax.corpus.formats.svg import picture
+
+        return picture(self)
+
     def unlabelled(self) -> Sentence:
         """What a model may see: words and POS tags."""
         return Sentence(self.words, self.pos, offsets=self.offsets, id=self.id, place=self.place)

@@ -87,6 +87,7 @@ _UD_UNARY = unary_rules(
 
 _APPLICATION = ("fa", "ba", "rp", "lp", "merge")
 _COMPOSITION = ("fc", "bxc", "gfc", "gbxc")
+_ALL_COMPOSITION = ("fc", "bc", "fxc", "bxc", "gfc", "gbc", "gfxc", "gbxc")
 _COORDINATION = ("conj", "mconj", "coord")
 
 RULE_SETS: dict[str, RuleSet] = {
@@ -95,25 +96,7 @@ RULE_SETS: dict[str, RuleSet] = {
     "ccgbank": RuleSet(
         ("fa", "ba", *_COMPOSITION, "bc", "rp", "lp", *_COORDINATION), _CCGBANK_UNARY
     ),
-    "ud": RuleSet(
-        (
-            "fa",
-            "ba",
-            "fc",
-            "bc",
-            "fxc",
-            "bxc",
-            "gfc",
-            "gbc",
-            "gfxc",
-            "gbxc",
-            "rp",
-            "lp",
-            "mconj",
-            "coord",
-        ),
-        _UD_UNARY,
-    ),
+    "ud": RuleSet(("fa", "ba", *_ALL_COMPOSITION, "rp", "lp", "mconj", "coord"), _UD_UNARY),
     "all": RuleSet(
         tuple(COMBINATORS), tuple(dict.fromkeys(_SCM_UNARY + _CCGBANK_UNARY + _UD_UNARY))
     ),

@@ -5,15 +5,17 @@ applies a rule at every end point, and one AND finds all of a rule's split point
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from jaxtyping import Bool, Int
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from ccgjax.corpus.productions import FIRST_ROOT, Productions
 from ccgjax.inference.rows import Rows, grouped
+
+trailing_zeros: Any = numbers.trailing_zeros
 
 MAX_WORDS = 62  # a position is a bit of a signed 64-bit integer
 NO_ITEM = 0  # stands for a missing child, and has no edges
@@ -108,7 +110,7 @@ def _find_all(
 ) -> int:
     """The number of items, or 0 if `out` is too small."""
     out.items[NO_ITEM] = 0
-    items, edges = np.int64(NO_ITEM + 1), np.int64(0)
+    items, edges = start[0] + NO_ITEM + 1, start[0]  # as literals, Numba would compile twice
     for s in range(len(start) - 1):
         n = start[s + 1] - start[s]
         chart = np.zeros((4, n + 1, item_at.shape[2]), np.int64)

@@ -137,32 +137,32 @@ def _trace(
     pending, count = [(category, start, end)], 0
     while pending:
         c, i, j = pending.pop()
-        # A choice: its score, its production, its first child, and where its second child starts.
-        best, production, first, split, second = np.float32(-np.inf), 0, (-1, i, j), j, -1
+        # The best choice so far: its children span first_start to split, and split to j.
+        best, production, first, first_start, split, second = -np.inf, 0, -1, i, j, -1
         for u in range(len(g.unary)):
             score = g.weights[g.unary[u, 0]] + _score(chart, i, j, g.unary[u, 2])
             if g.unary[u, 1] == c and score > best:
-                best, production, first = score, g.unary[u, 0], (np.int64(g.unary[u, 2]), i, j)
+                best, production, first = score, g.unary[u, 0], g.unary[u, 2]
         if j == i + 1:
             for entry in range(g.entry_start[words[i]], g.entry_start[words[i] + 1]):
                 if g.entry_category[entry] == c and g.weights[g.first_entry + entry] >= best:
-                    production, first = g.first_entry + entry, (-1, i, j)
+                    production, first = g.first_entry + entry, -1
         if j == i + 2:
             for step, gone, kept in ((DELETE_LEFT, i, i + 1), (DELETE_RIGHT, i + 1, i)):
                 score = deletion[gone] + _score(chart, kept, kept + 1, c)
                 if score > best:
-                    best, production, first = score, step, (c, kept, kept + 1)
+                    best, production, first, first_start, split = score, step, c, kept, kept + 1
         for k in range(i + 1, j):
             for r in range(rule_start[c], rule_start[c + 1]):
                 score = _score(chart, i, k, rules[r, 1]) + g.weights[rules[r, 0]]
                 score += _score(chart, k, j, rules[r, 2])
                 if score > best:
-                    best, production, first = score, rules[r, 0], (np.int64(rules[r, 1]), i, k)
-                    split, second = k, rules[r, 2]
+                    best, production, first, second = score, rules[r, 0], rules[r, 1], rules[r, 2]
+                    first_start, split = i, k
         out[count, 0], out[count, 1], out[count, 2] = production, i, j
         count += 1
         if second >= 0:
             pending.append((second, split, j))
-        if first[0] >= 0:
-            pending.append(first)
+        if first >= 0:
+            pending.append((first, first_start, split))
     return count

@@ -9,8 +9,7 @@ from numba.extending import intrinsic
 LANES = 16
 
 
-@intrinsic
-def relax(_: Any, values: Any, target: Any, source: Any, score: Any) -> Any:
+def _relax(_: Any, values: Any, target: Any, source: Any, score: Any) -> Any:
     """values[target + l] = max(values[target + l], values[source + l] + score), for each lane l.
 
     `values` is a contiguous float32 array, and the offsets are not checked.
@@ -31,3 +30,6 @@ def relax(_: Any, values: Any, target: Any, source: Any, score: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(values, types.intp, types.intp, types.float32), generate
+
+
+relax: Any = intrinsic(_relax)

@@ -48,9 +48,7 @@ def main() -> None:
         pace = metrics["seconds_per_step"]
         rows.append([metrics["raw_tokens"], f"{pace:.3f}", metrics["peak_memory_mb"]])
         if copies == 1:
-            print(
-                f"Seconds a sweep: {pace:.3f}; the yardstick {theirs:.3f}; ratio {theirs / pace:.1f}"
-            )
+            print(f"A sweep: {pace:.3f} s; the yardstick {theirs:.3f} s; ratio {theirs / pace:.1f}")
     print(markdown_table(["raw tokens", "seconds a sweep", "peak MB"], rows), end="")
 
 

@@ -76,7 +76,8 @@ class Decoder:
     def _derivation(
         self, preorder: Int[np.ndarray, "nodes 3"], tags: Sequence[Derivation]
     ) -> Derivation:
-        p, built = self._productions, []
+        p = self._productions
+        built: list[Derivation] = []
         for production, start, _ in reversed(preorder.tolist()):
             if production == DELETE_LEFT:
                 built.append(_attached(tags[start], built.pop(), head=1))

@@ -1,7 +1,7 @@
 """Prepares a corpus for the sampler, and feeds it the live forests of each sweep."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
@@ -27,7 +27,8 @@ from ccgjax.models.scm.prior import (
     context_means,
     terminal_means,
 )
-from ccgjax.models.scm.settings import check_settings, root_categories
+from ccgjax.models.scm.settings import FIELD_RULES, root_categories
+from ccgjax.models.settings import check_fields
 from ccgjax.search.cky import Chart, weighted_grammar
 from ccgjax.search.threads import map_in_threads
 
@@ -73,13 +74,12 @@ class ScmLearner:
         }
 
     def finalize(self, state: sampler.State) -> ScmModel:
-        return self.untrained.with_weights(
-            np.asarray(sampler.finalize(state, self.prior, self.hyper))
-        )
+        weights = sampler.finalize(state, self.prior, self.hyper)
+        return replace(self.untrained, weights=np.asarray(weights))
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
-    check_settings(config)
+    check_fields(config, FIELD_RULES)
     rules, roots = rule_set(config.grammar.rules), root_categories(config)
     dictionary = tag_dictionary(
         corpora.labelled, config.dictionary.tokens, config.dictionary.cutoff
@@ -109,14 +109,14 @@ def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
     weights = np.asarray(sampler.mean_weights(jnp.zeros_like(prior.alpha), prior))
     sentences, trees = best_trees(productions, weights, [vocabulary.encode(s.words) for s in raw])
     untrained = ScmModel(grammar.categories, productions, weights, vocabulary, roots, np.log(p_cat))
+    unknown = sum(n for word, n in counts.items() if word not in dictionary.entries)
     statistics = {
         "tags": len(dictionary.tags()),
         "categories": len(grammar.categories),
         "binary_rules": len(grammar.binary),
+        "raw_sentences_too_long": sum(len(s.words) > config.data.max_length for s in corpora.raw),
         "raw_tokens": counts.total(),
-        "raw_unknown_share": 100
-        * sum(n for word, n in counts.items() if word not in dictionary.entries)
-        / counts.total(),
+        "raw_unknown_share": 100 * unknown / counts.total(),
         "raw_parsed_share": 100 * len(sentences) / len(raw),
     }
     hyper = sampler.Hyper(burn_in=int(config.burn_in * config.steps))

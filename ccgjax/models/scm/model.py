@@ -31,9 +31,6 @@ class ScmModel:
     roots: tuple[Category, ...]
     log_p_cat: Float[np.ndarray, "categories"]
 
-    def with_weights(self, weights: Float[np.ndarray, "productions"]) -> ScmModel:
-        return replace(self, weights=weights)
-
     @cached_property
     def _decoder(self) -> Decoder:
         return Decoder(self.categories, self.productions, self.weights, self.roots, self.log_p_cat)
@@ -67,7 +64,7 @@ class ScmModel:
 
 def restore(stored: Stored) -> ScmModel:
     description, arrays = stored.description, stored.arrays
-    return ScmModel(
+    model = ScmModel(
         tuple(map(Category.parse, description["categories"])),
         Productions(*(arrays[name] for name in Productions._fields)),
         arrays["weights"],
@@ -75,3 +72,9 @@ def restore(stored: Stored) -> ScmModel:
         tuple(map(Category.parse, description["roots"])),
         arrays["log_p_cat"],
     )
+    # The compiled decoder does not check its indices.
+    if len(model.vocabulary.words) + 2 != len(model.productions.entry_start):
+        raise InputError("damaged: its words do not match its arrays")
+    if len(model.categories) != len(model.productions.unary_depth):
+        raise InputError("damaged: its categories do not match its arrays")
+    return model

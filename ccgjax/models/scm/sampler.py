@@ -151,7 +151,7 @@ def _pool(state: State, trees: Trees, hyper: Hyper) -> Int[Array, "outcomes"]:
 def _counted(alpha: AnyArray, cells: Int[Array, "..."], counts: Array | int) -> Float[Array, "..."]:
     """Adds counts at flat indices, summed in their own type. Those past the end are dropped."""
     seen = jnp.zeros(alpha.size, jnp.result_type(counts)).at[cells].add(counts, mode="drop")
-    return alpha + seen.reshape(alpha.shape)
+    return seen.reshape(alpha.shape) + alpha
 
 
 def _weights(

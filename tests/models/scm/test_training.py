@@ -68,9 +68,9 @@ def test_fifty_unknown_words_do_not_underflow():
     ("fields", "labelled", "raw", "message"),
     [
         ({"context": "left"}, 5, "the owl", "context: must be one of"),
-        ({"alpha.binary": 0}, 5, "the owl", "alpha.binary: must be above 0"),
+        ({"alpha.binary": 0}, 5, "the owl", "alpha.binary: must be from 1e-6"),
         ({"data.max_length": 63}, 5, "the owl", "data.max_length: must be from 1 to 62"),
-        ({"grammar.rules": "nope"}, 5, "the owl", "grammar.rules: no rule set"),
+        ({"grammar.rules": "nope"}, 5, "the owl", "grammar.rules: must be one of"),
         ({"grammar.roots": "S/"}, 5, "the owl", "grammar.roots: 'S/' is not a category"),
         ({}, 0, "the owl", "dictionary is empty"),
         ({"data.max_length": 1}, 5, "the owl", "no sentence fits"),
