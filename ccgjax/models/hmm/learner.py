@@ -28,9 +28,10 @@ from ccgjax.models.hmm.parameters import (
     zero_counts,
 )
 from ccgjax.models.hmm.priors import prior_means
-from ccgjax.models.hmm.settings import check_settings
+from ccgjax.models.hmm.settings import FIELD_RULES
 from ccgjax.models.hmm.vocabulary import Vocabulary
 from ccgjax.models.interface import Corpora
+from ccgjax.models.settings import check_fields
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
@@ -40,7 +41,7 @@ CPU_THREADS = 1
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> EmLearner | GibbsLearner:
-    check_settings(config)
+    check_fields(config, FIELD_RULES)
     labelled = first_tokens(corpora.labelled, config.dictionary.tokens)
     dictionary = TagDictionary.from_sentences(labelled, config.dictionary.cutoff)
     raw = [s for s in first_tokens(corpora.raw, config.data.raw_tokens) if s.words]
