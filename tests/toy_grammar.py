@@ -10,7 +10,8 @@ from ccgjax.corpus.productions import FIRST_ROOT, IndexedGrammar
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.rules import RULE_SETS
 
-TAGS = [Category.parse(c) for c in r"N NP N/N (S\NP)/NP S\NP (NP\NP)/NP (S\NP)\(S\NP) .".split()]
+NOTATION = ["N", "NP", "N/N", r"(S\NP)/NP", r"S\NP", r"(NP\NP)/NP", r"(S\NP)\(S\NP)", "."]
+TAGS = [Category.parse(text) for text in NOTATION]
 GRAMMAR = IndexedGrammar.from_tags(TAGS, RULE_SETS["composition"])
 NOUN, VERB, MODIFIER, STOP, ANY, INTRANSITIVE = range(6)
 PRODUCTIONS = GRAMMAR.with_lexicon([[0, 1, 2], [3, 4, 0], [5, 6], [7], range(8), [4]])
