@@ -14,7 +14,7 @@ from ccgjax.corpus.features.encoded import NONE, Encoded
 from ccgjax.corpus.features.templates import ENTRY, FIRST_FEATURE, UNSEEN, TemplateFeatures
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.models.taggers.batches import Batch
-from ccgjax.models.taggers.network import FIXED, LogProbabilities, Network, Targets, cross_entropy
+from ccgjax.models.taggers.network import LogProbabilities, Network, Targets, cross_entropy
 from ccgjax.models.taggers.trigram_chain import (
     Transitions,
     Trigrams,
@@ -43,11 +43,10 @@ class Crf(Network):
         def zeros(name: str, *shape: int) -> Array:
             return jnp.asarray(self.param(name, nn.initializers.zeros, shape, jnp.float32))
 
-        index = Trigrams(*(self.get_variable(FIXED, name) for name in Trigrams._fields))
         self.shared = zeros("shared", self.shared_rows, self.labels)
-        self.slotted = zeros("slotted", *self.get_variable(FIXED, "slots").shape)
+        self.slotted = zeros("slotted", *self.table("slots").shape)
         self.bigram = zeros("bigram", self.labels + 1, self.labels)
-        self.trigram = zeros("trigram", len(index.listed))
+        self.trigram = zeros("trigram", len(self.table("listed")))
         self.log_gain = zeros("log_gain")
         self.hide = nn.Dropout(self.dropout)
 
@@ -90,7 +89,7 @@ class Crf(Network):
         return best.reshape(*scores.shape[:-1], -1)
 
     def _chain(self) -> Transitions:
-        index = Trigrams(*(self.get_variable(FIXED, name) for name in Trigrams._fields))
+        index = Trigrams(*(self.table(name) for name in Trigrams._fields))
         return Transitions(self.bigram, self.trigram, index)
 
     def _emission_scores(self, local: LogProbabilities) -> LogProbabilities:
@@ -98,8 +97,7 @@ class Crf(Network):
 
     def _local(self, batch: Batch) -> LogProbabilities:
         slots, shared_row, allowed, prior = (
-            self.get_variable(FIXED, name)
-            for name in ("slots", "shared_row", "allowed", "log_prior")
+            self.table(name) for name in ("slots", "shared_row", "allowed", "log_prior")
         )
         features = batch.features[..., FIRST_FEATURE:].reshape(batch.word.size, -1)
         present = jnp.ones(features.shape, self.shared.dtype)

@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float
 
 from ccgjax.corpus.features.pieces import CASE, CASES, PIECE, PLACE
 from ccgjax.models.taggers.batches import Batch
-from ccgjax.models.taggers.network import FIXED, LogProbabilities, Network
+from ccgjax.models.taggers.network import LogProbabilities, Network
 
 Vectors = Float[Array, "positions size"]
 
@@ -38,7 +38,7 @@ class Encoder(Network):
     @nn.compact
     def __call__(self, batch: Batch) -> LogProbabilities:
         features = batch.features.reshape(-1, batch.features.shape[-1])
-        pieces, places = (self.get_variable(FIXED, name) for name in ("pieces", "places"))
+        pieces, places = (self.table(name) for name in ("pieces", "places"))
         shape = len(CASES), pieces.shape[1]
         cases = jnp.asarray(self.param("cases", nn.initializers.zeros, shape, jnp.float32))
         hidden = pieces[features[:, PIECE]] + places[features[:, PLACE]] + cases[features[:, CASE]]

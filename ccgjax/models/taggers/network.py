@@ -37,12 +37,17 @@ class Network(nn.Module):
         return cross_entropy(self(batch), targets)
 
     @nn.nowrap
+    def table(self, name: str) -> Any:
+        """One of the fixed tables, or None if this model has none of that name."""
+        return self.get_variable(FIXED, name)
+
+    @nn.nowrap
     def drop(self, values: Array, rate: float) -> Array:
         return nn.Dropout(rate, deterministic=not self.has_rng("dropout"))(values)
 
     @nn.nowrap
     def output(self, hidden: Float[Array, "rows width size"]) -> LogProbabilities:
-        prior = self.get_variable(FIXED, "log_prior")  # training starts from the label frequencies
+        prior = self.table("log_prior")  # training starts from the label frequencies
         layer = nn.Dense(self.labels, kernel_init=nn.initializers.normal(0.01), name="output")
         return jax.nn.log_softmax(flat(layer, hidden) + prior)
 

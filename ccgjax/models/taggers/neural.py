@@ -10,7 +10,6 @@ from jaxtyping import Array, Bool, Float, Int
 from ccgjax.corpus.features.words import COUNT, FIRST_SPELLING, PRETRAINED, UNKNOWN, WORD
 from ccgjax.models.taggers.batches import Batch
 from ccgjax.models.taggers.network import (
-    FIXED,
     LogProbabilities,
     Network,
     flat,
@@ -46,7 +45,7 @@ class WordNetwork(Network):
             draw = jax.random.uniform(self.make_rng("dropout"), word.shape, jnp.float32)
             hidden = draw * (self.word_dropout + features[..., COUNT]) < self.word_dropout
             word = jnp.where(hidden, UNKNOWN, word)
-        pretrained = self.get_variable(FIXED, "pretrained")
+        pretrained = self.table("pretrained")
         start = _small if pretrained is None else nn.initializers.zeros
         learned = self.param("words", start, (self.word_rows, self.word_size), jnp.float32)
         vectors = jnp.asarray(learned)[word]

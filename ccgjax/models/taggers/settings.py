@@ -2,42 +2,45 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING
 
 from flax.traverse_util import flatten_dict
 
-from ccgjax.errors import InputError
+from ccgjax.models.settings import COUNT, PART, Rule, check_fields, one_of
 from ccgjax.models.taggers.optimisation import OPTIMISERS
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
-# A wider beam costs more than exact inference does.
+# A word costs beam³ numbers, so a wider beam needs gigabytes for one batch.
 WIDEST_BEAM = 48
-_SHARES = ("category_cutoff", "data.holdout", "model.dropout")
-_POSITIVE = ("model.layers", "model.word_size", "model.spelling_size", "optimiser.learning_rate")
+
+_POSITIVE: Rule = "above 0", lambda value: value > 0
+_RULES: dict[str, Rule] = {
+    "patience": COUNT,
+    "category_cutoff": PART,
+    "data.holdout": PART,
+    "model.beam": (f"at most {WIDEST_BEAM}, or 0 for exact", lambda n: 0 <= n <= WIDEST_BEAM),
+    "model.dictionary_count": COUNT,
+    "model.dropout": PART,
+    "model.hidden_size": _POSITIVE,
+    "model.layers": _POSITIVE,
+    "model.spelling_size": _POSITIVE,
+    "model.word_dropout": COUNT,
+    "model.word_size": _POSITIVE,
+    "optimiser.name": one_of(*OPTIMISERS),
+    "optimiser.learning_rate": _POSITIVE,
+    "optimiser.warmup": COUNT,
+    "optimiser.decay": COUNT,
+    "optimiser.weight_decay": COUNT,
+    "tri_training.ratio": COUNT,
+}
 
 
 def check_config(config: ConfigDict) -> None:
-    fields = flatten_dict(config.to_dict(), sep=".")
-    architecture = fields["model.architecture"]
-    positive = _POSITIVE if architecture == "feed_forward" else (*_POSITIVE, "model.hidden_size")
-    for field, value in fields.items():
-        cause = ""
-        if field == "model.architecture" and value != fields.get("name", value):
-            cause = "cannot be changed; choose another config with --config"
-        elif field == "optimiser.name" and value not in OPTIMISERS:
-            cause = f"must be one of {', '.join(OPTIMISERS)}, got {value!r}"
-        elif isinstance(value, str):
-            continue
-        elif field in positive and not value > 0:
-            cause = f"must be above 0, got {value}"
-        elif not 0 <= value < math.inf:
-            cause = f"must be at least 0, got {value}"
-        elif field in _SHARES and value >= 1:
-            cause = f"must be below 1, got {value}"
-        elif field == "model.beam" and value > WIDEST_BEAM:
-            cause = f"must be at most {WIDEST_BEAM}, or 0 for exact inference, got {value}"
-        if cause:
-            raise InputError(cause, f"--config.{field}")
+    fixed: Rule = f"{config.name} (--config chooses another)", config.name.__eq__
+    rules = {"model.architecture": fixed} | _RULES
+    if config.name == "feed_forward":  # its hidden layer is optional
+        rules["model.hidden_size"] = COUNT
+    present = flatten_dict(config.to_dict(), sep=".")
+    check_fields(config, {field: rule for field, rule in rules.items() if field in present})

@@ -136,7 +136,7 @@ def test_tri_training_takes_teachers_by_name_and_by_workdir(labelled, trained, t
         ("bilstm", "model__dropout", 1.0, "below 1"),
         ("bilstm", "model__layers", 0, "above 0"),
         ("rnn", "model__hidden_size", 0, "above 0"),
-        ("rnn", "model__architecture", "crf", "cannot be changed"),
+        ("rnn", "model__architecture", "crf", "must be rnn"),
         ("rnn", "optimiser__name", "lion", "one of adam"),
         ("rnn", "patience", -1, "at least 0"),
         ("crf", "model__beam", 100, "at most 48"),
