@@ -93,7 +93,8 @@ def _overlap(kind: str, expected: set, found: set) -> Iterator[Count]:
 
 
 def _heads(sentence: Sentence, head_rule: str) -> tuple[int, ...]:
-    if head_rule == FUNCTOR and sentence.derivation is not None:
+    # Functor marks are kept: read from a file, a back-off step can pass for a rule's.
+    if head_rule == FUNCTOR != sentence.head_rule and sentence.derivation is not None:
         return word_heads(with_functor_heads(sentence.derivation))
     return sentence.heads or ()
 

@@ -7,6 +7,7 @@ from ccgjax.errors import InputError
 from ccgjax.evaluation.scores import score
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.dependency import Dependency
+from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import with_lexical_conjunctions
 from tests.bracketed import sentence
 
@@ -112,3 +113,11 @@ def test_each_dependency_counts_in_the_band_of_its_own_length():
     scores = score([listing(5, 6, 10, 21)], [listing(5, 6, 20)])
     bands = {key.partition("length_")[2]: scores[key] for key in scores if "length" in key}
     assert bands == pytest.approx({"1_5": 100, "6_10": 200 / 3, "16_20": 0, "21_plus": 0})
+
+
+def test_marks_that_are_already_functor_heads_are_kept():
+    merged = Derivation(N, (Derivation(N), Derivation(N)), "merge", head=0)
+    words = Sentence(("tea", "cups"))
+    predicted = [words.with_derivation(merged, "functor", "deletion")]
+    gold = [words.with_derivation(merged, "treebank")]  # the rule heads a merge on the right
+    assert score(gold, predicted)["dependency_accuracy"] == 0
