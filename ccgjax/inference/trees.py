@@ -82,7 +82,7 @@ def sample_trees(
 def _choose(
     scores: Float[Array, "fan_in"], uniform: Float[Array, ""]
 ) -> tuple[Int[Array, ""], Float[Array, ""]]:
-    """Inverts the distribution function. Where `uniform` fell within the choice is uniform again."""
+    """Inverts the distribution function. The place within the choice is uniform again."""
     shares = jnp.exp(scores - jnp.maximum(scores.max(), jnp.finfo(scores.dtype).min))
     below = [jnp.zeros_like(uniform)]
     for edge in range(FAN_IN):

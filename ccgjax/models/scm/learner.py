@@ -86,6 +86,8 @@ def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
     )
     if not dictionary.entries:
         raise InputError("the tag dictionary is empty: no word has a category", "data.labelled")
+    if not corpora.raw:
+        raise InputError("scm learns from raw text, and has none", "data.raw")
     short = (s for s in corpora.raw if 0 < len(s.words) <= config.data.max_length)
     raw = first_tokens(short, config.data.raw_tokens)
     if not raw:
