@@ -1,6 +1,6 @@
 """Writes Table 2 of Garrette et al. (2014) for the open corpora. Run it again to resume.
 
-python launch/hmm_table.py [DATA] [--workdir runs/hmm-table] [--seeds 1]
+python launch/hmm_table.py [DATA] [--workdir runs/hmm-table] [--seeds 1] [--corpora news en it zh]
 """
 
 import argparse
@@ -10,8 +10,8 @@ from fractions import Fraction
 from pathlib import Path
 
 import jax
-from hmm_data import converted_split
 from runs import Metrics, markdown_table, mean_cell
+from splits import converted_split, news_split
 
 from ccgjax.errors import InputError
 from ccgjax.run.configs import load_config
@@ -46,8 +46,7 @@ Results = dict[tuple[str, float, str], list[Metrics]]
 def data_fields(corpus: str, data: Path, workdir: Path) -> dict[str, Path]:
     if corpus in RAW_SHARES:
         return converted_split(data, corpus, RAW_SHARES[corpus], workdir / "data")
-    parts = {"data.labelled": "train-a", "data.raw": "train-b", "data.eval": "dev"}
-    return {field: data / "ccg" / f"news.{part}.pl" for field, part in parts.items()}
+    return news_split(data)
 
 
 def data_table(results: Results, corpora: list[str]) -> str:

@@ -23,7 +23,7 @@ import numpy as np
 ROOT = Path(__file__).resolve().parents[2]
 sys.path[:0] = [str(ROOT), str(ROOT / "launch")]
 
-from hmm_data import converted_split  # noqa: E402
+from splits import converted_split  # noqa: E402
 
 from ccgjax.corpus.reading import read_corpus  # noqa: E402
 from ccgjax.inference.chain_lattice import NO_TAG  # noqa: E402

@@ -15,8 +15,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from hmm_data import converted_split
 from runs import Run, train
+from splits import converted_split
 
 MOST_SECONDS, MOST_MEGABYTES = 600, 4000
 SHOWN = (
