@@ -45,7 +45,10 @@ def trained_teachers(
 
 def _teacher(student: ConfigDict, name: str, number: int) -> ConfigDict | Model:
     if name not in config_names():
-        return load_model(Path(name).expanduser())
+        folder = Path(name).expanduser()
+        if not folder.exists():
+            raise InputError(f"{name!r} is neither a config name nor a workdir", _FIELD)
+        return load_model(folder)
     if load_config(name).learner != student.learner:
         raise InputError(f"train {name} first, and give its workdir in place of its name", _FIELD)
     fields = flattened(student)
