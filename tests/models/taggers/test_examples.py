@@ -23,7 +23,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def test_tuning_lowers_the_test_loss(run):
-    first, *_, last = run("tune_by_gradient.py", "--steps=4", "--rounds=4")
+    first, *_, last = run("tune_by_gradient.py", "--steps=25", "--rounds=4")
     assert float(last[4]) < 0.8 * float(first[4])
 
 
