@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 from functools import partial
 
@@ -52,6 +53,10 @@ def test_minilm_equals_its_onnx_export():
         np.testing.assert_allclose(ours, session.run(None, inputs)[0][0], atol=1e-4)
 
 
+@pytest.mark.skipif(
+    not os.environ.get("CCGJAX_LARGE_DOWNLOADS"),
+    reason="downloads over 1 GB; set CCGJAX_LARGE_DOWNLOADS=1",
+)
 @pytest.mark.parametrize("name", ["bert-base-cased", "bert-base-multilingual-cased"])
 def test_cased_berts_load_and_keep_case(name):
     from_hub(f"google-bert/{name}", "model.safetensors")
