@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 os.environ["JAX_PLATFORMS"] = "cpu"
+os.environ["JAX_NUM_CPU_DEVICES"] = "4"  # a run still uses one, unless its config asks for more
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

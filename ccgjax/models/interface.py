@@ -60,7 +60,12 @@ class Model(Protocol):
 class Learner(Protocol[State]):
     """Holds the encoded corpus and feeds it, in batches, to a model's pure functions.
 
-    `State` is a pytree of arrays and is all that a checkpoint keeps.
+    `State` is a pytree of arrays and is all that a checkpoint keeps. It is the same on every host,
+    and its shapes do not depend on the devices. A learner may also have
+
+        gather(state), scatter(state)  # if each host steps only its own sentences' part of the
+                                       # state: to the whole state, and back
+        any_layout = True  # if its result is the same, bit for bit, on any devices and hosts
     """
 
     # Facts about the prepared data, for the log and metrics.json.

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ccgjax.errors import InputError
+from ccgjax.run.common_fields import COMMON_FIELDS
 from ccgjax.run.files import read_json
 
 if TYPE_CHECKING:
@@ -73,6 +74,7 @@ def _bundled(name: str) -> ConfigDict:
     config = runpy.run_path(str(FOLDER / f"{name}.py"))["get_config"]()
     with config.unlocked():
         config.name = name
+        config.update(COMMON_FIELDS)
     return config
 
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import filelock
 
 from ccgjax.errors import InputError
+from ccgjax.run.common_fields import is_common
 from ccgjax.run.configs import CONFIG_VERSION, flattened, load_config
 from ccgjax.run.data import DATA_FIELDS
 from ccgjax.run.files import PARTIAL, read_json, write_json, write_text, writing
@@ -146,7 +147,7 @@ def _config_differences(stored: ConfigDict, given: ConfigDict) -> list[str]:
     return [
         f"{field} is {there.get(field)!r} there and {here.get(field)!r} here"
         for field in fields
-        if there.get(field) != here.get(field)
+        if there.get(field) != here.get(field) and not is_common(field)
     ]
 
 

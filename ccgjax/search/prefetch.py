@@ -1,0 +1,23 @@
+"""Host work in threads, a bounded way ahead of whoever uses its results."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def prefetched(function: Callable[[T], R], inputs: Iterable[T]) -> Iterator[R]:
+    """A lazy `map`. `inputs` may be a stream: only two for each core are held at once."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    pending: deque[Future[R]] = deque()
+    with ThreadPoolExecutor(cores) as pool:
+        for given in inputs:
+            pending.append(pool.submit(function, given))
+            if len(pending) >= 2 * (cores or 1):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
