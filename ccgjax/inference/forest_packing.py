@@ -14,6 +14,7 @@ from ccgjax.inference.forest_edges import (
     FIRST_EDGE,
     NO_ITEM,
     START,
+    Edges,
     LiveGrammar,
     find_edges,
 )
@@ -25,14 +26,18 @@ _ALIGNMENT = 64  # JAX takes an array on this boundary without copying it
 def build_forest(
     grammar: LiveGrammar, sentences: Sequence[Int[np.ndarray, "words"]], batch_size: int = 0
 ) -> Forest:
-    """The forest of `sentences`, which are word numbers, padded to `batch_size` sentences.
+    """The forest of `sentences`, which are word numbers, padded to `batch_size` sentences."""
+    return pack_forest(find_edges(grammar, sentences), grammar.unary_depth, batch_size)
 
-    Its size is rounded up to a power of four, so that few shapes are ever compiled.
-    """
-    items, item_edges, top_item = find_edges(grammar, sentences)
+
+def pack_forest(
+    found: Edges, unary_depth: Int[np.ndarray, "categories"], batch_size: int = 0
+) -> Forest:
+    """The size is rounded up to a power of four, so that few shapes are ever compiled."""
+    items, item_edges, top_item = found
     item_width, choices = items[:-1, END] - items[:-1, START], np.diff(items[:, FIRST_EDGE])
     # Nodes of one level do not depend on each other: width, then unary depth, then height.
-    depth = np.append(grammar.unary_depth, grammar.unary_depth.max() + 1)
+    depth = np.append(unary_depth, unary_depth.max() + 1)
     level = (item_width * (depth[-1] + 1) + depth[items[:-1, CATEGORY]]) * _HEIGHTS
     level_nodes = np.zeros(level.max() + _HEIGHTS, np.int64)
     _count_nodes(level, choices, level_nodes)
@@ -46,7 +51,7 @@ def build_forest(
     _place_items(level, choices, item_width, next_node, lowest, highest, edges, width)
     highest[NO_ITEM] = NO_CHILD
     _write_edges(choices, item_edges, lowest, highest, edges.reshape(-1, 3))
-    top = np.pad(highest[top_item], (0, max(batch_size - len(sentences), 0)))
+    top = np.pad(highest[top_item], (0, max(batch_size - len(top_item), 0)))
     return jax.device_put(Forest(edges, width, top, np.int32(blocks)))  # type: ignore[arg-type]
 
 
