@@ -20,6 +20,7 @@ def get_config() -> ConfigDict:
                 "spelling_size": 64,
                 "hidden_size": 160,
                 "layers": 2,
+                "head_size": 0,
                 "dropout": 0.3,
                 "word_dropout": 1.0,
             },

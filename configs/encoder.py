@@ -16,6 +16,7 @@ def get_config() -> ConfigDict:
             "model": {
                 "architecture": "encoder",
                 "encoder": "sentence-transformers/all-MiniLM-L6-v2",
+                "head_size": 128,
                 "dropout": 0.1,
             },
             "optimiser": {

@@ -77,7 +77,10 @@ def build(
     parts = architecture.parts(model, Examples(sentences, number_labels(labels, kept), len(kept)))
     prior = np.log([counts[label] / counts.total() for label in kept], dtype=np.float32)
     fixed = jax.tree.map(jnp.asarray, parts.fixed | {"log_prior": prior})
-    network = architecture.network(labels=len(kept), **parts.fields)
+    fields = parts.fields | {"labels": len(kept)}
+    if model.get("head_size") and any(sentence.derivation for sentence in sentences):
+        fields["head_size"] = model["head_size"]
+    network = architecture.network(**fields)
     return Labeller(parts.featuriser, kept, network, fixed, parts.parameters)
 
 
@@ -99,7 +102,7 @@ def _words(model: Mapping[str, Any], examples: Examples) -> Parts:
     fields = {name: model[name] for name in sizes if name in model}
     pretrained: list[str] = []
     fixed = {}
-    if model["embeddings"]:
+    if model.get("embeddings"):
         pretrained, vectors = read_embeddings(model["embeddings"])
         fixed["pretrained"] = np.pad(vectors, ((1, 0), (0, 0)))
         fields["word_size"] = vectors.shape[1]

@@ -18,7 +18,7 @@ ACTIVATIONS = {
     "gelu_new": jax.nn.gelu,
     "relu": jax.nn.relu,
 }
-# The new output layer has further to move than the pretrained weights, at the same rate.
+# The new output layers have further to move than the pretrained weights, at the same rate.
 OUTPUT_GAIN = 4.0
 
 
@@ -34,6 +34,7 @@ class Encoder(Network):
     activation: str
     epsilon: float
     dropout: float
+    head_size: int = 0
 
     @nn.compact
     def __call__(self, batch: Batch) -> LogProbabilities:
@@ -48,7 +49,9 @@ class Encoder(Network):
             hidden = self._layer(f"layer{layer}", hidden, visible)
         hidden = hidden.reshape(*batch.word.shape, -1)
         self.sow("intermediates", "hidden", hidden)
-        return self.output(OUTPUT_GAIN * self.drop(hidden, self.dropout))
+        hidden = OUTPUT_GAIN * self.drop(hidden, self.dropout)
+        self.score_heads(hidden, batch, self.head_size)
+        return self.output(hidden)
 
     @nn.nowrap
     def _layer(

@@ -11,11 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from ccgjax.corpus.features.encoded import NONE, Encoded, Featuriser
+from ccgjax.corpus.features.encoded import NONE, Encoded, Featuriser, sentence_of_each_word
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.grammar.heads import word_heads
 from ccgjax.inference.keys import philox_key
+from ccgjax.models.taggers.arcs import Arcs
 from ccgjax.models.taggers.batches import Batch, gather, ordered_batches
-from ccgjax.models.taggers.network import FIXED, LogProbabilities, Network, Parameters
+from ccgjax.models.taggers.network import ARCS, FIXED, LogProbabilities, Network, Parameters
+from ccgjax.models.taggers.scores import IMPOSSIBLE, WordScores, root_first
 
 BATCH_SIZE = 1024
 # Sentences are scored in chunks of about this many words, to bound the memory of the scores.
@@ -45,6 +48,32 @@ class Labeller:
             ends = np.cumsum([len(sentence.words) for sentence in chunk])
             yield from np.split(self.score(self.featuriser.encode(chunk)), ends[:-1])
 
+    def scores(self, sentences: Sequence[Sentence]) -> Iterator[WordScores]:
+        """With head scores, if the network has that layer."""
+        if not getattr(self.network, "head_size", 0):
+            yield from map(WordScores, self.log_probabilities(sentences))
+            return
+        for chunk in _chunks(sentences):
+            yield from self._with_heads(chunk)
+
+    def _with_heads(self, sentences: Sequence[Sentence]) -> Iterator[WordScores]:
+        encoded = self.featuriser.encode(sentences)
+        lengths = [len(sentence.words) for sentence in sentences]
+        starts, owners = np.cumsum([0, *lengths]), sentence_of_each_word(sentences)
+        tags = np.empty((len(owners), len(self.labels)), np.float32)
+        arcs = [np.full((length, length), IMPOSSIBLE, np.float32) for length in lengths]
+        for layout in ordered_batches(encoded, BATCH_SIZE):
+            batch = gather(encoded, layout)
+            found = predict_with_arcs(self.network, self.parameters, self.fixed, batch)
+            for word, row_tags, row_arcs in zip(batch.word, *map(np.asarray, found), strict=True):
+                places = np.flatnonzero(word != NONE)
+                tags[word[places]] = row_tags[places]
+                for owner in np.unique(owners[word[places]]):
+                    own = places[owners[word[places]] == owner]
+                    numbers = word[own] - starts[owner]
+                    arcs[owner][np.ix_(numbers, numbers)] = row_arcs[np.ix_(own, own)]
+        return map(WordScores, np.split(tags, starts[1:-1]), map(root_first, arcs))
+
     def score(self, encoded: Encoded) -> Float[np.ndarray, "words labels"]:
         scores = np.empty((np.count_nonzero(encoded.word != NONE), len(self.labels)), np.float32)
         for layout in ordered_batches(encoded, BATCH_SIZE):
@@ -65,6 +94,27 @@ def number_labels(
     """Sentences' labels end to end, with NONE for those that are not `known`."""
     numbers = {label: number for number, label in enumerate(known)}
     return np.array([numbers.get(str(label), NONE) for line in lines for label in line], np.int32)
+
+
+def number_heads(sentences: Sequence[Sentence]) -> Int[np.ndarray, "words"]:
+    """As `Supervision` has them. Only a derivation's heads count, since a parser prints those."""
+    heads: list[int] = []
+    for sentence in sentences:
+        start = len(heads)
+        if sentence.derivation is None:
+            heads += [NONE] * len(sentence.words)
+        else:
+            numbered = enumerate(word_heads(sentence.derivation), 1)
+            heads += [start + (head or word) - 1 for word, head in numbered]
+    return np.array(heads, np.int32)
+
+
+@partial(jax.jit, static_argnames="network")
+def predict_with_arcs(
+    network: Network, parameters: Parameters, fixed: dict[str, Array], batch: Batch
+) -> tuple[LogProbabilities, Arcs]:
+    tags, left = network.apply({"params": parameters, FIXED: fixed}, batch, mutable=[ARCS])
+    return tags, left[ARCS][ARCS][0]
 
 
 @partial(jax.jit, static_argnames="network")

@@ -18,9 +18,10 @@ from ccgjax.models.interface import Corpora
 from ccgjax.models.taggers import epochs
 from ccgjax.models.taggers.architectures import build
 from ccgjax.models.taggers.batches import Layout, padding_share, shuffled_batches
-from ccgjax.models.taggers.labeller import number_labels, supertags
+from ccgjax.models.taggers.labeller import number_heads, number_labels, supertags
 from ccgjax.models.taggers.model import Supertagger
 from ccgjax.models.taggers.network import Parameters
+from ccgjax.models.taggers.optimisation import Supervision
 from ccgjax.models.taggers.pos import train_pos_tagger, with_pos
 from ccgjax.models.taggers.settings import check_config
 from ccgjax.models.taggers.tri_training import agreed_sentences
@@ -43,18 +44,20 @@ class State(NamedTuple):
 
 def prepare(config: ConfigDict, corpora: Corpora) -> TaggerLearner:
     check_config(config)
-    labelled = [sentence for sentence in corpora.labelled if sentence.words]
-    if not labelled:
-        raise InputError("a supertagger needs sentences with categories", "--config.data.labelled")
-    dev = list(corpora.dev)
-    if not dev:
-        labelled, dev = hold_out(labelled, config.data.holdout)
+    labelled, dev = labelled_and_dev(config, corpora)
     agreed = agreed_sentences(corpora.teachers, corpora.raw) if corpora.teachers else []
-    learner = TaggerLearner(config, labelled, agreed, dev)
+    learner = TaggerLearner(config, labelled, agreed, dev, config.tri_training.ratio)
     if corpora.teachers:
         learner.statistics["agreed_sentences"] = len(agreed)
         learner.statistics["agreed_words"] = _words(agreed)
     return learner
+
+
+def labelled_and_dev(config: ConfigDict, corpora: Corpora) -> tuple[list[Sentence], list[Sentence]]:
+    labelled = [sentence for sentence in corpora.labelled if sentence.words]
+    if not labelled:
+        raise InputError("a supertagger needs sentences with categories", "--config.data.labelled")
+    return (labelled, list(corpora.dev)) if corpora.dev else hold_out(labelled, config.data.holdout)
 
 
 def untrained_tagger(
@@ -85,6 +88,7 @@ class TaggerLearner:
         labelled: list[Sentence],
         agreed: list[Sentence],
         dev: list[Sentence],
+        ratio: float,
     ) -> None:
         self.config = config
         self.schedule = epochs.Schedule(*(config.optimiser[f] for f in epochs.Schedule._fields))
@@ -92,14 +96,15 @@ class TaggerLearner:
         self.model, sentences = untrained_tagger(key, config, [*labelled, *agreed])
         labeller, pos_tagger = self.model.labeller, self.model.pos_tagger
         self.encoded = labeller.featuriser.encode(sentences)
-        self.labels = jnp.asarray(number_labels(supertags(sentences), labeller.labels))
+        labels = number_labels(supertags(sentences), labeller.labels)
+        self.labels = Supervision(jnp.asarray(labels), jnp.asarray(number_heads(sentences)))
         self.dev = labeller.featuriser.encode(with_pos(dev, pos_tagger, self.model.given_pos))
         self.dev_labels = number_labels(supertags(dev), labeller.labels)
 
         is_labelled = (self.encoded.word != NONE) & (self.encoded.word < _words(labelled))
         self.labelled_segments = int(self.encoded.segment[is_labelled].max()) + 1
         positions = int(np.count_nonzero(self.encoded.segment < self.labelled_segments))
-        self.agreed_positions = config.tri_training.ratio * positions
+        self.agreed_positions = ratio * positions
         self.batch_size = epochs.fitting_batch_size(config.batch_size, positions)
         layouts = self._layouts(np.random.default_rng(0))
         self.statistics: dict[str, float] = {

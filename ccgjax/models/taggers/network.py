@@ -10,11 +10,14 @@ from flax import linen as nn
 from jaxtyping import Array, Bool, Float, Int
 
 from ccgjax.corpus.features.encoded import NONE
+from ccgjax.models.taggers.arcs import Biaffine
 from ccgjax.models.taggers.batches import Batch
 
 Parameters = dict[str, Any]  # nested, with arrays for leaves
 # The Flax collection of tables that training leaves alone.
 FIXED = "fixed"
+# The collection in which a network with a head layer leaves its `Arcs`, and that layer's name.
+ARCS, HEAD_LAYER = "arcs", "head_layer"
 
 LogProbabilities = Float[Array, "rows width labels"]
 # A label for each position, NONE if it has none; or a distribution over labels.
@@ -50,6 +53,11 @@ class Network(nn.Module):
         prior = self.table("log_prior")  # training starts from the label frequencies
         layer = nn.Dense(self.labels, kernel_init=nn.initializers.normal(0.01), name="output")
         return jax.nn.log_softmax(flat(layer, hidden) + prior)
+
+    @nn.nowrap
+    def score_heads(self, hidden: Float[Array, "rows width size"], batch: Batch, size: int) -> None:
+        if size:
+            self.sow(ARCS, ARCS, Biaffine(size, name=HEAD_LAYER)(hidden, batch))
 
 
 def flat(layer: nn.Module, values: Float[Array, "rows width size"]) -> Array:

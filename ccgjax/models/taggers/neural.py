@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from flax import linen as nn
@@ -111,6 +113,7 @@ class BiLstm(WordNetwork):
     """Stacked bidirectional LSTMs over a word's vector and the sum of its spelling vectors."""
 
     layers: int
+    head_size: int = 0
 
     @nn.compact
     def __call__(self, batch: Batch) -> LogProbabilities:
@@ -122,7 +125,9 @@ class BiLstm(WordNetwork):
             backward = _Lstm(self.hidden_size, reverse=True, name=f"backward{layer}")
             parts = [forward(hidden, _continues(batch, -1)), backward(hidden, _continues(batch, 1))]
             hidden = jnp.concatenate(parts, -1)
-        return self.output(self.drop(hidden, self.dropout).swapaxes(0, 1))
+        hidden = self.drop(hidden, self.dropout).swapaxes(0, 1)
+        self.score_heads(hidden, batch, self.head_size)
+        return self.output(hidden)
 
 
 class _Lstm(nn.Module):
@@ -142,13 +147,19 @@ class _Lstm(nn.Module):
         def step(state: tuple[Array, Array], position: tuple[Array, Array]) -> tuple:
             given, continues = position
             cell, hidden = (jnp.where(continues, part, 0) for part in state)
-            write, keep, show, new = jnp.split(given + hidden @ weights, 4, -1)
-            cell = jax.nn.sigmoid(keep) * cell + jax.nn.sigmoid(write) * jnp.tanh(new)
-            hidden = jax.nn.sigmoid(show) * jnp.tanh(cell)
+            cell, hidden = _gated(cell, given + hidden @ weights)
             return (cell, hidden), hidden
 
         empty = jnp.zeros((inputs.shape[1], self.size), projected.dtype)
         return jax.lax.scan(step, (empty, empty), (projected, continues), reverse=self.reverse)[1]
+
+
+# Computing the gates again is quicker than a scan's keeping of their many terms for the gradient.
+@partial(jax.checkpoint, prevent_cse=False)
+def _gated(cell: Array, gates: Array) -> tuple[Array, Array]:
+    write, keep, show, new = jnp.split(gates, 4, -1)
+    cell = jax.nn.sigmoid(keep) * cell + jax.nn.sigmoid(write) * jnp.tanh(new)
+    return cell, jax.nn.sigmoid(show) * jnp.tanh(cell)
 
 
 def _continues(batch: Batch, offset: int) -> Bool[Array, "width rows 1"]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import optax
@@ -9,8 +11,18 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from ccgjax.corpus.features.encoded import NONE
 from ccgjax.inference.keys import philox_key
+from ccgjax.models.taggers.arcs import arc_losses
 from ccgjax.models.taggers.batches import Batch
-from ccgjax.models.taggers.network import FIXED, Network, Parameters
+from ccgjax.models.taggers.network import ARCS, FIXED, Network, Parameters
+
+
+class Supervision(NamedTuple):
+    """Each word's labels, and its head: another word's number, its own for a root, or NONE."""
+
+    labels: Int[Array, "words"] | Int[Array, "words choices"]
+    heads: Int[Array, "words"]
+    weights: Float[Array, "words choices"] | None = None
+
 
 Labels = Int[Array, "words"] | Float[Array, "words labels"]
 
@@ -27,17 +39,25 @@ def word_losses(
     parameters: Parameters,
     fixed: dict[str, Array],
     batch: Batch,
-    labels: Labels,
+    labels: Labels | Supervision,
     key: PRNGKeyArray | None = None,
 ) -> Float[Array, "rows width"]:
     """Zero where a position predicts no word. `key` turns dropout on."""
     predicts = batch.word != NONE
+    labels, heads, weights = labels if isinstance(labels, Supervision) else (labels, None, None)
     targets = labels[batch.word]
-    if labels.ndim == 1:
+    if weights is not None:
+        chosen = targets[..., None] == jnp.arange(network.labels)
+        targets = jnp.where(chosen, weights[batch.word][..., None], 0).sum(-2)
+    elif labels.ndim == 1:
         targets = jnp.where(predicts, targets, NONE)
     rngs = None if key is None else {"dropout": philox_key(key)}
     variables = {"params": parameters, FIXED: fixed}
-    losses = network.apply(variables, batch, targets, rngs=rngs, method="losses")
+    losses, left = network.apply(
+        variables, batch, targets, rngs=rngs, method="losses", mutable=[ARCS]
+    )
+    if heads is not None and left.get(ARCS):
+        losses += arc_losses(left[ARCS][ARCS][0], batch, heads)
     return jnp.where(predicts, jnp.asarray(losses), 0)
 
 

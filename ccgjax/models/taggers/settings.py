@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from flax.traverse_util import flatten_dict
 
-from ccgjax.models.settings import COUNT, PART, Rule, check_fields, one_of
+from ccgjax.models.settings import COUNT, PART, SHARE, Rule, check_fields, one_of
 from ccgjax.models.taggers.optimisation import OPTIMISERS
 
 if TYPE_CHECKING:
@@ -20,9 +20,13 @@ _RULES: dict[str, Rule] = {
     "patience": COUNT,
     "category_cutoff": PART,
     "data.holdout": PART,
+    "distillation.novelty": PART,
+    "distillation.ratio": COUNT,
+    "distillation.share": SHARE,
     "model.beam": (f"at most {WIDEST_BEAM}, or 0 for exact", lambda n: 0 <= n <= WIDEST_BEAM),
     "model.dictionary_count": COUNT,
     "model.dropout": PART,
+    "model.head_size": COUNT,
     "model.hidden_size": _POSITIVE,
     "model.layers": _POSITIVE,
     "model.spelling_size": _POSITIVE,
@@ -38,7 +42,8 @@ _RULES: dict[str, Rule] = {
 
 
 def check_config(config: ConfigDict) -> None:
-    fixed: Rule = f"{config.name} (--config chooses another)", config.name.__eq__
+    architecture = "bilstm" if "distillation" in config else config.name
+    fixed: Rule = f"{architecture} (--config chooses another)", architecture.__eq__
     rules = {"model.architecture": fixed} | _RULES
     if config.name == "feed_forward":  # its hidden layer is optional
         rules["model.hidden_size"] = COUNT

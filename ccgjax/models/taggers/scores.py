@@ -1,0 +1,33 @@
+"""What a tagger tells a parser about one sentence. It needs no JAX."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+IMPOSSIBLE = -1e4
+# Stored models depend on these: the least distance of each class, on either side.
+_DISTANCES = (1, 2, 3, 4, 5, 7, 10, 15, 25)
+DISTANCE_CLASSES = 2 * len(_DISTANCES) + 1
+
+
+class WordScores(NamedTuple):
+    """Log-probabilities. Heads are counted from 1, with 0 for the root."""
+
+    tags: Float[np.ndarray, "words categories"]
+    heads: Float[np.ndarray, "words words+1"] | None = None
+
+
+def distance_classes(width: int) -> Int[np.ndarray, "width width"]:
+    """For each dependent and head."""
+    offset = np.arange(width) - np.arange(width)[:, None]
+    return (len(_DISTANCES) + np.sign(offset) * np.digitize(abs(offset), _DISTANCES)).astype("i1")
+
+
+def root_first(arcs: Float[np.ndarray, "words words"]) -> Float[np.ndarray, "words words+1"]:
+    """From scores in which the root is its own head."""
+    heads = np.concatenate([arcs.diagonal()[:, None], arcs], 1)
+    np.fill_diagonal(heads[:, 1:], IMPOSSIBLE)
+    return heads
