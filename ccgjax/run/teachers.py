@@ -1,4 +1,4 @@
-"""The models whose agreement labels raw text in tri-training."""
+"""The models that label raw text: several in tri-training, and one in distillation."""
 
 from __future__ import annotations
 
@@ -21,7 +21,11 @@ _SHARED_FIELDS = ("data.labelled", "data.dev", "data.holdout")
 
 def plan_teachers(config: ConfigDict) -> list[ConfigDict | Model]:
     """A config for each teacher that has yet to be trained, and a model for each workdir."""
-    if "tri_training" not in config or not config.data.raw or not config.data.labelled:
+    if not (config.data.get("raw") and config.data.get("labelled")):
+        return []
+    if "distillation" in config:
+        return [_soft_teacher(config)]
+    if "tri_training" not in config:
         return []
     names = [name.strip() for name in config.tri_training.teachers.split(",") if name.strip()]
     if len(names) < 2:
@@ -36,19 +40,34 @@ def trained_teachers(
     models = []
     for number, teacher in enumerate(plan, 1):
         if not hasattr(teacher, "tag"):
-            note(f"Tri-training: teacher {number} of {len(plan)}.")
+            note(f"Teacher {number} of {len(plan)}.")
             train(teacher, folder / str(number))
             teacher = load_model(folder / str(number))
         models.append(teacher)
     return models
 
 
+def _soft_teacher(student: ConfigDict) -> ConfigDict | Model:
+    name, place = student.distillation.teacher, "--config.distillation.teacher"
+    if name not in config_names():
+        if hasattr(teacher := _stored(name, place), "log_probabilities"):
+            return teacher
+    elif load_config(name).learner == "taggers":
+        fields = {field: flattened(student)[field] for field in (*_SHARED_FIELDS, "seed")}
+        return load_config(name, fields | {"steps": student.distillation.teacher_steps})
+    raise InputError(f"{name!r} is not one of the supervised supertaggers", place)
+
+
+def _stored(name: str, place: str) -> Model:
+    folder = Path(name).expanduser()
+    if not name or not folder.exists():
+        raise InputError(f"{name!r} is neither a config name nor a workdir", place)
+    return load_model(folder)
+
+
 def _teacher(student: ConfigDict, name: str, number: int) -> ConfigDict | Model:
     if name not in config_names():
-        folder = Path(name).expanduser()
-        if not folder.exists():
-            raise InputError(f"{name!r} is neither a config name nor a workdir", _FIELD)
-        return load_model(folder)
+        return _stored(name, _FIELD)
     if load_config(name).learner != student.learner:
         raise InputError(f"train {name} first, and give its workdir in place of its name", _FIELD)
     fields = flattened(student)

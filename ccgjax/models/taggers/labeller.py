@@ -18,7 +18,13 @@ from ccgjax.inference.keys import philox_key
 from ccgjax.models.taggers.arcs import Arcs
 from ccgjax.models.taggers.batches import Batch, gather, ordered_batches
 from ccgjax.models.taggers.network import ARCS, FIXED, LogProbabilities, Network, Parameters
-from ccgjax.models.taggers.scores import IMPOSSIBLE, WordScores, root_first
+from ccgjax.models.taggers.scores import (
+    IMPOSSIBLE,
+    LONGEST_WITH_HEADS,
+    WordScores,
+    chunks,
+    root_first,
+)
 
 BATCH_SIZE = 1024
 # Sentences are scored in chunks of about this many words, to bound the memory of the scores.
@@ -44,7 +50,7 @@ class Labeller:
         self, sentences: Sequence[Sentence]
     ) -> Iterator[Float[np.ndarray, "words labels"]]:
         """One array for each sentence, in order."""
-        for chunk in _chunks(sentences):
+        for chunk in chunks(sentences, CHUNK_WORDS):
             ends = np.cumsum([len(sentence.words) for sentence in chunk])
             yield from np.split(self.score(self.featuriser.encode(chunk)), ends[:-1])
 
@@ -53,8 +59,13 @@ class Labeller:
         if not getattr(self.network, "head_size", 0):
             yield from map(WordScores, self.log_probabilities(sentences))
             return
-        for chunk in _chunks(sentences):
-            yield from self._with_heads(chunk)
+        for chunk in chunks(sentences, CHUNK_WORDS):
+            with_heads = self._with_heads([s for s in chunk if _gets_heads(s)])
+            without = map(
+                WordScores, self.log_probabilities([s for s in chunk if not _gets_heads(s)])
+            )
+            for sentence in chunk:
+                yield next(with_heads if _gets_heads(sentence) else without)
 
     def _with_heads(self, sentences: Sequence[Sentence]) -> Iterator[WordScores]:
         encoded = self.featuriser.encode(sentences)
@@ -72,7 +83,7 @@ class Labeller:
                     own = places[owners[word[places]] == owner]
                     numbers = word[own] - starts[owner]
                     arcs[owner][np.ix_(numbers, numbers)] = row_arcs[np.ix_(own, own)]
-        return map(WordScores, np.split(tags, starts[1:-1]), map(root_first, arcs))
+        yield from map(WordScores, np.split(tags, starts[1:-1]), map(root_first, arcs))
 
     def score(self, encoded: Encoded) -> Float[np.ndarray, "words labels"]:
         scores = np.empty((np.count_nonzero(encoded.word != NONE), len(self.labels)), np.float32)
@@ -133,10 +144,5 @@ def _draw_parameters(
     return {name: drawn for name, drawn in variables["params"].items() if name not in given}
 
 
-def _chunks(sentences: Sequence[Sentence]) -> Iterator[Sequence[Sentence]]:
-    start = words = 0
-    for end, sentence in enumerate(sentences, 1):
-        words += len(sentence.words)
-        if words >= CHUNK_WORDS or end == len(sentences):
-            yield sentences[start:end]
-            start, words = end, 0
+def _gets_heads(sentence: Sentence) -> bool:
+    return 0 < len(sentence.words) <= LONGEST_WITH_HEADS

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from ccgjax.corpus.sentence import Sentence
+
 IMPOSSIBLE = -1e4
+# Head scores grow with the square of the length, and no parser searches a longer sentence.
+LONGEST_WITH_HEADS = 250
 # Stored models depend on these: the least distance of each class, on either side.
 _DISTANCES = (1, 2, 3, 4, 5, 7, 10, 15, 25)
 DISTANCE_CLASSES = 2 * len(_DISTANCES) + 1
@@ -31,3 +36,13 @@ def root_first(arcs: Float[np.ndarray, "words words"]) -> Float[np.ndarray, "wor
     heads = np.concatenate([arcs.diagonal()[:, None], arcs], 1)
     np.fill_diagonal(heads[:, 1:], IMPOSSIBLE)
     return heads
+
+
+def chunks(sentences: Sequence[Sentence], size: int) -> Iterator[Sequence[Sentence]]:
+    """Of about `size` words each, to bound the memory of their scores."""
+    start = words = 0
+    for end, sentence in enumerate(sentences, 1):
+        words += len(sentence.words)
+        if words >= size or end == len(sentences):
+            yield sentences[start:end]
+            start, words = end, 0

@@ -23,6 +23,7 @@ _RULES: dict[str, Rule] = {
     "distillation.novelty": PART,
     "distillation.ratio": COUNT,
     "distillation.share": SHARE,
+    "distillation.teacher_steps": _POSITIVE,
     "model.beam": (f"at most {WIDEST_BEAM}, or 0 for exact", lambda n: 0 <= n <= WIDEST_BEAM),
     "model.dictionary_count": COUNT,
     "model.dropout": PART,
