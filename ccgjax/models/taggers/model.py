@@ -11,32 +11,46 @@ import numpy as np
 from jaxtyping import Float
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category, without_nb
 from ccgjax.models.interface import Stored
+from ccgjax.models.parsing.factored import FactoredModel
+from ccgjax.models.parsing.grammar import Grammar
 from ccgjax.models.taggers.labeller import Labeller
 from ccgjax.models.taggers.multitagging import multitagging_scores, within_beam
 from ccgjax.models.taggers.pos import PosTagger, with_pos
+from ccgjax.models.taggers.scores import WordScores
 from ccgjax.models.taggers.storing import restore_labeller, store_labeller
 
-VERSION = 1
+VERSION = 2  # 1 had no grammar
 
 Scores = Float[np.ndarray, "words categories"]
 
 
 @dataclass(frozen=True)
-class Supertagger:
+class Supertagger(FactoredModel):
     """Only a `crf` reads POS tags: its own tagger's or, with `given_pos`, those of the input."""
 
     labeller: Labeller
     pos_tagger: PosTagger | None = None
     given_pos: bool = False
+    treebank: Grammar | None = None  # the steps of the training derivations
 
-    parses: ClassVar[bool] = False
+    is_tagger: ClassVar[bool] = True  # training scores its own tags, not those of its parses
 
     @cached_property
     def categories(self) -> tuple[Category, ...]:
         return tuple(map(Category.parse, self.labeller.labels))
+
+    @cached_property
+    def grammar(self) -> Grammar:
+        return self.treebank or Grammar(self.categories)
+
+    @property
+    def saw_trees(self) -> bool:
+        return bool(self.grammar.roots)
+
+    def scores(self, sentences: Sequence[Sentence]) -> Iterator[WordScores]:
+        return self.labeller.scores(with_pos(sentences, self.pos_tagger, self.given_pos))
 
     def log_probabilities(self, sentences: Sequence[Sentence]) -> Iterator[Scores]:
         """One array for each sentence, with columns in the order of `categories`."""
@@ -54,9 +68,6 @@ class Supertagger:
             )
             for given, read, found in zip(sentences, seen, scores, strict=True)
         ]
-
-    def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
-        raise InputError("this model is a supertagger: it can `tag` but not `parse`")
 
     def report(self, gold: Sequence[Sentence]) -> dict[str, float]:
         """Table 3.2. With a POS tagger: its accuracy, and the table again from the gold tags."""
@@ -83,6 +94,7 @@ class Supertagger:
     def store(self) -> Stored:
         supertagger, arrays = store_labeller(self.labeller, "supertagger")
         description = {"supertagger": supertagger, "pos": None, "given_pos": self.given_pos}
+        description["grammar"] = self.grammar.store()
         if self.pos_tagger is not None:
             description["pos"], pos_arrays = store_labeller(self.pos_tagger.labeller, "pos")
             arrays |= pos_arrays
@@ -105,4 +117,7 @@ def restore(stored: Stored) -> Supertagger:
     description, arrays = stored.description, stored.arrays
     pos = description["pos"] and PosTagger(restore_labeller(description["pos"], arrays, "pos"))
     labeller = restore_labeller(description["supertagger"], arrays, "supertagger")
-    return Supertagger(labeller, pos, description["given_pos"])
+    tagger = Supertagger(labeller, pos, description["given_pos"])
+    if stored.version < 2:
+        return tagger
+    return replace(tagger, treebank=Grammar.restore(tagger.categories, description["grammar"]))

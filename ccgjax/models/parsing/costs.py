@@ -1,0 +1,35 @@
+"""A weighted grammar, as a parser takes it."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ccgjax.grammar.category import Category
+from ccgjax.grammar.heads import TREEBANK
+from ccgjax.search.astar_rules import Step
+
+
+class Costs(NamedTuple):
+    """In nats, and never negative. A step or root that is not listed is not allowed."""
+
+    tags: Sequence[Category]
+    steps: Mapping[Step, float]
+    roots: Mapping[Category, float]
+    head_rule: str = TREEBANK  # the one that the steps' head marks follow
+    normal_form: bool = True
+
+
+def without_cycles(costs: Mapping[Step, float]) -> dict[Step, float]:
+    """Drops the dearest unary step of each cycle."""
+    kept = dict(costs)
+    above: dict[Category, set[Category]] = defaultdict(set)
+    for step in sorted((step for step in costs if len(step.children) == 1), key=costs.__getitem__):
+        reached, pending = set(), [step.parent]
+        while pending:
+            reached.add(category := pending.pop())
+            pending += above[category] - reached
+        if step.children[0] in reached:
+            del kept[step]
+        else:
+            above[step.children[0]].add(step.parent)
+    return kept

@@ -1,0 +1,45 @@
+"""What makes a parser of any model that scores supertags."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.models.parsing.grammar import Grammar
+from ccgjax.models.parsing.options import DEFAULTS, Options, Parse
+from ccgjax.models.taggers.scores import WordScores
+
+if TYPE_CHECKING:
+    from ccgjax.models.parsing.parser import Parser
+
+
+class FactoredModel(ABC):
+    if TYPE_CHECKING:  # a subclass may make it a field or a property
+
+        @property
+        def grammar(self) -> Grammar: ...
+
+    @abstractmethod
+    def scores(self, sentences: Sequence[Sentence]) -> Iterable[WordScores]:
+        """One for each sentence, with columns in the order of the grammar's tags."""
+
+    def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
+        return [parses[0].sentence for parses in self.search(sentences)]
+
+    def search(
+        self, sentences: Sequence[Sentence], options: Options = DEFAULTS
+    ) -> list[list[Parse]]:
+        """Each sentence's parses, best first. There is always one."""
+        if options not in self._parsers:
+            self._parsers[options] = self._parser(options)
+        return self._parsers[options].search(sentences, self.scores(sentences) if sentences else ())
+
+    def _parser(self, options: Options) -> "Parser":
+        from ccgjax.models.parsing.parser import Parser  # tagging need not wait for Numba
+
+        return Parser(self.grammar.costs(options.seen_rules), options)
+
+    @cached_property
+    def _parsers(self) -> dict[Options, "Parser"]:
+        return {}

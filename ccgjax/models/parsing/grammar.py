@@ -1,0 +1,159 @@
+"""What a parser knows besides its tagger's scores: steps, their heads and costs, and roots."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.errors import InputError
+from ccgjax.grammar.category import Atom, Category, Functor, is_punctuation, subcategories
+from ccgjax.grammar.combinators import COMBINATORS
+from ccgjax.grammar.rules import RULE_SETS, UNLICENSED, RuleSet
+from ccgjax.models.parsing.costs import Costs
+from ccgjax.models.parsing.head_directions import head_guesser, is_converted
+from ccgjax.models.parsing.licensed import licensed_steps
+from ccgjax.search.astar_rules import Step
+
+P = dict(
+    unary=0.1,
+    unseen=3.0,
+    rare=0.5,
+    common=20,
+    root=0.5,
+    rival=1.0,
+    punct=0.3,
+    urare=0.5,
+    ucommon=1000,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Grammar:
+    """`steps` and `roots` count those of a treebank. Without one, the rule sets stand in."""
+
+    tags: tuple[Category, ...]
+    steps: Mapping[Step, int] = field(default_factory=dict)
+    roots: Mapping[Category, int] = field(default_factory=dict)
+
+    @staticmethod
+    def from_treebank(tags: Sequence[Category], sentences: Iterable[Sentence]) -> Grammar:
+        """Sentences without a derivation are passed over, and so are a parser's back-offs."""
+        trees = [s.derivation for s in sentences if s.derivation and not s.fallback]
+        steps = Counter(
+            Step(node.category, tuple(c.category for c in node.children), node.rule, node.head)
+            for tree in trees
+            for node in tree.postorder()
+            if node.children
+        )
+        return Grammar(tuple(tags), steps, Counter(tree.category for tree in trees))
+
+    def store(self) -> dict[str, Any]:
+        """A line for each step: count, rule, head, parent and children."""
+        lines = [
+            " ".join(map(str, (count, step.rule, step.head, step.parent, *step.children)))
+            for step, count in self.steps.items()
+        ]
+        return {"steps": lines, "roots": [f"{count} {root}" for root, count in self.roots.items()]}
+
+    @staticmethod
+    def restore(tags: Sequence[Category], stored: Mapping[str, Any]) -> Grammar:
+        steps = {}
+        for count, rule, head, *categories in map(str.split, stored["steps"]):
+            parent, *children = map(Category.parse, categories)
+            if not 0 <= int(head) < len(children) <= 2 or int(count) < 1:
+                raise ValueError(f"not a step of a derivation: {' '.join(categories)}")
+            steps[Step(parent, tuple(children), rule, int(head))] = int(count)
+        roots = {Category.parse(root): int(n) for n, root in map(str.split, stored["roots"])}
+        return Grammar(tuple(tags), steps, roots)
+
+    def costs(self, seen_rules: bool | None = None) -> Costs:
+        """With `seen_rules`, only the treebank's steps. By default, if it was large enough."""
+        if seen_rules and not self.roots:
+            cause = "this model has seen no rules; train it on derivations to use the filter"
+            raise InputError(cause, "seen rules")
+        seen_only = self.has_seen_enough() if seen_rules is None else seen_rules
+        return Costs(self.tags, self.step_costs(seen_only), self.root_costs())
+
+    def has_seen_enough(self) -> bool:
+        """Whether the seen-rules filter is safe: few steps were seen just once, and every tag was."""
+        used = {child for step in self.steps for child in step.children} | set(self.roots)
+        once = sum(count == 1 for count in self.steps.values())
+        return used.issuperset(self.tags) and once < 0.01 * sum(self.steps.values())
+
+    def step_costs(self, seen_only: bool) -> dict[Step, float]:
+        """In nats. Most steps of a treebank cost nothing, so the tagger's scores decide."""
+        commonest: dict[object, int] = defaultdict(int)
+        for step, count in self.steps.items():
+            commonest[step.children] = max(commonest[step.children], count)
+            commonest[_mark(step)] = max(commonest[_mark(step)], count)
+        costs = {}
+        for step, count in self.steps.items():
+            if len(step.children) == 1:
+                costs[step] = P["unary"] + P["urare"] * max(0, math.log(P["ucommon"] / count))
+                continue
+            costs[step] = P["rare"] * max(0, math.log(P["common"] / count)) + P["rival"] * math.log(
+                commonest[step.children] / count
+            )
+            if _mark(step):
+                costs[step] += P["punct"] * math.log(commonest[_mark(step)] / count)
+        if not seen_only:
+            costs |= self._unseen_steps()
+        return costs
+
+    def root_costs(self) -> dict[Category, float]:
+        if self.roots:
+            most = max(self.roots.values())
+            return {root: P["root"] * math.log(most / n) for root, n in self.roots.items()}
+        parts = dict.fromkeys(part for tag in self.tags for part in subcategories(tag))
+        clauses = {part: 0.0 for part in parts if isinstance(part, Atom) and part.name == "S"}
+        phrases = dict.fromkeys(map(Category.parse, ("NP", r"S[b]\NP", r"S[dcl]\NP")), 1.0)
+        return clauses | phrases
+
+    def _unseen_steps(self) -> dict[Step, float]:
+        seen = {(step.parent, step.children) for step in self.steps}
+        known = [*self.tags, *(step.parent for step in self.steps)]
+        guess_head = head_guesser(self.tags, self.steps)
+        costs = {}
+        for parent, children, rule in licensed_steps(known, self._rule_set()):
+            if (parent, children) not in seen:
+                seen.add((parent, children))
+                step = Step(parent, children, rule, guess_head(rule, children))
+                costs[step] = P["unseen"] if self.roots else _default_cost(step)
+        return costs
+
+    def _rule_set(self) -> RuleSet:
+        """The closest named set, with the treebank's own kinds of step."""
+        named = RULE_SETS["ud" if is_converted(self.tags) else "ccgbank"]
+        used = {step.rule for step in self.steps}
+        coordination = used & {"conj", "mconj"} or {"mconj"}
+        names = (used | set(named.binary)) - {"conj", "mconj"} | coordination
+        unary = named.unary
+        if not is_converted(self.tags):  # rebanked treebanks modify N, not NP
+            unary += tuple(
+                rule for rule in RULE_SETS["application"].unary if rule[1].text == "N\\N"
+            )
+        return RuleSet(tuple(name for name in COMBINATORS if name in names), unary)
+
+
+def _mark(step: Step) -> object:
+    if step.rule in ("lp", "rp"):
+        return step.rule, step.children[step.rule == "rp"]
+    return None
+
+
+def _default_cost(step: Step) -> float:
+    if len(step.children) == 1:
+        return (
+            P.get("dn", 0.0)
+            if step.parent.text == "NP" and isinstance(step.children[0], Atom)
+            else P.get("du", 2.0)
+        )
+    if step.rule in ("lp", "rp"):
+        return (
+            0.0 if isinstance(step.parent, Atom) and step.parent.name == "S" else P.get("dp", 0.1)
+        )
+    return 0.0 if step.rule in ("fa", "ba", "conj", "mconj", "coord") else P.get("dc", 1.0)

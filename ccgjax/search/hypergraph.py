@@ -1,0 +1,47 @@
+"""One sentence's derivations, packed: what n-best lists, rescoring and CKY start from.
+
+A hypergraph is an array of EDGE rows. Items are numbered from 1, children before parents, and the
+rows are in the order of their items, so the last row belongs to the goal. Item 0 is no child.
+"""
+
+import heapq
+from collections.abc import Iterator
+
+import numpy as np
+from jaxtyping import Shaped
+
+from ccgjax.search.astar_rules import ROOT_CODE, record
+
+# `cost` is the edge's alone. `side` is the head child. `head` and `dependent` are words, or -1.
+EDGE = record("cost", "item left right code side start split end head dependent")
+
+Hypergraph = Shaped[np.ndarray, "edges"]
+
+
+def best_first(graph: Hypergraph) -> Iterator[tuple[int, list[int]]]:
+    """The cost and the codes of every derivation, cheapest first (Lawler, 1972).
+
+    Each is an earlier one with another edge at some place in its preorder, and the best edges
+    from there on.
+    """
+    rows = graph[["item", "left", "right", "code", "cost"]].tolist()
+    choices: list[list[tuple[int, int]]] = [[(0, -1)], *([] for _ in range(rows[-1][0]))]
+    for edge, (item, left, right, _, cost) in enumerate(rows):
+        heapq.heappush(choices[item], (cost + choices[left][0][0] + choices[right][0][0], edge))
+
+    waiting: list[tuple[int, int, int, list[int]]] = [(choices[-1][0][0], 0, -1, [])]
+    while waiting:
+        cost, place, edge, earlier = heapq.heappop(waiting)
+        fixed = [*earlier[:place], edge] if earlier else []
+        edges: list[int] = []
+        pending = [len(choices) - 1]
+        while pending:
+            (least, edge), *rivals = choices[pending.pop()]
+            if len(edges) < len(fixed):
+                edge = fixed[len(edges)]
+            else:
+                for dearer, rival in rivals:
+                    heapq.heappush(waiting, (cost + dearer - least, len(edges), rival, edges))
+            edges.append(edge)
+            pending += filter(None, rows[edge][2:0:-1])
+        yield cost, [rows[edge][3] for edge in edges if rows[edge][3] != ROOT_CODE]
