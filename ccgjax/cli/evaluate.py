@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import json
+from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ccgjax.errors import InputError
@@ -34,6 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=int, default=0, help="of the bootstrap (default: 0)")
     parser.add_argument("--json", action="store_true", help="print one flat JSON object")
+    parser.add_argument(
+        "--html", metavar="FILE", help="also write a page of gold beside predicted, errors marked"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -47,6 +52,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("only one of the files can be standard input")
     if args.seed < 0:
         raise InputError("must not be negative", "--seed")
+    if args.html is not None:
+        _check_page(Path(args.html).expanduser())
     gold, systems = _read(args.gold), [_read(source) for source in sources]
     if any(s.supertags or s.dependencies for system in systems for s in system):
         gold = _converted(gold, args.gold)
@@ -65,11 +72,32 @@ def run(args: argparse.Namespace) -> None:
             raise InputError(f"shares no metric with {_name(args.predicted)}", _name(args.baseline))
         results |= compare(tallies[0], tallies[1], args.seed)
 
-    if args.json:
-        print(json.dumps(results, indent=2))
-    else:
-        print(f"sentences: {len(gold)}; head rule: {head_rule}\n")
-        print(format_table(list(tallies[0]), results))
+    table = format_table(list(tallies[0]), results)
+    table = f"sentences: {len(gold)}; head rule: {head_rule}\n\n{table}"
+    if args.html is not None:
+        from ccgjax.evaluation.comparison import comparison_page
+
+        scores = f"gold: {_name(args.gold)}\npredicted: {_name(args.predicted)}\n{table}"
+        page = comparison_page(gold, systems[0], head_rule, scores)
+        _write_page(Path(args.html).expanduser(), page)
+    print(json.dumps(results, indent=2) if args.json else table)
+
+
+def _check_page(path: Path) -> None:
+    """`--html gold.auto` is an easy slip, and must not cost the treebank."""
+    if path.is_dir() or str(path) == "-":
+        raise InputError("needs the name of a file, such as errors.html", "--html")
+    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
+        raise InputError("exists, and --html replaces only a file that ends in .html", str(path))
+
+
+def _write_page(path: Path, parts: Iterable[str]) -> None:
+    from ccgjax.run.files import writing
+
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("w", encoding="utf-8") as out:
+            out.writelines(parts)
 
 
 def _name(source: str) -> str:

@@ -32,15 +32,14 @@ class Count(NamedTuple):
 
 
 def count_heads(gold: Sentence, predicted: Sentence, head_rule: str) -> Iterator[Count]:
-    if expected := _heads(gold, head_rule):
-        pairs = zip(expected, _heads(predicted, head_rule), strict=False)
+    if expected := heads(gold, head_rule):
+        pairs = zip(expected, heads(predicted, head_rule), strict=False)
         yield _accuracy("dependency_accuracy", [a == b for a, b in pairs], len(expected))
 
 
 def count_supertags(gold: Sentence, predicted: Sentence, head_rule: str) -> Iterator[Count]:
-    if expected := _supertags(gold, head_rule, lenient=predicted.derivation is None):
-        found = _supertags(predicted, head_rule, lenient=gold.derivation is None)
-        pairs = list(zip(expected, found, strict=False))
+    if expected := gold.supertags:
+        pairs = supertag_pairs(gold, predicted, head_rule)
         exact = [bool(a & b) for a, b in pairs]
         bare = [bool({*map(without_features, a)} & {*map(without_features, b)}) for a, b in pairs]
         yield _accuracy("supertag_accuracy", exact, len(expected))
@@ -57,11 +56,9 @@ def count_candidates(gold: Sentence, predicted: Sentence, head_rule: str) -> Ite
 
 
 def count_dependencies(gold: Sentence, predicted: Sentence) -> Iterator[Count]:
-    if gold.derivation is None and gold.dependencies is None:
+    if not has_dependencies(gold):
         return
-    # The same POS tags on both sides, so that equal derivations give equal dependencies.
-    expected = _dependencies(gold, gold.pos)
-    found = _dependencies(predicted, gold.pos if gold.derivation or gold.pos else predicted.pos)
+    expected, found = dependency_sets(gold, predicted)
     yield from _overlap("labelled", expected, found)
     arcs = ({(d.head, d.argument) for d in side} for side in (expected, found))
     yield from _overlap("unlabelled", *arcs)
@@ -92,11 +89,30 @@ def _overlap(kind: str, expected: set, found: set) -> Iterator[Count]:
     yield Count(f"{kind}_f1", 2 * right, len(expected) + len(found))
 
 
-def _heads(sentence: Sentence, head_rule: str) -> tuple[int, ...]:
+def heads(sentence: Sentence, head_rule: str) -> tuple[int, ...]:
     # Functor marks are kept: read from a file, a back-off step can pass for a rule's.
     if head_rule == FUNCTOR != sentence.head_rule and sentence.derivation is not None:
         return word_heads(with_functor_heads(sentence.derivation))
     return sentence.heads or ()
+
+
+def supertag_pairs(
+    gold: Sentence, predicted: Sentence, head_rule: str
+) -> list[tuple[set[Category], set[Category]]]:
+    """For each word that both tag, the forms on each side. It is right if they share one."""
+    expected = _supertags(gold, head_rule, lenient=predicted.derivation is None)
+    found = _supertags(predicted, head_rule, lenient=gold.derivation is None)
+    return list(zip(expected, found, strict=False))
+
+
+def has_dependencies(sentence: Sentence) -> bool:
+    return sentence.derivation is not None or sentence.dependencies is not None
+
+
+def dependency_sets(gold: Sentence, predicted: Sentence) -> tuple[set[Dependency], set[Dependency]]:
+    # The same POS tags on both sides, so that equal derivations give equal dependencies.
+    pos = gold.pos if gold.derivation or gold.pos else predicted.pos
+    return _dependencies(gold, gold.pos), _dependencies(predicted, pos)
 
 
 def _supertags(sentence: Sentence, head_rule: str, lenient: bool) -> list[set[Category]]:

@@ -36,7 +36,7 @@ def tally(
     has_heads = any(s.heads is not None for s in predicted)
     has_tags = any(s.supertags is not None for s in predicted)
     has_candidates = any(s.candidates is not None for s in predicted)
-    has_dependencies = any(s.derivation or s.dependencies is not None for s in predicted)
+    has_dependencies = any(map(counts.has_dependencies, predicted))
     if not (has_heads or has_tags or has_candidates or has_dependencies):
         has_heads = has_tags = has_dependencies = True  # a parser that failed every time
 

@@ -1,29 +1,43 @@
-"""report.html: one page that needs no other file and no script."""
+"""report.html: how a run went, where its model errs, and what it learned."""
 
 from __future__ import annotations
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from html import escape
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+from ccgjax.corpus.formats import page
+from ccgjax.corpus.formats.page import Html, element, joined
 from ccgjax.corpus.formats.svg import picture
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.evaluation import breakdown, comparison
+from ccgjax.evaluation.tallies import default_head_rule
 from ccgjax.run.configs import flattened
 from ccgjax.run.messages import shown
+from ccgjax.run.report_charts import bar, curve
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
+CONFUSIONS, EXAMPLE_WORDS = 15, 4
+LEXICON_ENTRIES, LEXICON_CATEGORIES, LEAST_SHARE = 60, 4, 0.01
+
+_SCORES = {
+    "dependency_accuracy": "Dependency accuracy",
+    "supertag_accuracy": "Supertag accuracy",
+    "labelled_f1": "Labelled F1",
+    "coverage": "Coverage",
+}
 _STYLE = """
-body { font: 15px/1.4 system-ui, sans-serif; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
-th { text-align: left; font-weight: normal; color: #555; padding-right: 2rem }
-td { overflow-wrap: anywhere }
-div { overflow-x: auto; margin-bottom: 1.5rem }
-figure { display: inline-block; margin: 0 1rem 1rem 0 }
-figure text { font-size: 11px; fill: #555 }
+body { max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
+.headline strong { display: block; font-size: 1.8rem }
+.entry { white-space: nowrap; margin-right: 1rem }
+.columns { columns: 30rem }
 """
-_LEFT, _RIGHT, _TOP, _BOTTOM = 64, 320, 10, 140
+
+Lexicon = Mapping[str, Mapping[str, float]]
 
 
 def render_report(
@@ -31,54 +45,115 @@ def render_report(
     metrics: Mapping[str, Any],
     history: Sequence[Mapping[str, float]],
     samples: Sequence[Sentence],
+    *,
+    model: object = None,
+    gold: Sequence[Sentence] = (),
+    predicted: Sequence[Sentence] = (),
 ) -> str:
-    names = dict.fromkeys(name for record in history for name in record)
-    curves = [_curve(name, history) for name in names if name not in ("step", "converged")]
+    """`samples` are among `predicted`, which is aligned with `gold` if there is any.
+
+    A model may have `lexicon()`, which maps words to their categories' weights, the entries most
+    worth showing first. A section with nothing to show is left out.
+    """
     sections = {
-        "Metrics": _table({name: shown(value) for name, value in metrics.items()}),
-        "Training, by step": "".join(curves),
-        "Samples": "".join(f"<div>{picture(sample)}</div>\n" for sample in samples),
-        "Config": _table(flattened(config)),
+        "Learning curves": _curves(history),
+        "Accuracy by sentence length": _by_length(gold, predicted, metrics),
+        "Top confusions": _confusions(gold, predicted) if "supertag_accuracy" in metrics else "",
+        "Learned lexicon": _lexicon(model, predicted),
+        "Sample derivations": _samples(samples, gold, predicted),
+        "Metrics": _values({name: shown(value) for name, value in metrics.items()}),
+        "Config": _values(flattened(config)),
     }
-    body = "".join(f"<h2>{name}</h2>\n{part}\n" for name, part in sections.items() if part)
-    title = escape(f"ccgjax run: {config.name}")
-    return (
-        f'<!DOCTYPE html>\n<html lang="en">\n<head><meta charset="utf-8"><title>{title}</title>\n'
-        f"<style>{_STYLE}</style></head>\n<body>\n<h1>{title}</h1>\n{body}</body>\n</html>\n"
-    )
+    title = f"ccgjax run: {config.name}"
+    parts = [element("h1", title), _headlines(metrics)]
+    parts += [joined([element("h2", name), part]) for name, part in sections.items() if part]
+    return page.start(title, comparison.STYLE + _STYLE) + joined(parts, "\n") + page.END
 
 
-def _table(values: Mapping[str, Any]) -> str:
-    rows = [f"<tr><th>{escape(k)}</th><td>{escape(str(v))}</td></tr>\n" for k, v in values.items()]
-    return f"<table>\n{''.join(rows)}</table>"
+def _headlines(metrics: Mapping[str, Any]) -> Html:
+    figures = [
+        element("div", element("strong", f"{metrics[key]:.1f}%"), name, class_="headline")
+        for key, name in (_SCORES | {"mean_acceptance_rate": "Mean acceptance rate"}).items()
+        if key in metrics
+    ]
+    return element("div", *figures, class_="row")
 
 
-def _curve(name: str, history: Sequence[Mapping[str, float]]) -> str:
-    points = [(r["step"], r[name]) for r in history if math.isfinite(r.get(name, math.nan))]
-    if not points:
-        return ""
-    steps, values = zip(*points, strict=True)
-    xs, ys = _scaled(steps, _LEFT, _RIGHT), _scaled(values, _BOTTOM, _TOP)
-    line = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs, ys, strict=True))
-    labels = {
-        (_LEFT - 6, min(ys) + 4): max(values),
-        (_LEFT - 6, max(ys) + 4): min(values),
-        (xs[0] + 3, _BOTTOM + 16): steps[0],
-        (xs[-1] + 3, _BOTTOM + 16): steps[-1],
-    }
-    texts = "".join(
-        f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="end">{shown(value)}</text>'
-        for (x, y), value in labels.items()
-    )
-    return (
-        f'<figure><figcaption>{escape(name)}</figcaption><svg width="330" height="160" role="img">'
-        f'<path d="M{_LEFT},{_TOP}V{_BOTTOM}H{_RIGHT}" fill="none" stroke="#bbb"/>'
-        f'<polyline points="{line}" fill="none" stroke="#1a66b3" stroke-width="1.5"/>'
-        f'<circle cx="{xs[-1]:.1f}" cy="{ys[-1]:.1f}" r="2.5" fill="#1a66b3"/>'
-        f"{texts}</svg></figure>\n"
-    )
+def _curves(history: Sequence[Mapping[str, float]]) -> Html:
+    curves = []
+    for name in dict.fromkeys(name for record in history for name in record):
+        points = [(r["step"], r[name]) for r in history if math.isfinite(r.get(name, math.nan))]
+        if points and name not in ("step", "converged"):
+            curves.append(curve(f"{name.replace('_', ' ')}, by step", points))
+    return element("div", *curves, class_="row") if curves else Html()
 
 
-def _scaled(values: Sequence[float], start: float, end: float) -> list[float]:
-    least, spread = min(values), max(values) - min(values)
-    return [start + (end - start) * ((v - least) / spread if spread else 0.5) for v in values]
+def _by_length(
+    gold: Sequence[Sentence], predicted: Sequence[Sentence], metrics: Mapping[str, Any]
+) -> Html:
+    keys = [key for key in _SCORES if key in metrics]
+    bands = breakdown.by_length(gold, predicted, default_head_rule(predicted)) if gold else []
+    rows = [
+        (name, sentences, *(bar(scores[key]) if key in scores else "" for key in keys))
+        for name, sentences, scores in bands
+    ]
+    return page.table(("Words", "Sentences", *(_SCORES[key] for key in keys)), rows)
+
+
+def _confusions(gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> Html:
+    found = breakdown.confusions(gold, predicted, default_head_rule(predicted)) if gold else []
+    errors, rows = sum(confusion.words.total() for confusion in found), []
+    for right, wrong, words in found[:CONFUSIONS]:
+        examples = joined(
+            (element("bdi", w) for w, _ in words.most_common(EXAMPLE_WORDS)), "\u2003"
+        )
+        share = bar(100 * words.total() / errors)
+        rows.append(
+            (element("code", right), element("code", wrong), words.total(), share, examples)
+        )
+    return page.table(("Gold", "Predicted", "Times", "% of wrong supertags", "Words"), rows)
+
+
+def _lexicon(model: object, predicted: Sequence[Sentence]) -> Html:
+    lexicon: Lexicon = getattr(model, "lexicon", dict)()
+    source = "The model's likeliest categories for each entry."
+    if not lexicon:
+        lexicon = _chosen_categories(predicted)
+        source = f"What the model chose for the commonest words of {len(predicted)} sentences."
+    entries = islice(lexicon.items(), LEXICON_ENTRIES)
+    rows = [(element("bdi", entry), _categories(weights)) for entry, weights in entries]
+    return joined([page.note(source), page.table((), rows)]) if rows else Html()
+
+
+def _chosen_categories(predicted: Sequence[Sentence]) -> Lexicon:
+    chosen: dict[str, Counter[str]] = defaultdict(Counter)
+    for sentence in predicted:
+        for word, tag in zip(sentence.words, sentence.supertags or (), strict=False):
+            chosen[word][str(tag)] += 1
+    return dict(sorted(chosen.items(), key=lambda entry: -entry[1].total()))
+
+
+def _categories(weights: Mapping[str, float]) -> Html:
+    total = sum(weights.values())
+    shares = Counter({tag: weight / total for tag, weight in weights.items() if weight > 0})
+    listed = [
+        element("span", element("code", tag), f" {share:.0%}", class_="entry")
+        for rank, (tag, share) in enumerate(shares.most_common(LEXICON_CATEGORIES))
+        if share >= LEAST_SHARE or not rank
+    ]
+    return joined(listed, " ")
+
+
+def _samples(
+    samples: Sequence[Sentence], gold: Sequence[Sentence], predicted: Sequence[Sentence]
+) -> Html:
+    if not gold:
+        return joined(element("div", Html(picture(s)), class_="wide") for s in samples)
+    right = dict(zip(map(id, predicted), gold, strict=True))
+    pairs = [(right[id(sample)], sample) for sample in samples]
+    sections = comparison.comparisons(pairs, default_head_rule(predicted), folded=False)
+    return joined([page.note(f"Chosen by length alone. {comparison.LEGEND}"), *sections], "\n")
+
+
+def _values(values: Mapping[str, Any]) -> Html:
+    return element("div", page.table((), values.items()), class_="columns")

@@ -1,6 +1,6 @@
 """Derivations as SVG. A monospace font makes widths known without measuring text."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from ccgjax.corpus.formats import markup
@@ -12,6 +12,7 @@ _CELL, _ROW, _LINE, _MARGIN = 8, 30, 20, 10
 _GAP = 2
 _FONT = "DejaVu Sans Mono, Menlo, Consolas, monospace"
 _INK, _GREY, _BLUE = "#1a1a1a", "#666", "#17478f"
+_RED, _PINK = "#a3120a", "#ffe0db"
 
 
 class _Drawing(NamedTuple):
@@ -20,9 +21,14 @@ class _Drawing(NamedTuple):
     elements: list[str]
 
 
-def picture(sentence: Sentence) -> str:
-    """One `<svg>` element, for a page or a notebook."""
-    return _stacked([_draw(sentence)])
+def picture(
+    sentence: Sentence, marked: Collection[Step] = (), beside: Sentence | None = None
+) -> str:
+    """One `<svg>` element, for a page or a notebook.
+
+    The `marked` steps stand out. The columns also fit `beside`, an analysis of the same words.
+    """
+    return _stacked([_draw(sentence, marked, beside)])
 
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
@@ -42,9 +48,15 @@ def _stacked(drawings: list[_Drawing]) -> str:
     return "\n".join([start, '<rect width="100%" height="100%" fill="white"/>', *groups, "</svg>"])
 
 
-def _draw(sentence: Sentence) -> _Drawing:
+def _draw(
+    sentence: Sentence, marked: Collection[Step] = (), beside: Sentence | None = None
+) -> _Drawing:
     steps, title = rows(sentence), caption(sentence)
-    edges = [_CELL * edge for edge in column_edges(list(sentence.words), steps, _GAP)]
+    fitted = steps
+    if beside:  # in one order, whichever of the two is drawn
+        both = {step for row in steps + rows(beside) for step in row}
+        fitted = [sorted(both, key=lambda step: (step.end - step.start, step))]
+    edges = [_CELL * edge for edge in column_edges(list(sentence.words), fitted, _GAP)]
 
     def extent(start: int, end: int) -> tuple[int, int]:
         return edges[start], edges[end] - _GAP * _CELL
@@ -55,17 +67,22 @@ def _draw(sentence: Sentence) -> _Drawing:
         elements.append(_text(word, sum(extent(i, i + 1)) // 2, y, {"font-weight": "bold"}))
     for row in steps:
         for step in row:
-            elements += _step(step, *extent(step.start, step.end), y + 9)
+            elements += _step(step, *extent(step.start, step.end), y + 9, step in marked)
         y += _ROW
     return _Drawing(max(edges[-1], _CELL * display_width(title)), y + _MARGIN, elements)
 
 
-def _step(step: Step, left: int, right: int, y: int) -> Iterator[str]:
+def _step(step: Step, left: int, right: int, y: int, is_marked: bool) -> Iterator[str]:
+    middle = (left + right) // 2
+    if is_marked:  # a box as well as a colour, for those who cannot tell red from blue
+        width = _CELL * display_width(step.category) + 6
+        box = {"x": middle - width // 2, "y": y + 5, "width": width, "height": 18, "rx": 3}
+        yield markup.tag("rect", {**box, "fill": _PINK, "stroke": _RED}, empty=True)
     end = right - (6 * len(step.symbol) + 3 if step.symbol else 0)
     yield f'<path d="M{left} {y + 0.5}H{end}" stroke="{_INK}"/>'
     if step.symbol:
         yield _text(step.symbol, right, y + 4, _small("end"))
-    yield _text(step.category, (left + right) // 2, y + 18, {"fill": _BLUE})
+    yield _text(step.category, middle, y + 18, {"fill": _RED if is_marked else _BLUE})
 
 
 def _small(anchor: str) -> dict[str, object]:
