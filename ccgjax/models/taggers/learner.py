@@ -15,6 +15,7 @@ from ccgjax.corpus.features.encoded import NONE
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.models.interface import Corpora
+from ccgjax.models.parsing.grammar import Grammar
 from ccgjax.models.taggers import epochs
 from ccgjax.models.taggers.architectures import build
 from ccgjax.models.taggers.batches import Layout, padding_share, shuffled_batches
@@ -69,7 +70,8 @@ def untrained_tagger(
     pos_tagger = train_pos_tagger(key, sentences) if config.model.architecture == "crf" else None
     read = with_pos(sentences, pos_tagger, use_given=True)
     labeller = build(config.model, read, supertags(read), config.category_cutoff)
-    return Supertagger(labeller, pos_tagger, config.model.get("given_pos", False)), read
+    tagger = Supertagger(labeller, pos_tagger, config.model.get("given_pos", False))
+    return replace(tagger, treebank=Grammar.from_treebank(tagger.categories, sentences)), read
 
 
 def hold_out(sentences: list[Sentence], share: float) -> tuple[list[Sentence], list[Sentence]]:
