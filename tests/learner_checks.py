@@ -1,0 +1,94 @@
+"""What every learner's tests check: that its step lowers for accelerators, and that it resumes."""
+
+import importlib
+import re
+import sys
+from functools import partial
+
+import jax
+import pytest
+
+from ccgjax.models import parallel
+from ccgjax.run.checkpoints import Checkpoint, latest_checkpoint, save_checkpoint
+from ccgjax.run.storage import fingerprint
+
+_JITTED = type(jax.jit(abs))
+
+
+def assert_step_lowers(config, corpora):
+    """Takes one real step, and checks each compiled function that it calls."""
+    learner = _prepare(config, corpora)
+    state = learner.init(_key(config, 0))
+    return assert_lowers(lambda: learner.step(_key(config, 1), state), learner)
+
+
+def assert_lowers(call, *owners):
+    """Exports, for `tpu` and `cuda`, each jitted function that `call()` runs. Returns their names.
+
+    It sees those that `Shards` runs, and the attributes of ccgjax's modules and of `owners`.
+    """
+    lowered = {}
+
+    def checked(function, *args, **kwargs):
+        is_inner = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves((args, kwargs)))
+        if not is_inner and function not in lowered:
+            lowered[function] = name = getattr(function, "__name__", "work")
+            # `export` itself refuses a host callback.
+            exported = jax.export.export(function, platforms=["tpu", "cuda"])(*args, **kwargs)
+            found = re.search(r"[<x]f64>|custom_call @\w*callback", exported.mlir_module())
+            assert not found, f"{name} has {found[0]}"
+        return function(*args, **kwargs)
+
+    modules = [module for name, module in sys.modules.items() if name.startswith("ccgjax.")]
+    with pytest.MonkeyPatch.context() as patch:
+        for owner in *modules, *owners:
+            for name, value in list(vars(owner).items()):
+                if isinstance(value, _JITTED):
+                    patch.setitem(vars(owner), name, partial(checked, value))
+        for name in "_jitted", "_on_each_device", "_all_reduce":
+            make = getattr(parallel, name)
+            patch.setattr(parallel, name, lambda *given, make=make: partial(checked, make(*given)))
+        call()
+    assert lowered, "no jitted function was called"
+    return list(lowered.values())
+
+
+def assert_resumes(config, corpora, folder, resumed_config=None):
+    """A new learner, given a checkpoint from half way, must end with the same fingerprint.
+
+    A sampler passes a `resumed_config` with other devices. Returns the fingerprint.
+    """
+    half = config.steps // 2
+    assert half, "needs at least two steps"
+    learner = _prepare(config, corpora)
+    state = _stepped(learner, learner.init(_key(config, 0)), config, 0, half)
+    whole = getattr(learner, "gather", parallel.local)(state)
+    save_checkpoint(folder, Checkpoint(whole, [{}] * half, 0.0))
+    unbroken = _fingerprint(learner, _stepped(learner, state, config, half, config.steps))
+
+    learner = _prepare(resumed_config or config, corpora)
+    state = latest_checkpoint(folder, learner.init(_key(config, 0))).state
+    state = learner.scatter(state) if hasattr(learner, "scatter") else state
+    resumed = _fingerprint(learner, _stepped(learner, state, config, half, config.steps))
+    assert resumed == unbroken, "the resumed run ended with another fingerprint"
+    return unbroken
+
+
+def _prepare(config, corpora):
+    module = importlib.import_module(f"ccgjax.models.{config.learner}.learner")
+    return module.prepare(config, corpora)
+
+
+def _key(config, step):
+    return jax.random.fold_in(jax.random.key(config.seed), step)
+
+
+def _stepped(learner, state, config, done, last):
+    for step in range(done + 1, last + 1):
+        state, _ = learner.step(_key(config, step), state)
+    return state
+
+
+def _fingerprint(learner, state):
+    whole = getattr(learner, "gather", parallel.local)(state)
+    return fingerprint(learner.finalize(whole).store().arrays)
