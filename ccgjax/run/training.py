@@ -84,17 +84,22 @@ def _train(
     measures = data.statistics | learner.statistics | _summary(history)
     del learner, state  # decoding needs the memory
     # The scores are those of the stored model, just as `parse` and `tag` will load it.
-    scores, samples = _evaluate(load_model(folder.path), data)
+    model = load_model(folder.path)
+    scores, predicted = _evaluate(model, data)
+    samples = _samples(predicted)
     seconds += time.monotonic() - trained
     measures = scores | measures | {"seconds": seconds} | peak_memory()
     metrics = _json_numbers(measures) | {"fingerprint": fingerprint}
     write_text(folder.samples, "\n\n".join(map(_as_text, samples)) + "\n")
-    write_text(folder.report, render_report(config, metrics, history, samples))
+    report = render_report(
+        config, metrics, history, samples, model=model, gold=data.evaluation, predicted=predicted
+    )
+    write_text(folder.report, report)
     write_json(folder.metrics, metrics)
 
 
 def _evaluate(model: Model, data: Data) -> tuple[dict[str, float], list[Sentence]]:
-    """The scores, and a few analyses to show: of training sentences if there are no others."""
+    """The scores and the analyses: of a few training sentences, if there are no others."""
     predict = LoadedModel(model).parse if can_parse(model) else LoadedModel(model).tag
     if not data.evaluation:
         return {}, predict(_samples([*data.corpora.raw, *data.corpora.labelled]))
@@ -103,7 +108,7 @@ def _evaluate(model: Model, data: Data) -> tuple[dict[str, float], list[Sentence
     scores = score(data.evaluation, predicted)
     if report := getattr(model, "report", None):
         scores |= report([sentence for sentence in data.evaluation if sentence.supertags])
-    return scores, _samples(predicted)
+    return scores, predicted
 
 
 def _samples(sentences: Sequence[Sentence]) -> list[Sentence]:
