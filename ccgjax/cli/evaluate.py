@@ -42,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from ccgjax.evaluation.alignment import drop_stray_records
     from ccgjax.evaluation.significance import compare, with_intervals
     from ccgjax.evaluation.table import format_table
     from ccgjax.evaluation.tallies import default_head_rule, tally
@@ -55,6 +56,7 @@ def run(args: argparse.Namespace) -> None:
     if args.html is not None:
         _check_page(Path(args.html).expanduser())
     gold, systems = _read(args.gold), [_read(source) for source in sources]
+    drop_stray_records([gold, *systems])
     if any(s.supertags or s.dependencies for system in systems for s in system):
         gold = _converted(gold, args.gold)
     head_rule = args.heads or default_head_rule(systems[0])

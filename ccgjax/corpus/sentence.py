@@ -11,6 +11,8 @@ from ccgjax.grammar.dependency import Dependency
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK, word_heads
 
+_NOT_SYNTAX = ("pos", "xpos", "lemmas", "chunks", "entities", "offsets", "id", "place")
+
 
 class UdToken(NamedTuple):
     """The CoNLL-U columns that have no other place in a `Sentence`."""
@@ -46,6 +48,12 @@ class Sentence:
     id: str = ""
     # `file:line`, for messages.
     place: str = field(default="", compare=False)
+    # CoNLL-U's column as written, unless it holds supertags.
+    xpos: tuple[str, ...] | None = field(default=None, compare=False)
+    # Another tool's columns, which semantic tools read. ccgjax only passes them on.
+    lemmas: tuple[str, ...] | None = field(default=None, compare=False)
+    chunks: tuple[str, ...] | None = field(default=None, compare=False)
+    entities: tuple[str, ...] | None = field(default=None, compare=False)
 
     def with_derivation(
         self, derivation: Derivation, head_rule: str, fallback: str = ""
@@ -68,8 +76,8 @@ class Sentence:
         return picture(self)
 
     def unlabelled(self) -> Sentence:
-        """What a model may see: words and POS tags."""
-        return Sentence(self.words, self.pos, offsets=self.offsets, id=self.id, place=self.place)
+        """What a model may see: words and POS tags, and nothing of the syntax."""
+        return Sentence(self.words, **{name: getattr(self, name) for name in _NOT_SYNTAX})
 
 
 def first_tokens(sentences: Iterable[Sentence], limit: int) -> list[Sentence]:

@@ -48,6 +48,8 @@ class Line(NamedTuple):
     source: str
     number: int
     text: str
+    raw: str = ""  # before cleaning
+    start: int = 0  # of `raw` in the input, in characters; a line end is one
 
     @property
     def place(self) -> str:
@@ -67,7 +69,7 @@ def normalise(text: str) -> str:
 
 def read_lines(source: str | Path) -> Iterator[Line]:
     """Each line, normalised and without trailing white space. Reads no further than it must."""
-    name, number = source_name(source), 0
+    name, number, start = source_name(source), 0, 0
     decoder = _Windows1252Fallback()
     try:
         with ExitStack() as stack:
@@ -82,7 +84,10 @@ def read_lines(source: str | Path) -> Iterator[Line]:
                     raise InputError("this is a binary file, not text", f"{name}:{number}")
                 if not text.isascii():
                     text = decoder.decode(text, f"{name}:{number}")
-                yield Line(name, number, normalise(text).rstrip())
+                if number == 1:
+                    text = text.removeprefix("\ufeff")
+                yield Line(name, number, normalise(text).rstrip(), text, start)
+                start += len(text) + 1
     except UnicodeError:
         raise InputError("the file is cut short, or is not valid UTF-16 or UTF-32", name) from None
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile):

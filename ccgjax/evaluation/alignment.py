@@ -1,6 +1,7 @@
 """Checks that two files hold the same sentences."""
 
 from collections.abc import Sequence
+from itertools import product
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
@@ -26,6 +27,21 @@ def check_alignment(gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> 
     if len(predicted) > shared:
         cause = f"sentence {shared + 1} is not in the gold data {totals}"
         raise InputError(cause, predicted[shared].place)
+
+
+def drop_stray_records(files: Sequence[list[Sentence]]) -> None:
+    """A blank line at either end of a `deps` file is a sentence only if the other files need it."""
+    while all(file and _is_blank(file[-1]) for file in files):
+        for file in files:
+            file.pop()
+    size = min(map(len, files))
+    for file, end in product(files, (-1, 0)):
+        while len(file) > size and _is_blank(file[end]):
+            file.pop(end)
+
+
+def _is_blank(sentence: Sentence) -> bool:
+    return sentence.dependencies == () and not (sentence.words or sentence.id)
 
 
 def _mismatch(gold: Sentence, predicted: Sentence) -> str:

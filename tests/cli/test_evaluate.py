@@ -81,6 +81,12 @@ def test_another_parsers_empty_records_keep_their_place(write, scores):
     assert found["coverage"] == pytest.approx(200 / 3)
 
 
+def test_a_last_blank_line_is_a_failure_only_if_the_gold_has_its_sentence(write, scores):
+    predicted = write("predicted.deps", "\nsing_4 S[dcl]\\NP 1 Al_1\n\n\n")
+    for gold, coverage in ([LOW, BOTH, LOW], 100 / 3), ([LOW, BOTH], 50), ([BOTH], 100):
+        assert scores(write("gold.auto", gold), predicted)["coverage"] == pytest.approx(coverage)
+
+
 def test_parg_as_gold(write, scores):
     rows = "0 3 S[dcl]\\NP 1 Al sing\n2 3 S[dcl]\\NP 1 Bo sing\n"
     gold = write("gold.parg", f'<s id="1"> 4\n{rows}<\\s>\n')

@@ -71,3 +71,9 @@ def test_the_limit_on_a_line(tmp_path, monkeypatch):
     assert lines(tmp_path, b"12345\n") == ["12345"]
     with pytest.raises(InputError, match="input:2: the line is longer"):
         lines(tmp_path, b"12345\n123456\n")
+
+
+def test_a_line_knows_where_it_stood_before_cleaning(tmp_path):
+    (path := tmp_path / "input").write_bytes("\ufeffe\u0301  \r\n\r\nb".encode())
+    found = [(line.raw, line.start) for line in text.read_lines(path)]
+    assert found == [("e\u0301  ", 0), ("", 5), ("b", 6)]

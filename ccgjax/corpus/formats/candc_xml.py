@@ -1,15 +1,10 @@
 """The C&C parser's XML, as ccg2lambda takes it: nested `rule` and `lf` elements."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from ccgjax.corpus.formats import markup
-from ccgjax.corpus.formats.fields import (
-    errors_at,
-    known_pos,
-    lemma_column,
-    pos_column,
-    supertag_column,
-)
+from ccgjax.corpus.formats.fields import errors_at, from_tokens, supertag_column, to_tokens
 from ccgjax.corpus.formats.trees import MAX_INDENT, OpenNode, brackets
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
@@ -40,11 +35,10 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
 
 
 def _elements(sentence: Sentence) -> Iterator[str]:
-    lemmas, pos, tags = lemma_column(sentence), pos_column(sentence), supertag_column(sentence, "")
+    tokens, tags = to_tokens(sentence), supertag_column(sentence, "")
 
     def leaf(i: int) -> str:
-        token = {"word": sentence.words[i], "lemma": lemmas[i], "pos": pos[i]}
-        attributes = {"start": i, "span": 1, **token, "chunk": "O", "entity": "O", "cat": tags[i]}
+        attributes = {"start": i, "span": 1, **tokens[i]._asdict(), "cat": tags[i]}
         return markup.tag("lf", attributes, empty=True)
 
     if sentence.derivation is None:
@@ -75,13 +69,12 @@ def read(lines: Iterable[Line]) -> Iterator[Sentence]:
 
 def _sentence(record: list[markup.Tag]) -> Sentence:
     leaves = [tag for tag in record if tag.name == "lf" and not tag.closes]
-    words = tuple(leaf.require("word") for leaf in leaves)
-    pos = known_pos([leaf.attributes.get("pos") or "_" for leaf in leaves])
+    sentence = from_tokens([leaf.token(leaf.require("word")) for leaf in leaves])
     is_unparsed = not leaves or any(tag.name == "unparsed" for tag in record)
     with errors_at(record[0].place):
         supertags = markup.supertags(leaves) if is_unparsed else None
         derivation = None if is_unparsed else _derivation(record)
-        return markup.with_attributes(Sentence(words, pos, supertags), derivation, record[0])
+        return markup.with_attributes(replace(sentence, supertags=supertags), derivation, record[0])
 
 
 def _derivation(record: list[markup.Tag]) -> Derivation:

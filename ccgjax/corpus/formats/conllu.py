@@ -101,6 +101,8 @@ def _sentence(block: _Block, seen_supertags: bool) -> Sentence:
         offsets=_offsets(misc),
         id=block.comments.get("sent_id", ""),
         place=block.lines[0].place,
+        xpos=None if has_supertags else xpos,
+        lemmas=None if set(lemmas) <= {UNKNOWN} else tuple(map(unescape, lemmas)),
     )
 
 
@@ -176,13 +178,13 @@ def _rows(sentence: Sentence) -> Iterator[str]:
             head = str(sentence.heads[i])
             relation = "dep" if ud.relation in (UNKNOWN, "root") else ud.relation
             relation = "root" if head == "0" else relation
-        xpos = supertags[i] if sentence.supertags else ud.xpos
+        xpos = sentence.xpos[i] if sentence.xpos else ud.xpos
         cells = (
             str(i + 1),
             escape(word, "") or UNKNOWN,
-            ud.lemma,
+            escape(sentence.lemmas[i], "") if sentence.lemmas else ud.lemma,
             escape(pos[i], ""),
-            xpos,
+            supertags[i] if sentence.supertags else escape(xpos, ""),
             ud.features,
         )
         yield "\t".join((*cells, head, relation, UNKNOWN, _misc(sentence, i)))

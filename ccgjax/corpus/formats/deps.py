@@ -4,6 +4,7 @@ A blank line ends a record. A record names only the words that are in a dependen
 are read as empty strings, unless a `<c>` line or our own comment lists the sentence.
 """
 
+import logging
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -17,6 +18,8 @@ from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.dependency import Dependency
 from ccgjax.grammar.predicate_argument import dependencies
+
+_log = logging.getLogger(__name__)
 
 DEPENDENCY = re.compile(r"(\S+)_(\d{1,5})\s+(\S+)\s+(\d{1,2})\s+(\S+)_(\d{1,5})(\s.*)?")
 _PREAMBLE = (
@@ -54,22 +57,26 @@ class Record:
 
 def read(lines: Iterable[Line]) -> Iterator[Sentence]:
     record: Record | None = None
-    started, unparsed = False, False
-    # C&C leaves an empty record where it fails. Blank lines that end the file are not records.
+    started = unparsed = in_preamble = False
+    # C&C leaves an empty record where it fails. Ours have a header, so spare lines mean nothing.
+    is_ours = False
     blanks: list[Line] = []
     for line in lines:
         text = line.text.lstrip()
         if not text:
             if record:
                 yield _finished(record, unparsed)
-            elif started:
+            elif not in_preamble and not is_ours:
                 blanks.append(line)
-            record, unparsed = None, False
+            record, unparsed, in_preamble = None, False, False
             continue
         match, header = DEPENDENCY.fullmatch(text), _HEADER.fullmatch(text)
         if text.startswith("#") and not match and not header:
+            if not started:
+                in_preamble, blanks = True, []
+                is_ours |= text == _PREAMBLE.partition("\n")[0]
             continue
-        yield from (Record(blank.place).sentence() for blank in blanks)
+        yield from _empty_records(blanks, may_be_stray=not started)
         record, started, blanks = record or Record(line.place), True, []
         with errors_at(line.place):
             if match:
@@ -86,6 +93,13 @@ def read(lines: Iterable[Line]) -> Iterator[Sentence]:
                 raise InputError(f"expected 'head_1 category slot argument_2', not {shown(text)}")
     if record:
         yield _finished(record, unparsed)
+    yield from _empty_records(blanks, may_be_stray=True)
+
+
+def _empty_records(blanks: list[Line], may_be_stray: bool) -> list[Sentence]:
+    if blanks and may_be_stray:
+        _log.warning("%s: a spare blank line may stand for a failed sentence", blanks[0].place)
+    return [Record(blank.place).sentence() for blank in blanks]
 
 
 def _finished(record: Record, unparsed: bool) -> Sentence:

@@ -72,6 +72,8 @@ def detect(lines: Iterator[Line], expect: Expect) -> tuple[Reader, Iterator[Line
         opening.append(line)
         if not _COMMENT.match(line.text) and not _UNDECIDED.match(line.text):
             break
+    if expect in ("tokenised", "ordinary") and opening and _has_pos_tags(opening[-1].text):
+        return stagged.read_pos, lines
     if expect == "tokenised":
         return plain.read_tokenised, lines
     if expect == "ordinary":
@@ -93,6 +95,14 @@ def _by_tokens(text: str) -> Reader | None:
     tagged = sum(tag == UNKNOWN or is_plausible_category(tag) for tag in tags)
     is_usual = any(tag in (UNKNOWN, *PUNCTUATION) or is_usual_category(tag) for tag in tags)
     return stagged.read if is_usual and 2 * tagged > len(tokens) else None
+
+
+def _has_pos_tags(text: str) -> bool:
+    """One line decides, so one token such as `A|B` is too little to go by."""
+    tokens = text.split()
+    tokens = tokens[:-1] if len(text) == _PREFIX else tokens  # the last may be cut
+    matches = [stagged.WORD_AND_POS.fullmatch(token) for token in tokens]
+    return len(tokens) > 1 and all(matches) and any(m and m[2].isupper() for m in matches)
 
 
 def _data_reader(opening: list[Line], content: Iterator[Line], expect: Expect) -> Reader:

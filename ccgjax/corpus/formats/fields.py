@@ -1,9 +1,10 @@
 """The small fields that formats share: words, POS tags and categories."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
+from typing import NamedTuple
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
@@ -15,6 +16,7 @@ FAILED = "failed"
 NO_POS = "XX"
 UNKNOWN = "_"
 
+_OUTSIDE = "O"  # of any chunk or named entity
 _PLACEHOLDER_POS = ({NO_POS}, {UNKNOWN}, {"POS"}, {""})
 _USUAL_ATOMS = frozenset({"S", "N", "NP", "PP", "PR", "conj"})
 _REFERENCE = r"#(9|10|13|32|35|38|124);"
@@ -60,11 +62,38 @@ def supertag_column(sentence: Sentence, missing: str = UNKNOWN) -> list[str]:
     return [str(tag) for tag in sentence.supertags or [missing] * len(sentence.words)]
 
 
-def lemma_column(sentence: Sentence) -> list[str]:
-    """Lower-cased words stand in for the lemmas that semantic tools require."""
-    lemmas = [token.lemma for token in sentence.ud] if sentence.ud else []
-    pairs = zip(sentence.words, lemmas or [UNKNOWN] * len(sentence.words), strict=True)
-    return [word.lower() if lemma == UNKNOWN else lemma for word, lemma in pairs]
+class Token(NamedTuple):
+    """A word with the C&C parser's columns, in its order. What a file leaves out is empty."""
+
+    word: str
+    lemma: str = ""
+    pos: str = ""
+    chunk: str = ""
+    entity: str = ""
+
+
+def to_tokens(sentence: Sentence) -> list[Token]:
+    """Semantic tools require every column, so the lower-cased word stands in for a lemma."""
+    words, outside = sentence.words, [_OUTSIDE] * len(sentence.words)
+    pairs = zip(words, sentence.lemmas or [UNKNOWN] * len(words), strict=True)
+    lemmas = [word.lower() if lemma == UNKNOWN else lemma for word, lemma in pairs]
+    chunks, entities = sentence.chunks or outside, sentence.entities or outside
+    return list(map(Token, words, lemmas, pos_column(sentence), chunks, entities))
+
+
+def from_tokens(tokens: Sequence[Token]) -> Sentence:
+    def tags(column: Iterable[str]) -> tuple[str, ...] | None:
+        filled = tuple(tag or _OUTSIDE for tag in column)
+        return None if set(filled) <= {_OUTSIDE, NO_POS} else filled
+
+    has_lemmas = any(token.lemma not in ("", NO_POS, token.word.lower()) for token in tokens)
+    return Sentence(
+        tuple(token.word for token in tokens),
+        known_pos([token.pos or UNKNOWN for token in tokens]),
+        lemmas=tuple(token.lemma or UNKNOWN for token in tokens) if has_lemmas else None,
+        chunks=tags(token.chunk for token in tokens),
+        entities=tags(token.entity for token in tokens),
+    )
 
 
 @lru_cache(maxsize=1 << 14)

@@ -2,17 +2,11 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from ccgjax.corpus.formats import markup
 from ccgjax.corpus.formats.candc_xml import rule_name, unmarked
-from ccgjax.corpus.formats.fields import (
-    errors_at,
-    known_pos,
-    lemma_column,
-    pos_column,
-    shown,
-    supertag_column,
-)
+from ccgjax.corpus.formats.fields import errors_at, from_tokens, shown, supertag_column, to_tokens
 from ccgjax.corpus.formats.trees import branch, spans
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
@@ -34,10 +28,10 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
 
 
 def _tokens(sentence: Sentence, name: str) -> Iterator[str]:
-    lemmas, pos, tags = lemma_column(sentence), pos_column(sentence), supertag_column(sentence, "")
-    for i, word in enumerate(sentence.words):
-        token = {"id": f"{name}_{i}", "start": i, "surf": word, "base": lemmas[i], "pos": pos[i]}
-        attributes = {**token, "chunk": "O", "entity": "O", "cat": tags[i]}
+    tags = supertag_column(sentence, "")
+    for i, (word, lemma, pos, chunk, entity) in enumerate(to_tokens(sentence)):
+        token = {"id": f"{name}_{i}", "start": i, "surf": word, "base": lemma, "pos": pos}
+        attributes = {**token, "chunk": chunk, "entity": entity, "cat": tags[i]}
         yield "  " + markup.tag("token", attributes, empty=True)
 
 
@@ -71,18 +65,17 @@ def read(lines: Iterable[Line]) -> Iterator[Sentence]:
 
 def _sentence(record: list[markup.Tag]) -> Sentence:
     tokens = [tag for tag in record if tag.name == "token"]
-    words = tuple(token.attributes.get("form") or token.require("surf") for token in tokens)
-    pos = known_pos([token.attributes.get("pos") or "_" for token in tokens])
+    sentence = from_tokens([t.token(t.attributes.get("form") or t.require("surf")) for t in tokens])
     # Of an n-best list, the first is read.
     best = next((tag for tag in record if tag.name == "ccg"), None)
     if best is None:
-        sentence = Sentence(words, pos, markup.supertags(tokens))
+        sentence = replace(sentence, supertags=markup.supertags(tokens))
         return markup.with_attributes(sentence, None, record[0])
     named = {tag.require("id"): tag for tag in reversed(record) if tag.name == "span"}
     derivation, terminals = _derivation(best.require("root"), named)
     if terminals != [token.require("id") for token in tokens]:
         raise InputError("the derivation's terminals are not the sentence's tokens, in order")
-    return markup.with_attributes(Sentence(words, pos), derivation, record[0])
+    return markup.with_attributes(sentence, derivation, record[0])
 
 
 def _derivation(root: str, named: dict[str, markup.Tag]) -> tuple[Derivation, list[str]]:

@@ -46,6 +46,10 @@ def _to_object(sentence: Sentence) -> dict[str, Any]:
         "id": sentence.id,
         "words": sentence.words,
         "pos": sentence.pos,
+        "xpos": None if sentence.ud else sentence.xpos,
+        "lemmas": None if sentence.ud else sentence.lemmas,
+        "chunks": sentence.chunks,
+        "entities": sentence.entities,
         "offsets": sentence.offsets,
         "supertags": sentence.supertags,
         "candidates": sentence.candidates,
@@ -119,10 +123,15 @@ def _from_object(value: Any) -> Sentence:
             raise InputError(f'"{key}" has {len(cells)} entries for {length} words')
         return cells
 
+    ud = column("ud", lambda token: UdToken(*(_text(token[key]) for key in UdToken._fields)))
     sentence = Sentence(
         words=column("words", _text),
-        pos=column("pos", lambda tag: _text(tag) or "_"),
-        ud=column("ud", lambda token: UdToken(*(_text(token[key]) for key in UdToken._fields))),
+        pos=column("pos", _tag),
+        xpos=column("xpos", _tag) or (ud and tuple(token.xpos for token in ud)),
+        lemmas=column("lemmas", _tag) or (ud and tuple(token.lemma for token in ud)),
+        chunks=column("chunks", _tag),
+        entities=column("entities", _tag),
+        ud=ud,
         offsets=column("offsets", _offsets),
         candidates=column("candidates", lambda pairs: tuple(map(_candidate, pairs))),
         id=field("id", lambda name: str(name) if isinstance(name, int) else _text(name), ""),
@@ -173,6 +182,10 @@ def _text(value: Any) -> str:
     if _SURROGATE.search(_typed(value, str)):
         raise InputError("a string holds half of a surrogate pair")
     return normalise(value).strip()
+
+
+def _tag(value: Any) -> str:
+    return _text(value) or "_"
 
 
 def _category(value: Any) -> Category:

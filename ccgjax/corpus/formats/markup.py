@@ -6,6 +6,7 @@ from html import escape
 from typing import NamedTuple
 from xml.parsers import expat
 
+from ccgjax.corpus.formats.fields import Token
 from ccgjax.corpus.formats.header import checked_head_rule
 from ccgjax.corpus.formats.layout import printable
 from ccgjax.corpus.sentence import Sentence
@@ -38,6 +39,10 @@ class Tag(NamedTuple):
         if not (value := self.attributes.get(key)):
             raise InputError(f"<{self.name}> lacks the attribute '{key}'", self.place)
         return value
+
+    def token(self, word: str) -> Token:
+        columns = {"lemma": self.attributes.get("base", "")} | self.attributes
+        return Token(word, *(columns.get(key, "") for key in Token._fields[1:]))
 
     def head(self) -> int:
         return int(self.attributes.get("head") == "1")

@@ -5,9 +5,10 @@ The terms have no head marks and no `X[conj]`. We keep both in a comment before 
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import count
 
-from ccgjax.corpus.formats.fields import errors_at, known_pos, lemma_column, pos_column, shown
+from ccgjax.corpus.formats.fields import Token, errors_at, from_tokens, shown, to_tokens
 from ccgjax.corpus.formats.header import format_header, from_header, parse_header, with_header
 from ccgjax.corpus.formats.trees import MAX_INDENT, OpenNode, brackets, branch
 from ccgjax.corpus.sentence import Sentence
@@ -108,13 +109,9 @@ class _Terms:
         leaves: list[re.Match[str]] = []
         derivation = _with_marks(with_functor_heads(self.read_derivation(leaves)), header)
         self.take(_END, "').' to end the term")
-        pos, offsets = zip(*(_attributes(leaf["rest"]) for leaf in leaves), strict=True)
-        sentence = Sentence(
-            words=tuple(_unquote(leaf["word"]) for leaf in leaves),
-            pos=known_pos([tag or "_" for tag in pos]),
-            offsets=offsets if all(offsets) else None,
-            id=name,
-            place=place,
+        tokens, offsets = zip(*map(_token, leaves), strict=True)
+        sentence = replace(
+            from_tokens(tokens), offsets=offsets if all(offsets) else None, id=name, place=place
         )
         return with_header(sentence.with_derivation(derivation, FUNCTOR), header)
 
@@ -144,17 +141,19 @@ def _open_node(rule: str, category: str) -> OpenNode:
     return OpenNode(Category.parse(category), rule if children else "", 0, children)
 
 
-def _attributes(text: str) -> tuple[str, tuple[int, int] | None]:
-    """The POS tag and offsets among what follows a leaf's word, in any of the dialects."""
-    arguments = _ARGUMENT.findall(text)
+def _token(leaf: re.Match[str]) -> tuple[Token, tuple[int, int] | None]:
+    """A leaf's columns and offsets, in any of the dialects."""
+    arguments = _ARGUMENT.findall(leaf["rest"])
     named = {name: value for name, value in arguments if name}
     if named:
-        pos, span = named.get("pos", ""), f"{named.get('from')}-{named.get('to')}"
+        columns = [named.get(name, "") for name in ("lemma", "pos", "chunk", "namex")]
+        span = f"{named.get('from')}-{named.get('to')}"
     else:
         values = [value for _, value in arguments]
-        pos, span = values[1] if len(values) >= 4 else "", values[0] if values else ""
+        columns, span = values[:4] if len(values) >= 4 else [], values[0] if values else ""
     ends = re.fullmatch(r"(\d{1,12})-(\d{1,12})", span)
-    return _unquote(pos), (int(ends[1]), int(ends[2])) if ends else None
+    token = Token(*map(_unquote, [leaf["word"], *columns]))
+    return token, (int(ends[1]), int(ends[2])) if ends else None
 
 
 def _unquote(atom: str) -> str:
@@ -201,7 +200,7 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
 
 
 def _pieces(sentence: Sentence, derivation: Derivation) -> Iterator[str]:
-    tokens = list(zip(sentence.words, lemma_column(sentence), pos_column(sentence), strict=True))
+    tokens = to_tokens(sentence)
     for node, closes, depth, position in brackets(derivation):
         if closes:
             yield ")"
@@ -209,7 +208,7 @@ def _pieces(sentence: Sentence, derivation: Derivation) -> Iterator[str]:
         yield ",\n" + " " * min(depth + 1, MAX_INDENT)
         category, rule = to_prolog(node.category), _CANDC_NAMES.get(node.rule, node.rule)
         if not node.children:
-            yield f"t({category}, {', '.join(map(_quote, tokens[position]))}, 'O', 'O')"
+            yield f"t({category}, {', '.join(map(_quote, tokens[position]))})"
         elif rule in (rules.TYPE_CHANGE, "conj"):
             yield f"{rule}({category}, {to_prolog(node.children[-1].category)}"
         else:

@@ -143,7 +143,18 @@ def test_text_is_not_taken_for_a_dictionary(read, text):
 
 @pytest.mark.parametrize(
     "line",
-    ["# 1 fan", "ID=7", "the NP/N", "a|b|c", "{ x }", "ccg( is a term", "1\t2\t3", "<b> hi", "%"],
+    [
+        "# 1 fan",
+        "ID=7",
+        "the NP/N",
+        "a|b|c",
+        "A|B",
+        "{ x }",
+        "ccg( is a term",
+        "1\t2\t3",
+        "<b> hi",
+        "%",
+    ],
 )
 def test_a_tokenised_line_is_a_sentence_whatever_it_looks_like(read, line):
     sentences = read(f"{line}\nowls hoot\n", "tokenised")
@@ -156,8 +167,9 @@ def test_a_comment_header_is_skipped_with_a_warning(read, expect, caplog):
     assert "comment header" in caplog.text
 
 
-def test_words_with_pos_tags_only(read):
-    [sentence] = read("Owls|NNS a|b|SYM .|.")
+@pytest.mark.parametrize("expect", ["any", "tokenised", "ordinary"])
+def test_words_with_pos_tags_only(read, expect):
+    [sentence] = read("Owls|NNS a|b|SYM .|.", expect)
     assert (sentence.words, sentence.pos) == (("Owls", "a|b", "."), ("NNS", "SYM", "."))
 
 
@@ -175,6 +187,18 @@ def test_deps_name_only_some_words(read):
     assert first.dependencies == (Dependency(2, Category.parse(r"S\NP"), 1, 0),)
     assert (failed.words, failed.dependencies) == ((), ())
     assert (listed.words, tags(listed)) == (("a", "owl", "."), "NP/N N .")
+
+
+@pytest.mark.parametrize("preamble", ["", "# made by\n# a parser\n\n"])
+@pytest.mark.parametrize("parsed", [(0, 1, 1), (1, 0, 1), (1, 1, 0), (0, 0, 1, 0, 0)])
+def test_empty_deps_records_keep_their_place(read, preamble, parsed):
+    text = preamble + "".join("a_1 NP/N 1 owl_2\n" * n + "\n" for n in parsed)
+    assert tuple(len(s.dependencies) for s in read(text)) == parsed
+
+
+def test_blank_lines_mean_nothing_in_our_own_deps(read, write):
+    text = write(read(CCGBANK * 2), "deps")
+    assert read(text.replace("\n\n", "\n\n\n")) == read(text)
 
 
 def test_parg(read):

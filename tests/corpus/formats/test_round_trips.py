@@ -105,3 +105,19 @@ def test_damaged_files_give_a_result_or_our_error(format, read, write):
             assert all(len(column) == len(sentence.words) for column in columns if column)
         write([replace(s, id="") for s in sentences], rng.choice(FORMATS))
     assert errors > 20
+
+
+@pytest.mark.parametrize("format", ["prolog", "candc_xml", "jigg_xml", "json"])
+def test_lemmas_chunks_and_entities_survive(format, read, write):
+    leaves = ["t(np, 'Al', 'Al', 'NNP', 'I-NP', 'I-PER')"]
+    leaves += [r"t(s\np, 'ate', 'e\'t', 'VBD', 'I-VP', 'O')"]
+    [given] = read(f"ccg(1, ba(s, {', '.join(leaves)})).")
+    [copied] = read(write([given], format))
+    parsed = copied.unlabelled().with_derivation(given.derivation, "functor")
+    assert all(leaf in write([parsed], "prolog") for leaf in leaves)
+
+
+@pytest.mark.parametrize("format", ["conllu", "json"])
+def test_a_taggers_lemmas_and_fine_tags_survive(format, read, write):
+    [copied] = read(write(read("1\tOwls\towl\tNOUN\tNNS\t_\t_\t_\t_\t_"), format))
+    assert (copied.unlabelled().lemmas, copied.unlabelled().xpos) == (("owl",), ("NNS",))
