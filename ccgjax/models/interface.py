@@ -13,7 +13,7 @@ and a stored model's `kind` names one whose `model.py` has
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -35,6 +35,8 @@ class Corpora:
     raw: Sequence[Sentence] = ()  # words and POS tags only
     dev: Sequence[Sentence] = ()  # labelled, for early stopping
     teachers: Sequence[Model] = ()  # trained models that label `raw`, for tri-training
+    streamed: Iterable[Sentence] = ()  # in place of `raw`, where the config has `data.shard_tokens`
+    dictionary: Sequence[Sentence] = ()  # entries of a tag dictionary, for `crf`
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,15 @@ class Stored:
 
 
 class Model(Protocol):
+    """At the end of a run, a model may also be asked for
+
+    score(gold, predicted)  # its own metrics, in place of the usual ones
+    report(gold)  # further metrics
+    lexicon(), lexicon_listing()  # for report.html, and the text of lexicon.txt
+    is_tagger  # true if its supertags are scored as `tag` gives them, and not as `parse` does
+    saw_trees  # true if such a tagger's parses are worth scoring too
+    """
+
     def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
         """One sentence with a derivation for each given. A model with no parser raises."""
 
