@@ -54,6 +54,8 @@ class Sentence:
     lemmas: tuple[str, ...] | None = field(default=None, compare=False)
     chunks: tuple[str, ...] | None = field(default=None, compare=False)
     entities: tuple[str, ...] | None = field(default=None, compare=False)
+    # How often a tag dictionary saw this entry.
+    count: int = 1
 
     def with_derivation(
         self, derivation: Derivation, head_rule: str, fallback: str = ""

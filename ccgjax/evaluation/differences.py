@@ -3,11 +3,10 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ccgjax.corpus.formats.candc_xml import unmarked
 from ccgjax.corpus.formats.layout import Step, rows
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.evaluation import counts
-from ccgjax.grammar.category import Category, without_nb
+from ccgjax.grammar.category import Category, unmarked, without_nb
 from ccgjax.grammar.dependency import Dependency
 from ccgjax.grammar.heads import FUNCTOR, with_lexical_conjunctions
 

@@ -125,10 +125,16 @@ def without_nb(category: Category) -> Category:
     return map_atoms(category, lambda atom: Atom(atom.name) if atom.feature == "nb" else atom)
 
 
-def to_prolog(category: Category) -> str:
-    """Prolog notation has no `X[conj]`; it writes the equivalent `X\\X`."""
+def unmarked(category: Category) -> Category:
+    """C&C has `X\\X` for CCGbank's `X[conj]`."""
     if isinstance(category, Conjunct):
-        return to_prolog(Functor(category.inner, BACKWARD, category.inner))
+        return Functor(category.inner, BACKWARD, category.inner)
+    return category
+
+
+def to_prolog(category: Category) -> str:
+    """Prolog notation has no `X[conj]`. A feature such as `_1` is written as a variable."""
+    category = unmarked(category)
     if isinstance(category, Functor):
         result, argument = (_bracket(c, to_prolog(c)) for c in (category.result, category.argument))
         return result + category.slash + argument
@@ -136,7 +142,7 @@ def to_prolog(category: Category) -> str:
     name = _PROLOG_NAMES.get(category.name, category.name.lower())
     if not category.feature:
         return name
-    plain = re.fullmatch(r"[a-z]\w*", category.feature)
+    plain = re.fullmatch(r"[a-z]\w*|_\d+", category.feature)
     return f"{name}:{category.feature}" if plain else f"{name}:'{category.feature}'"
 
 

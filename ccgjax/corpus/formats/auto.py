@@ -29,6 +29,8 @@ _PIECE = re.compile(
 )
 # What parsers write in place of a derivation; depccg's is a lone leaf.
 _FAILURE = re.compile(r"\(\s*\)|(?i:fail(ed)?)|\(<L NP \S+ \S+ FAILED NP>\)")
+# CCGbank has one category that is not well formed.
+_SLIPS = {r"((S[b]\NP)/NP)/": r"(S[b]\NP)/NP"}
 _PENN_NAMES = {mark: name for name, mark in BRACKETS.items() if mark in "(){}"}
 
 
@@ -67,6 +69,10 @@ def _unparsed(header: Line) -> Sentence:
         return from_header(parse_header(header.text), header.place)
 
 
+def _category(text: str) -> Category:
+    return Category.parse(_SLIPS.get(text, text))
+
+
 class _Tree:
     """A derivation being read. It may be spread over several lines."""
 
@@ -99,12 +105,12 @@ class _Tree:
         if piece["word"]:
             self.words.append(unescape(piece["word"]))
             self.pos.append(unescape(piece["pos"]))
-            return Derivation(Category.parse(piece["tag"]))
+            return Derivation(_category(piece["tag"]))
         if piece["parent"]:
             head, count = int(piece["head"]), int(piece["count"])
             # Some tools mark the only child of a unary node as child 1.
             head = 0 if head == count == 1 else head
-            self.open.append(OpenNode(Category.parse(piece["parent"]), "", head, count))
+            self.open.append(OpenNode(_category(piece["parent"]), "", head, count))
             return None
         if not self.open:
             raise InputError("a ')' closes nothing")

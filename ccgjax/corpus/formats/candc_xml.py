@@ -9,7 +9,7 @@ from ccgjax.corpus.formats.trees import MAX_INDENT, OpenNode, brackets
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
-from ccgjax.grammar.category import BACKWARD, Category, Conjunct, Functor
+from ccgjax.grammar.category import Category, unmarked
 from ccgjax.grammar.derivation import Derivation
 
 _RULE_NAMES = {"lx": "lex", "bxc": "bx", "gbxc": "gbx", "fxc": "fx", "mconj": "conj", "coord": "ba"}
@@ -17,13 +17,6 @@ _RULE_NAMES = {"lx": "lex", "bxc": "bx", "gbxc": "gbx", "fxc": "fx", "mconj": "c
 
 def rule_name(node: Derivation) -> str:
     return _RULE_NAMES.get(node.rule, node.rule)
-
-
-def unmarked(category: Category) -> Category:
-    """C&C has `X\\X` for CCGbank's `X[conj]`."""
-    if isinstance(category, Conjunct):
-        return Functor(category.inner, BACKWARD, category.inner)
-    return category
 
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ccgjax.corpus.formats import markup
-from ccgjax.corpus.formats.candc_xml import rule_name, unmarked
+from ccgjax.corpus.formats.candc_xml import rule_name
 from ccgjax.corpus.formats.fields import errors_at, from_tokens, shown, supertag_column, to_tokens
 from ccgjax.corpus.formats.trees import branch, spans
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
-from ccgjax.grammar.category import Category
+from ccgjax.grammar.category import Category, unmarked
 from ccgjax.grammar.derivation import Derivation
 
 

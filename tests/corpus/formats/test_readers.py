@@ -42,6 +42,11 @@ def test_ccgbank(read):
     assert (sentence.id, sentence.head_rule) == ("wsj_9901.1", "treebank")
 
 
+def test_ccgbanks_one_broken_category(read):
+    [sentence] = read(rf"(<T ((S[b]\NP)/NP)/ 0 1> {LEAF} )")
+    assert str(sentence.derivation.category) == r"(S[b]\NP)/NP"
+
+
 @pytest.mark.parametrize("failure", ["", "\n", "()\n", "(<L NP POS POS FAILED NP>)\n"])
 @pytest.mark.parametrize("failed", [0, 1, 2])
 def test_a_failed_sentence_keeps_its_place(read, failure, failed):

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from ccgjax.corpus import sample
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from tests.corpus.formats.random_sentences import random_sentence
@@ -95,11 +96,46 @@ def test_the_conllu_package_reads_our_conllu(read, write):
     assert tokens.metadata["fallback"] == "any_root"
 
 
-def test_depccg_reads_our_auto(read, write, tmp_path):
+@pytest.mark.parametrize(("format", "reader"), [("auto", "read_auto"), ("candc_xml", "read_xml")])
+def test_depccg_reads_what_we_write(format, reader, write, tmp_path):
     peer = pytest.importorskip("depccg.tools.reader")
-    (path := tmp_path / "owls.auto").write_text(write([*read(OWLS), Sentence(("x",))], "auto"))
-    [(_, tokens, tree)] = peer.read_auto(str(path))
-    assert ([token["word"] for token in tokens], str(tree.cat)) == (["Owls", "hoot"], "S[dcl]")
+    sentences = sample.evaluation()
+    (path := tmp_path / "sample").write_text(write(sentences, format))
+    theirs = [
+        [(leaf.word, str(leaf.cat)) for leaf in tree.leaves]
+        for _, _, tree in getattr(peer, reader)(str(path))
+    ]
+    assert theirs == [list(zip(s.words, map(str, s.supertags), strict=True)) for s in sentences]
+
+
+def test_prolog_gives_the_degree_of_composition(read, write):
+    term = r"ccg(1, gfc((s/np)/pp, 2, t(s/n, 'a', 0-1), t((n/np)/pp, 'b', 2-3)))."
+    assert "gfc((s/np)/pp, 2,\n" in write(read(term), "prolog")
+
+
+@pytest.mark.skipif(not shutil.which("swipl"), reason="needs SWI-Prolog")
+def test_categories_combine_by_prologs_own_unification(write, tmp_path):
+    """Boxer builds each category from those below it in this way."""
+    sentences = sample.labelled()
+    rules = r"""
+        cat(t(C, _, _, _, _, _), C).
+        cat(fa(_, L, R), X) :- cat(L, X/Y), cat(R, Y).
+        cat(ba(_, L, R), X) :- cat(L, Y), cat(R, X\Y).
+        cat(fc(_, L, R), X/Z) :- cat(L, X/Y), cat(R, Y/Z).
+        cat(bxc(_, L, R), X/Z) :- cat(L, Y/Z), cat(R, X\Y).
+        cat(conj(_, _, _, R), X\X) :- cat(R, X).
+        cat(lp(_, _, R), X) :- cat(R, X).
+        cat(rp(_, L, _), X) :- cat(L, X).
+        cat(lx(C, _, D), C) :- cat(D, _).
+        cat(tr(C, D), C) :- cat(D, _).
+    """
+    terms = re.sub(r"\b(np?):\w+", r"\1", write(sentences, "prolog"))  # it ignores these features
+    (tmp_path / "out.pl").write_text(terms + rules)
+    goal = "consult('out.pl'), forall((ccg(N, T), cat(T, _)), writeln(N))"
+    command = ["swipl", "-g", goal, "-t", "halt"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
+    assert result.stderr == ""
+    assert result.stdout.split() == [str(n) for n in range(1, len(sentences) + 1)]
 
 
 @pytest.mark.skipif(not shutil.which("swipl"), reason="needs SWI-Prolog")
@@ -108,7 +144,7 @@ def test_prolog_loads_our_terms(write, tmp_path):
     (tmp_path / "out.pl").write_text(write(sentences, "prolog"), "utf-8")
     goal = (
         "load_files('out.pl', [encoding(utf8)]), set_stream(user_output, encoding(utf8)), "
-        "forall((ccg(_, T), sub_term(S, T), S = t(_, W, _, _, _, _)), writeln(W))"
+        "forall((ccg(_, T), sub_term(S, T), compound(S), S = t(_, W, _, _, _, _)), writeln(W))"
     )
     command = ["swipl", "-g", goal, "-t", "halt"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
