@@ -18,6 +18,7 @@ DESCRIPTION, ARRAYS = "model.json", "model.npz"
 
 # Each module has `restore` and the `VERSION` of its layout. A file can only choose among these.
 KINDS = {
+    "compact": "ccgjax.models.compact.model",
     "hmm": "ccgjax.models.hmm.model",
     "scm": "ccgjax.models.scm.model",
     "taggers": "ccgjax.models.taggers.model",

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import groupby
 
 LONGEST_SHAPE = 5
 
 
+@lru_cache(maxsize=16)  # each of a word's affixes asks for it
 def normal_form(word: str) -> str:
     return re.sub(r"\d", "0", word.lower())
 

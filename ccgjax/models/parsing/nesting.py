@@ -9,7 +9,7 @@ import numpy as np
 from ccgjax.errors import InputError
 from ccgjax.models.interface import Model, Stored
 
-TAGGER_KINDS = ("taggers", "distilled", "hmm")
+TAGGER_KINDS = ("taggers", "compact", "hmm")
 _PREFIX = "tagger/"
 
 

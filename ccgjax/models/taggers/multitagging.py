@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Bool, Float
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.grammar.category import Category
 
 BETAS = (0.075, 0.03, 0.01, 0.005, 0.001)
 
@@ -15,6 +19,24 @@ def within_beam(
 ) -> Bool[np.ndarray, "words labels"]:
     """Whether a label's probability is at least `beta` times that of the word's best."""
     return scores >= scores.max(1, keepdims=True) + np.log(beta)
+
+
+def with_supertags(
+    sentence: Sentence,
+    categories: Sequence[Category],
+    scores: Float[np.ndarray, "words labels"],
+    beta: float | None,
+) -> Sentence:
+    """Each word's best category and, with `beta`, its candidates. Other labels are dropped."""
+    best = tuple(categories[label] for label in scores.argmax(1))
+    if beta is None:
+        return replace(sentence.unlabelled(), supertags=best)
+    candidates = []
+    for row, kept in zip(scores, within_beam(scores, beta), strict=True):
+        ranked = sorted(np.flatnonzero(kept), key=lambda label: -row[label])
+        probabilities = np.exp(np.minimum(row[ranked], 0)).tolist()
+        candidates.append(tuple(zip((categories[r] for r in ranked), probabilities, strict=True)))
+    return replace(sentence.unlabelled(), supertags=best, candidates=tuple(candidates))
 
 
 def multitagging_scores(

@@ -17,11 +17,10 @@ from ccgjax.models.taggers.network import ARCS, FIXED, Network, Parameters
 
 
 class Supervision(NamedTuple):
-    """Each word's labels, and its head: another word's number, its own for a root, or NONE."""
+    """Each word's label, and its head: another word's number, its own for a root, or NONE."""
 
-    labels: Int[Array, "words"] | Int[Array, "words choices"]
+    labels: Int[Array, "words"]
     heads: Int[Array, "words"]
-    weights: Float[Array, "words choices"] | None = None
 
 
 Labels = Int[Array, "words"] | Float[Array, "words labels"]
@@ -44,12 +43,9 @@ def word_losses(
 ) -> Float[Array, "rows width"]:
     """Zero where a position predicts no word. `key` turns dropout on."""
     predicts = batch.word != NONE
-    labels, heads, weights = labels if isinstance(labels, Supervision) else (labels, None, None)
+    labels, heads = labels if isinstance(labels, Supervision) else (labels, None)
     targets = labels[batch.word]
-    if weights is not None:
-        chosen = targets[..., None] == jnp.arange(network.labels)
-        targets = jnp.where(chosen, weights[batch.word][..., None], 0).sum(-2)
-    elif labels.ndim == 1:
+    if labels.ndim == 1:
         targets = jnp.where(predicts, targets, NONE)
     rngs = None if key is None else {"dropout": philox_key(key)}
     variables = {"params": parameters, FIXED: fixed}

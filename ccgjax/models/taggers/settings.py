@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from flax.traverse_util import flatten_dict
 
-from ccgjax.models.settings import COUNT, PART, SHARE, Rule, check_fields, one_of
+from ccgjax.models.settings import COUNT, PART, Rule, check_fields, one_of
 from ccgjax.models.taggers.optimisation import OPTIMISERS
 
 if TYPE_CHECKING:
@@ -20,10 +20,6 @@ _RULES: dict[str, Rule] = {
     "patience": COUNT,
     "category_cutoff": PART,
     "data.holdout": PART,
-    "distillation.novelty": PART,
-    "distillation.ratio": COUNT,
-    "distillation.share": SHARE,
-    "distillation.teacher_steps": _POSITIVE,
     "model.beam": (f"at most {WIDEST_BEAM}, or 0 for exact", lambda n: 0 <= n <= WIDEST_BEAM),
     "model.dictionary_count": COUNT,
     "model.dropout": PART,
@@ -43,7 +39,7 @@ _RULES: dict[str, Rule] = {
 
 
 def check_config(config: ConfigDict) -> None:
-    architecture = "bilstm" if "distillation" in config else config.name
+    architecture = "bilstm" if config.learner == "compact" else config.name
     fixed: Rule = f"{architecture} (--config chooses another)", architecture.__eq__
     rules = {"model.architecture": fixed} | _RULES
     if config.name == "feed_forward":  # its hidden layer is optional

@@ -1,0 +1,135 @@
+"""The BiLSTM's forward pass in NumPy, so that parsing starts without importing or compiling JAX."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from ccgjax.corpus.features.words import FIRST_SPELLING, WORD, WordFeatures
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.models.compact.typography import plainly_typed
+from ccgjax.models.taggers.scores import (
+    LONGEST_WITH_HEADS,
+    WordScores,
+    chunks,
+    distance_classes,
+    root_first,
+)
+
+Vectors = Float[np.ndarray, "words size"]
+
+CHUNK_WORDS = 4096
+_CLASSES = distance_classes(LONGEST_WITH_HEADS)
+
+
+@dataclass(frozen=True, eq=False)
+class HostLabeller:
+    """`weights` are a `BiLstm`'s parameters and fixed tables, by path, in any precision."""
+
+    featuriser: WordFeatures
+    labels: tuple[str, ...]
+    weights: Mapping[str, np.ndarray]
+
+    def log_probabilities(
+        self, sentences: Sequence[Sentence]
+    ) -> Iterator[Float[np.ndarray, "words labels"]]:
+        for chunk in chunks(sentences, CHUNK_WORDS):
+            yield from _by_sentence(self._tags(self._hidden(chunk)), chunk)
+
+    def scores(self, sentences: Sequence[Sentence]) -> Iterator[WordScores]:
+        if "head_layer/roles/kernel" not in self.weights:
+            yield from map(WordScores, self.log_probabilities(sentences))
+            return
+        for chunk in chunks(sentences, CHUNK_WORDS):
+            hidden = self._hidden(chunk)
+            roles = np.maximum(self._dense("head_layer/roles", hidden), 0)
+            dependents, heads = np.split(roles, 2, 1)
+            parts = self._tags(hidden), self._dense("head_layer/wishes", dependents), heads
+            for tags, wishes, offers in zip(*(_by_sentence(p, chunk) for p in parts), strict=True):
+                yield WordScores(tags, _heads(wishes, offers))
+
+    @cached_property
+    def _layers(self) -> dict[str, np.ndarray]:
+        """BLAS needs single precision. Of the two large tables, only the rows in use get it."""
+        return {name: w.astype(np.float32) for name, w in self.weights.items() if "/" in name}
+
+    def _hidden(self, sentences: Sequence[Sentence]) -> Vectors:
+        features = self.featuriser.encode([plainly_typed(s) for s in sentences]).features
+        spellings = self.weights["spellings"][features[:, FIRST_SPELLING:]].astype(np.float32)
+        hidden = np.hstack([self.weights["words"][features[:, WORD]], spellings.sum(1)])
+        orders, bounds = _schedule(np.array([len(sentence.words) for sentence in sentences]))
+        for layer in range(sum(name.endswith("/recurrent") for name in self.weights) // 2):
+            halves = []
+            for name, order in zip((f"forward{layer}", f"backward{layer}"), orders, strict=True):
+                projected = self._dense(f"{name}/input", hidden[order])
+                states = _lstm(projected, self._layers[f"{name}/recurrent"], bounds)
+                halves.append(np.empty_like(states))
+                halves[-1][order] = states
+            hidden = np.hstack(halves)
+        return hidden
+
+    def _tags(self, hidden: Vectors) -> Float[np.ndarray, "words labels"]:
+        return _log_softmax(self._dense("output", hidden) + self.weights["log_prior"])
+
+    def _dense(self, name: str, values: Vectors) -> Vectors:
+        result = values @ self._layers[f"{name}/kernel"]
+        result += self._layers[f"{name}/bias"]
+        return result
+
+
+def _schedule(
+    lengths: Int[np.ndarray, "sentences"],
+) -> tuple[tuple[np.ndarray, np.ndarray], list[int]]:
+    """The words in the order that each direction reads them, and where each time step starts.
+
+    Longer sentences come first within a step, so those still being read are always a prefix.
+    """
+    starts, sizes = np.repeat(np.cumsum(lengths) - lengths, lengths), np.repeat(lengths, lengths)
+    time = np.arange(len(starts)) - starts
+    forward = np.lexsort((-sizes, time))
+    backward = (starts + sizes - 1 - time)[forward]
+    return (forward, backward), [0, *np.cumsum(np.bincount(time)).tolist()]
+
+
+def _lstm(projected: Vectors, recurrent: Float[np.ndarray, "size 4*size"], bounds: list) -> Vectors:
+    size = len(recurrent)
+    states = np.empty((len(projected), size), np.float32)
+    hidden = cell = np.zeros((max(bounds[:2]), size), np.float32)
+    # sigmoid(x) = (1 + tanh(x / 2)) / 2, which cannot overflow and makes one call of all gates.
+    scale = np.repeat(np.array([0.5, 0.5, 0.5, 1], np.float32), size)
+    for start, end in pairwise(bounds):
+        gates = hidden[: end - start] @ recurrent
+        gates += projected[start:end]
+        gates *= scale
+        np.tanh(gates, out=gates)
+        gates *= scale
+        gates += 1 - scale
+        write, keep, show, new = gates.reshape(-1, 4, size).swapaxes(0, 1)
+        cell = keep * cell[: end - start] + write * new
+        states[start:end] = hidden = show * np.tanh(cell)
+    return states
+
+
+def _heads(wishes: Vectors, offers: Vectors) -> Float[np.ndarray, "words words+1"] | None:
+    words, size = offers.shape
+    if not 0 < words <= LONGEST_WITH_HEADS:
+        return None
+    arcs = wishes[:, :size] @ offers.T * size**-0.5
+    np.fill_diagonal(arcs, 0)
+    arcs += wishes[:, size:][np.arange(words)[:, None], _CLASSES[:words, :words]]
+    return root_first(_log_softmax(arcs))
+
+
+def _log_softmax(scores: Vectors) -> Vectors:
+    scores -= scores.max(1, keepdims=True)
+    scores -= np.log(np.exp(scores).sum(1, keepdims=True))
+    return scores
+
+
+def _by_sentence(values: Vectors, sentences: Sequence[Sentence]) -> list[Vectors]:
+    return np.split(values, np.cumsum([len(sentence.words) for sentence in sentences[:-1]]))
