@@ -17,7 +17,7 @@ __all__ = ["Category", "InputError", "combine", "load"]
 
 
 def load(path: str | Path | None = None) -> LoadedModel:
-    """The model in a finished workdir. It has `parse(sentences)` and `tag(sentences)`."""
-    from ccgjax.run import loaded  # only now, since it imports JAX
+    """The model in a finished workdir, or the bundled English one, to `parse` and `tag` with."""
+    from ccgjax.run import loaded  # only now, since it imports NumPy
 
     return loaded.load(path)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import select
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import ccgjax
@@ -19,8 +21,12 @@ if TYPE_CHECKING:
     from ccgjax.run.loaded import LoadedModel
 
 BATCH_SIZE = 512
+BATCH_WORDS = 32_768
+# When a pipe has been silent for this many seconds, its writer may be waiting for the results.
+PATIENCE = 0.1
 
-Predict = Callable[[list[Sentence]], list[Sentence]]
+# The results for each sentence, best first.
+Predict = Callable[[list[Sentence]], Iterable[list[Sentence]]]
 
 
 def add_prediction_arguments(parser: argparse.ArgumentParser, default_format: str) -> None:
@@ -31,7 +37,11 @@ def add_prediction_arguments(parser: argparse.ArgumentParser, default_format: st
         metavar="FILE",
         help="text, or a corpus in any format that ccgjax reads (default: standard input)",
     )
-    parser.add_argument("--model", metavar="DIR", help="the workdir of a finished `ccgjax train`")
+    parser.add_argument(
+        "--model",
+        metavar="DIR",
+        help="the workdir of a finished `ccgjax train` (default: the bundled English model)",
+    )
     parser.add_argument(
         "--tokenized", action="store_true", help="one sentence a line, tokens split on white space"
     )
@@ -44,26 +54,31 @@ def add_prediction_arguments(parser: argparse.ArgumentParser, default_format: st
 
 
 def open_model(args: argparse.Namespace) -> LoadedModel:
-    from ccgjax.run.environment import configure_jax
+    if args.model == "":
+        raise InputError("is empty; leave it out to use the bundled model", "--model")
+    if args.model is not None:  # the bundled model needs no JAX
+        from ccgjax.run.environment import configure_jax
 
-    configure_jax()
+        configure_jax()
     return ccgjax.load(args.model)
 
 
-def write_predictions(args: argparse.Namespace, predict: Predict, format: str) -> None:
+def write_predictions(
+    args: argparse.Namespace, predict: Predict, format: str, is_nbest: bool = False
+) -> None:
     predict([])  # a model that cannot do what is asked says so before any input is awaited
-    typed = args.file == "-" and sys.stdin.isatty()
     fallbacks: Counter[str] = Counter()
 
     def predictions() -> Iterator[Sentence]:
         sentences = read_sentences(args.file, "tokenised" if args.tokenized else "ordinary")
-        for batch in _batches(sentences, 1 if typed else BATCH_SIZE):
+        is_paused = _Pauses().is_paused if args.file == "-" else lambda: False
+        for batch in _batches(sentences, is_paused):
             results = iter(predict([sentence for sentence in batch if sentence.words]))
             for given in batch:
                 # Another parser's failure has no words, but keeps its place in the output.
-                sentence = next(results) if given.words else given
-                fallbacks[sentence.fallback] += 1
-                yield sentence
+                found = next(results) if given.words else [given]
+                fallbacks[found[0].fallback] += 1
+                yield from _ranked(found, fallbacks.total()) if is_nbest else found
 
     write_sentences(predictions(), format, sys.stdout)
     total = fallbacks.total()
@@ -73,15 +88,38 @@ def write_predictions(args: argparse.Namespace, predict: Predict, format: str) -
         warn(f"{fallbacks.total()} of {total} sentences needed a fallback ({kinds})")
 
 
-def _batches(sentences: Iterable[Sentence], size: int) -> Iterator[list[Sentence]]:
+def _ranked(found: list[Sentence], number: int) -> list[Sentence]:
+    return [replace(s, id=f"{s.id or number}.{rank}") for rank, s in enumerate(found, 1)]
+
+
+class _Pauses:
+    """Of standard input. The sentences that are already in its buffer share one wait."""
+
+    def __init__(self) -> None:
+        self._was_paused = False
+
+    def is_paused(self) -> bool:
+        try:
+            ready, _, _ = select.select([sys.stdin], [], [], 0 if self._was_paused else PATIENCE)
+        except (OSError, ValueError):  # not a real file, or Windows
+            return sys.stdin.isatty()
+        self._was_paused = not ready
+        return self._was_paused
+
+
+def _batches(
+    sentences: Iterable[Sentence], is_paused: Callable[[], bool]
+) -> Iterator[list[Sentence]]:
     """The sentences before a bad one still get their results."""
     batch: list[Sentence] = []
+    words = 0
     try:
         for sentence in sentences:
             batch.append(sentence)
-            if len(batch) == size:
+            words += len(sentence.words)
+            if len(batch) == BATCH_SIZE or words >= BATCH_WORDS or is_paused():
                 yield batch
-                batch = []
+                batch, words = [], 0
     except InputError:
         yield batch
         raise

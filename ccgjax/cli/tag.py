@@ -1,7 +1,6 @@
 """`ccgjax tag`."""
 
 import argparse
-from functools import partial
 
 from ccgjax.cli.prediction import add_prediction_arguments, open_model, write_predictions
 from ccgjax.run.messages import warn
@@ -21,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     format = args.format or ("stagged" if args.beta is None else "json")
-    write_predictions(args, partial(open_model(args).tag, beta=args.beta), format)
+    model = open_model(args)
+    write_predictions(args, lambda batch: [[s] for s in model.tag(batch, args.beta)], format)
     if args.beta is not None and format not in _LIST_CANDIDATES:
         warn(f"{format} shows only the best category; {', '.join(_LIST_CANDIDATES)} list them all")

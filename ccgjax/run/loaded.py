@@ -1,17 +1,20 @@
 """A trained model as users meet it, from Python or from the command line."""
 
+import sys
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-
-import jax
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tokeniser import tokenise
 from ccgjax.errors import InputError
 from ccgjax.models.interface import Model
+from ccgjax.models.parsing.options import Options, Parse
 from ccgjax.run.storage import load_model
 
 Sentences = str | Iterable[str | Sequence[str] | Sentence]
+
+ENGLISH = Path(__file__).parents[1] / "models" / "compact" / "english"
 
 
 class LoadedModel:
@@ -26,8 +29,19 @@ class LoadedModel:
         if not can_parse(self._model):
             raise InputError("this model is a supertagger: it can `tag` but not `parse`")
         given = _as_sentences(sentences)
-        with jax.default_matmul_precision("highest"):
+        with _full_precision():
             return self._model.parse(given) if given else []
+
+    def nbest(self, sentences: Sentences, count: int) -> list[list[Parse]]:
+        """For each sentence, from one to `count` parses, best first, with their scores."""
+        return self.search(sentences, Options(nbest=count))
+
+    def search(self, sentences: Sentences, options: Options) -> list[list[Parse]]:
+        if not hasattr(self._model, "search"):
+            raise InputError("this model has one way to parse, and gives one parse for a sentence")
+        given = _as_sentences(sentences)
+        with _full_precision():
+            return self._model.search(given, options)
 
     def tag(self, sentences: Sentences, beta: float | None = None) -> list[Sentence]:
         """Sentences with `supertags`. With `beta`, `candidates` has each word's categories whose
@@ -35,21 +49,22 @@ class LoadedModel:
         if beta is not None and not 0 < beta <= 1:
             raise InputError(f"must be above 0 and at most 1, got {beta}", "beta")
         given = _as_sentences(sentences)
-        with jax.default_matmul_precision("highest"):
+        with _full_precision():
             return self._model.tag(given, beta) if given else []
 
 
 def load(path: str | Path | None) -> LoadedModel:
-    if path is None:
-        raise InputError(
-            "no model is bundled: train one with `ccgjax train`, and pass its workdir as --model "
-            "(in Python, to `load`)"
-        )
-    return LoadedModel(load_model(Path(path).expanduser()))
+    return LoadedModel(load_model(ENGLISH if path is None else Path(path).expanduser()))
 
 
 def can_parse(model: Model) -> bool:
     return getattr(model, "parses", True)
+
+
+def _full_precision() -> AbstractContextManager[object]:
+    """A model that needs JAX has imported it by now. The others should not wait for it."""
+    jax = sys.modules.get("jax")
+    return jax.default_matmul_precision("highest") if jax else nullcontext()
 
 
 def _as_sentences(sentences: Sentences) -> list[Sentence]:
