@@ -38,6 +38,10 @@ def read_encoder(name: str) -> EncoderFiles:
     return EncoderFiles(config, tokeniser, _read_weights(_locate(name, WEIGHTS)))
 
 
+def encoder_paths(name: str) -> list[Path]:
+    return [_locate(name, file) for file in (CONFIG, TOKENISER, WEIGHTS)]
+
+
 def _locate(name: str, file: str) -> Path:
     folder = Path(name).expanduser()
     if name and folder.is_dir():

@@ -1,4 +1,4 @@
-"""The models that label raw text: several in tri-training, and one in distillation."""
+"""The models that a run builds on: the teachers of tri-training, or a parser's supertagger."""
 
 from __future__ import annotations
 
@@ -15,19 +15,27 @@ from ccgjax.run.storage import load_model
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
-_FIELD = "--config.tri_training.teachers"
+_FIELD, _TAGGER_FIELD = "--config.tri_training.teachers", "--config.tagger"
+_TAGGER_LEARNERS = ("taggers", "compact")
 _SHARED_FIELDS = ("data.labelled", "data.dev", "data.holdout")
+
+
+def teacher_names(config: ConfigDict) -> dict[str, list[str]]:
+    """Config names and workdirs, under the field that gives them, if the run uses one."""
+    if "tagger" in config:
+        return {"tagger": [config.tagger]}
+    if "tri_training" not in config or not config.data.raw or not config.data.labelled:
+        return {}
+    names = map(str.strip, config.tri_training.teachers.split(","))
+    return {"tri_training.teachers": list(filter(None, names))}
 
 
 def plan_teachers(config: ConfigDict) -> list[ConfigDict | Model]:
     """A config for each teacher that has yet to be trained, and a model for each workdir."""
-    if not (config.data.get("raw") and config.data.get("labelled")):
+    if "tagger" in config:
+        return [_tagger(config)]
+    if (names := teacher_names(config).get("tri_training.teachers")) is None:
         return []
-    if "distillation" in config:
-        return [_soft_teacher(config)]
-    if "tri_training" not in config:
-        return []
-    names = [name.strip() for name in config.tri_training.teachers.split(",") if name.strip()]
     if len(names) < 2:
         raise InputError("needs two or more config names or workdirs, comma-separated", _FIELD)
     return [_teacher(config, name, number) for number, name in enumerate(names, 1)]
@@ -40,22 +48,26 @@ def trained_teachers(
     models = []
     for number, teacher in enumerate(plan, 1):
         if not hasattr(teacher, "tag"):
-            note(f"Teacher {number} of {len(plan)}.")
+            note(f"Tri-training: teacher {number} of {len(plan)}." if plan[1:] else "The tagger.")
             train(teacher, folder / str(number))
             teacher = load_model(folder / str(number))
         models.append(teacher)
     return models
 
 
-def _soft_teacher(student: ConfigDict) -> ConfigDict | Model:
-    name, place = student.distillation.teacher, "--config.distillation.teacher"
+def _tagger(parser: ConfigDict) -> ConfigDict | Model:
+    """A config name is trained on the parser's treebank, for `tagger_steps` epochs if above 0."""
+    name, steps = parser.tagger, parser.get("tagger_steps", 0)
+    if steps < 0:
+        raise InputError(f"must be at least 0, got {steps}", "--config.tagger_steps")
     if name not in config_names():
-        if hasattr(teacher := _stored(name, place), "log_probabilities"):
-            return teacher
-    elif load_config(name).learner == "taggers":
-        fields = {field: flattened(student)[field] for field in (*_SHARED_FIELDS, "seed")}
-        return load_config(name, fields | {"steps": student.distillation.teacher_steps})
-    raise InputError(f"{name!r} is not one of the supervised supertaggers", place)
+        if hasattr(tagger := _stored(name, _TAGGER_FIELD), "scores"):
+            return tagger
+    elif load_config(name).learner in _TAGGER_LEARNERS:
+        given = flattened(parser)
+        fields = {field: given[field] for field in (*_SHARED_FIELDS, "seed") if field in given}
+        return load_config(name, fields | ({"steps": steps} if steps else {}))
+    raise InputError(f"{name!r} is not a supervised supertagger", _TAGGER_FIELD)
 
 
 def _stored(name: str, place: str) -> Model:

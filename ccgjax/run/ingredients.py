@@ -1,0 +1,38 @@
+"""What a run reads besides its data: word vectors, an encoder, or trained models."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ccgjax.corpus.pretrained import encoder_paths
+from ccgjax.run.configs import config_names, flattened
+from ccgjax.run.storage import DESCRIPTION
+from ccgjax.run.teachers import teacher_names
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
+
+def ingredient_hashes(config: ConfigDict) -> dict[str, str]:
+    """By config field. A missing file is left out: whatever needs it will say so."""
+    fields, files = flattened(config), {}
+    if embeddings := fields.get("model.embeddings"):
+        files["model.embeddings"] = [Path(embeddings).expanduser()]
+    if encoder := fields.get("model.encoder"):
+        files["model.encoder"] = encoder_paths(encoder)
+    for field, names in teacher_names(config).items():
+        # A model's description holds the fingerprint of its arrays.
+        if workdirs := [name for name in names if name not in config_names()]:
+            files[field] = [Path(workdir).expanduser() / DESCRIPTION for workdir in workdirs]
+    return {field: _hash(paths) for field, paths in files.items() if all(map(Path.is_file, paths))}
+
+
+def _hash(paths: Iterable[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
