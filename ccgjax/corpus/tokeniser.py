@@ -7,8 +7,10 @@ sound punctuation and sentence ends.
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
+from ccgjax.corpus.offsets import raw_places
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line, normalise
 
@@ -91,15 +93,17 @@ class _Token(NamedTuple):
 def tokenise(text: str) -> list[Sentence]:
     """The sentences of `text`. Their `offsets` index it."""
     lines = re.split(r"\n|\r(?!\n)", text)
-    return list(split_lines(Line("text", n, line) for n, line in enumerate(lines, 1)))
+    starts = accumulate((len(line) + 1 for line in lines), initial=0)
+    numbered = enumerate(zip(lines, starts, strict=False), 1)
+    return list(split_lines(Line("text", n, normalise(raw), raw, at) for n, (raw, at) in numbered))
 
 
 def split_lines(lines: Iterable[Line]) -> Iterator[Sentence]:
-    """Yields each sentence as soon as it is whole. Offsets count one character a line end."""
+    """Yields each sentence as soon as it is whole. Offsets index the lines before cleaning."""
     pending: list[_Token] = []
-    offset = width = 0
+    width = 0
     for line in lines:
-        tokens = list(_tokens(line, offset))
+        tokens = list(_tokens(line))
         if pending and not (tokens and _runs_on(pending, width, tokens[0].word)):
             yield _sentence(pending)
             pending = []
@@ -112,13 +116,13 @@ def split_lines(lines: Iterable[Line]) -> Iterator[Sentence]:
             yield _sentence(pending)
             pending = []
         width = len(line.text)
-        offset += width + 1
     if pending:
         yield _sentence(pending)
 
 
-def _tokens(line: Line, offset: int) -> Iterator[_Token]:
+def _tokens(line: Line) -> Iterator[_Token]:
     text, place, at = line.text, line.place, 0
+    starts, ends = raw_places(line)
     while match := _TOKEN.search(text, at):
         start, at = match.span()
         cuts = [at]
@@ -130,7 +134,7 @@ def _tokens(line: Line, offset: int) -> Iterator[_Token]:
                     word = word[: clitic.start()]
                     cuts.insert(0, start + len(word))
         for left, right in zip([start, *cuts], cuts, strict=False):
-            yield _Token(normalise(text[left:right]), offset + left, offset + right, place)
+            yield _Token(text[left:right], starts[left], ends[right - 1], place)
 
 
 def _takes_stop(word: str, text: str, stop: int) -> bool:

@@ -2,6 +2,7 @@ import random
 
 import pytest
 
+from ccgjax.corpus.reading import read_sentences
 from ccgjax.corpus.tokeniser import tokenise
 
 # A bar separates the expected sentences.
@@ -44,3 +45,21 @@ def test_tokens_cover_the_text_and_offsets_index_it():
         tokens = [pair for s in tokenise(text) for pair in zip(s.words, s.offsets, strict=True)]
         assert all(word and word == text[start:end] for word, (start, end) in tokens)
         assert "".join(word for word, _ in tokens) == "".join(text.split())
+
+
+def test_offsets_index_the_file_and_not_its_cleaned_lines(tmp_path):
+    text = (
+        "# a header\nOwls hoot.   \n\n\tThe cafe\u0301\xa0is \x1b[1mopen\x1b[0m to\u200bday.\t\n"
+        "\u1112\u1161\u11ab is one syllable.\n"
+    )
+    (tmp_path / "in.txt").write_text(text, encoding="utf-8")
+    sentences = list(read_sentences(tmp_path / "in.txt", "ordinary"))
+    assert [" ".join(s.words) for s in sentences[1:]] == [
+        "The café is open today .",
+        "한 is one syllable .",
+    ]
+    found = [text[start:end] for sentence in sentences for start, end in sentence.offsets]
+    assert (
+        " ".join(found[:10])
+        == "Owls hoot . The cafe\u0301 is open to\u200bday . \u1112\u1161\u11ab"
+    )
