@@ -31,6 +31,9 @@ class Bindings:
         head = self.resolve(head)
         return head < 0 or head in self._conjuncts
 
+    def filled_or(self, head: int, other: int) -> int:
+        return head if self.is_filled(head) else other
+
     def unify(self, a: Term, b: Term) -> None:
         """Where both have a word already, each keeps its own."""
         left, right = self.resolve(a.head), self.resolve(b.head)

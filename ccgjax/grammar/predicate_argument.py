@@ -42,7 +42,7 @@ def dependencies(
     `words` and `pos` settle what shape cannot: whether (X\\X)/X is a conjunction or a
     preposition, and whether (S[b]\\NP)/(S[b]\\NP) is a verb or an adverb.
     """
-    extraction = _Extraction(words, pos)
+    extraction = Extraction(words, pos)
     derivation.fold(extraction.leaf, extraction.branch)
     return tuple(
         Dependency(head, category, slot, argument)
@@ -58,11 +58,16 @@ class _Combination(NamedTuple):
     degree: int  # of composition; 0 is application
 
 
-class _Extraction:
+class Extraction:
     """Gives each node a term that has the shape of its category."""
 
-    def __init__(self, words: Sequence[str] | None, pos: Sequence[str] | None) -> None:
-        self.bindings = Bindings()
+    def __init__(
+        self,
+        words: Sequence[str] | None,
+        pos: Sequence[str] | None,
+        bindings: Bindings | None = None,
+    ) -> None:
+        self.bindings = Bindings() if bindings is None else bindings
         self.predicates: list[tuple[int, Category, list[tuple[int, int]]]] = []
         self._words, self._pos = words, pos
         self._conjunctions: set[int] = set()
@@ -107,7 +112,7 @@ class _Extraction:
         result, wanted = functor.parts
         self.bindings.unify(wanted, given)
         for argument in reversed(passed):
-            head = result.head if self.bindings.is_filled(result.head) else functor.head
+            head = self.bindings.filled_or(result.head, functor.head)
             result = Term(head, (result, argument))
         return result
 
