@@ -20,6 +20,7 @@ DESCRIPTION, ARRAYS = "model.json", "model.npz"
 KINDS = {
     "compact": "ccgjax.models.compact.model",
     "hmm": "ccgjax.models.hmm.model",
+    "induction": "ccgjax.models.induction.model",
     "scm": "ccgjax.models.scm.model",
     "taggers": "ccgjax.models.taggers.model",
 }

@@ -1,0 +1,1 @@
+"""Grammar induction from POS tags alone (Bisk and Hockenmaier 2012)."""
