@@ -11,6 +11,7 @@ from ccgjax.grammar.dependency import Dependency
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK, word_heads
 
+_MAX_DRAWN = 100
 _NOT_SYNTAX = ("pos", "xpos", "lemmas", "chunks", "entities", "offsets", "id", "place")
 
 
@@ -80,6 +81,15 @@ class Sentence:
     def unlabelled(self) -> Sentence:
         """What a model may see: words and POS tags, and nothing of the syntax."""
         return Sentence(self.words, **{name: getattr(self, name) for name in _NOT_SYNTAX})
+
+
+class Results(list[Sentence]):
+    """A list that Jupyter draws."""
+
+    def _repr_svg_(self) -> str | None:
+        from ccgjax.corpus.formats.svg import pictures
+
+        return pictures(self) if 0 < len(self) <= _MAX_DRAWN else None
 
 
 def first_tokens(sentences: Iterable[Sentence], limit: int) -> list[Sentence]:

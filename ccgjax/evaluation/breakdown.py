@@ -1,24 +1,23 @@
 """Where the errors lie: by sentence length, and by category."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf
 from typing import NamedTuple
 
-import numpy as np
-
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.evaluation.differences import wrong_supertags
-from ccgjax.evaluation.tallies import tally, value
 from ccgjax.grammar.category import Category, without_nb
 
 SENTENCE_LENGTHS = ((1, 5), (6, 10), (11, 15), (16, 20), (21, 30), (31, 40), (41, inf))
+
+Score = Callable[[Sequence[Sentence], Sequence[Sentence]], dict[str, float]]
 
 
 class Band(NamedTuple):
     name: str
     sentences: int
-    scores: dict[str, float]  # without the metrics that have nothing to count here
+    scores: dict[str, float]
 
 
 class Confusion(NamedTuple):
@@ -27,17 +26,12 @@ class Confusion(NamedTuple):
     words: Counter[str]
 
 
-def by_length(
-    gold: Sequence[Sentence], predicted: Sequence[Sentence], head_rule: str
-) -> list[Band]:
-    tallies, bands = tally(gold, predicted, head_rule), []
-    lengths = np.array([len(sentence.words) for sentence in gold])
+def by_length(gold: Sequence[Sentence], predicted: Sequence[Sentence], score: Score) -> list[Band]:
+    bands = []
     for low, high in SENTENCE_LENGTHS:
-        if (within := (low <= lengths) & (lengths <= high)).any():
-            ratios = {metric: t.ratios[within].sum(0) for metric, t in tallies.items()}
-            scores = {metric: float(value(metric, r)) for metric, r in ratios.items() if r[1]}
-            name = f"{low}+" if high == inf else f"{low}–{high}"
-            bands.append(Band(name, int(within.sum()), scores))
+        if within := [i for i, sentence in enumerate(gold) if low <= len(sentence.words) <= high]:
+            scores = score([gold[i] for i in within], [predicted[i] for i in within])
+            bands.append(Band(f"{low}+" if high == inf else f"{low}–{high}", len(within), scores))
     return bands
 
 

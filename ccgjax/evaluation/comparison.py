@@ -57,9 +57,8 @@ def comparisons(
         remark = element("span", f" ({verdict or 'agrees'})", class_="note")
         parts = [element("summary", f"{number}. ", text, remark)]
         if seen[bool(verdict)] <= MAX_DRAWN:
-            parts.append(
-                _pictures(replace(gold, words=words), replace(predicted, words=words), found)
-            )
+            sides = replace(gold, words=words), replace(predicted, words=words)
+            parts.append(_pictures(*sides, found) if verdict else _picture(*sides))
         parts.append(_lists(words, found))
         yield element("details", *parts, open="open" if verdict or not folded else "")
 
@@ -70,16 +69,19 @@ def _verdict(gold: Sentence, predicted: Sentence, found: Differences) -> str:
         if not (side.supertags or side.heads or side.dependencies):
             return f"no {name}"
     wrong = {
-        "supertags": sum(not step.symbol for step in found.predicted_steps),
-        "phrases": max(
-            sum(bool(step.symbol) for step in steps)
-            for steps in (found.gold_steps, found.predicted_steps)
-        ),
-        "heads": len(found.heads),
-        "dependencies": max(len(found.missed), len(found.spurious)),
+        "supertags": any(not step.symbol for step in found.predicted_steps),
+        "phrases": any(step.symbol for step in found.gold_steps | found.predicted_steps),
+        "heads": found.heads,
+        "dependencies": found.missed or found.spurious,
     }
-    listed = ", ".join(name for name, count in wrong.items() if count)
+    listed = ", ".join(name for name, differs in wrong.items() if differs)
     return listed and f"differs in {listed}"
+
+
+def _picture(gold: Sentence, predicted: Sentence) -> Html:
+    """One is enough where they agree."""
+    drawn = predicted if predicted.supertags else gold
+    return element("div", Html(picture(drawn)), class_="wide")
 
 
 def _pictures(gold: Sentence, predicted: Sentence, found: Differences) -> Html:

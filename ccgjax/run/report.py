@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from ccgjax.corpus.formats.page import Html, element, joined
 from ccgjax.corpus.formats.svg import picture
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.evaluation import breakdown, comparison
+from ccgjax.evaluation.scores import score
 from ccgjax.evaluation.tallies import default_head_rule
 from ccgjax.run.configs import flattened
 from ccgjax.run.messages import shown
@@ -34,7 +36,9 @@ _STYLE = """
 body { max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
 .headline strong { display: block; font-size: 1.8rem }
 .entry { white-space: nowrap; margin-right: 1rem }
-.columns { columns: 30rem }
+.columns { columns: 30rem; overflow-wrap: anywhere }
+.columns .wide { overflow: visible }
+.columns td:first-child { overflow-wrap: normal }
 """
 
 Lexicon = Mapping[str, Mapping[str, float]]
@@ -53,16 +57,19 @@ def render_report(
     """`samples` are among `predicted`, which is aligned with `gold` if there is any.
 
     A model may have `lexicon()`, which maps words to their categories' weights, the entries most
-    worth showing first. A section with nothing to show is left out.
+    worth showing first, and a `score(gold, predicted)` of its own. A section with nothing to show
+    is left out.
     """
+    # An induced grammar's categories are its own, and cannot be held against the gold ones.
+    comparable = gold if "supertag_accuracy" in metrics else ()
     sections = {
         "Learning curves": _curves(history),
-        "Accuracy by sentence length": _by_length(gold, predicted, metrics),
-        "Top confusions": _confusions(gold, predicted) if "supertag_accuracy" in metrics else "",
+        "Accuracy by sentence length": _by_length(model, gold, predicted, metrics),
+        "Top confusions": _confusions(comparable, predicted),
         "Learned lexicon": _lexicon(model, predicted),
-        "Sample derivations": _samples(samples, gold, predicted),
-        "Metrics": _values({name: shown(value) for name, value in metrics.items()}),
-        "Config": _values(flattened(config)),
+        "Sample derivations": _samples(samples, comparable, predicted),
+        "Metrics": _columns((name, shown(value)) for name, value in metrics.items()),
+        "Config": _columns(flattened(config).items()),
     }
     title = f"ccgjax run: {config.name}"
     parts = [element("h1", title), _headlines(metrics)]
@@ -81,18 +88,25 @@ def _headlines(metrics: Mapping[str, Any]) -> Html:
 
 def _curves(history: Sequence[Mapping[str, float]]) -> Html:
     curves = []
-    for name in dict.fromkeys(name for record in history for name in record):
-        points = [(r["step"], r[name]) for r in history if math.isfinite(r.get(name, math.nan))]
+    names = dict.fromkeys(name for record in history for name in record)
+    for name in sorted(names, key=lambda name: name == "seconds"):
+        # The first step's time is mostly compilation, and would flatten the rest.
+        records = history[1:] if name == "seconds" else history
+        points = [(r["step"], r[name]) for r in records if math.isfinite(r.get(name, math.nan))]
         if points and name not in ("step", "converged"):
             curves.append(curve(f"{name.replace('_', ' ')}, by step", points))
     return element("div", *curves, class_="row") if curves else Html()
 
 
 def _by_length(
-    gold: Sequence[Sentence], predicted: Sequence[Sentence], metrics: Mapping[str, Any]
+    model: object,
+    gold: Sequence[Sentence],
+    predicted: Sequence[Sentence],
+    metrics: Mapping[str, Any],
 ) -> Html:
     keys = [key for key in _SCORES if key in metrics]
-    bands = breakdown.by_length(gold, predicted, default_head_rule(predicted)) if gold else []
+    scoring = getattr(model, "score", partial(score, head_rule=default_head_rule(predicted)))
+    bands = breakdown.by_length(gold, predicted, scoring)
     rows = [
         (name, sentences, *(bar(scores[key]) if key in scores else "" for key in keys))
         for name, sentences, scores in bands
@@ -122,7 +136,7 @@ def _lexicon(model: object, predicted: Sequence[Sentence]) -> Html:
         source = f"What the model chose for the commonest words of {len(predicted)} sentences."
     entries = islice(lexicon.items(), LEXICON_ENTRIES)
     rows = [(element("bdi", entry), _categories(weights)) for entry, weights in entries]
-    return joined([page.note(source), page.table((), rows)]) if rows else Html()
+    return joined([page.note(source), _columns(rows)]) if rows else Html()
 
 
 def _chosen_categories(predicted: Sequence[Sentence]) -> Lexicon:
@@ -155,5 +169,5 @@ def _samples(
     return joined([page.note(f"Chosen by length alone. {comparison.LEGEND}"), *sections], "\n")
 
 
-def _values(values: Mapping[str, Any]) -> Html:
-    return element("div", page.table((), values.items()), class_="columns")
+def _columns(rows: Iterable[Sequence[object]]) -> Html:
+    return element("div", page.table((), rows), class_="columns")

@@ -8,6 +8,7 @@ from ccgjax.cli.main import main
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.writing import write_sentences
 from ccgjax.grammar.heads import with_lexical_conjunctions
+from tests import pages
 from tests.bracketed import sentence
 
 LOW = sentence(r"{ Al:NP { ate:(S[dcl]\NP)/NP { figs:NP { with:(NP\NP)/NP Bo:NP } } } }")
@@ -120,6 +121,19 @@ def test_the_table(write, capsys):
     rows = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     assert rows[0] == "sentences: 1; head rule: functor"
     assert "dependency_accuracy 80.00 80.00 to 80.00 100.00 -20.00 -20.00 to -20.00 1" in rows
+
+
+def test_the_page_of_differences(write, scores, refusal, tmp_path):
+    gold, predicted = write("gold.auto", [HIGH, LOW]), write("predicted.auto", [LOW, LOW])
+    path = tmp_path / "new folder" / "errors.html"
+    for _ in range(2):  # the second replaces the first
+        assert scores(gold, predicted, "--html", str(path)) == scores(gold, predicted)
+    page = pages.parsed(path.read_text("utf-8"))
+    assert "dependency_accuracy 90.00" in pages.text(page.find("body/pre"))
+    assert ["open" in section.attrib for section in page.iter("details")] == [True, False]
+    assert "replaces only" in refusal(gold, predicted, "--html", gold)
+    assert "needs the name of a file" in refusal(gold, predicted, "--html", str(tmp_path))
+    assert "cannot write" in refusal(gold, predicted, "--html", f"{gold}/errors.html")
 
 
 def test_the_heads_flag(write, scores):

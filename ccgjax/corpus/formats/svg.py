@@ -31,9 +31,13 @@ def picture(
     return _stacked([_draw(sentence, marked, beside)])
 
 
+def pictures(sentences: Iterable[Sentence]) -> str:
+    return _stacked([_draw(sentence) for sentence in sentences])
+
+
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
     """One picture of all the sentences. Its size comes first, so nothing can stream."""
-    yield markup.XML_DECLARATION + _stacked([_draw(sentence) for sentence in sentences]) + "\n"
+    yield markup.XML_DECLARATION + pictures(sentences) + "\n"
 
 
 def _stacked(drawings: list[_Drawing]) -> str:

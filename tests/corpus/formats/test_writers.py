@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import pytest
 
 from ccgjax.corpus import sample
-from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.sentence import Results, Sentence
 from ccgjax.errors import InputError
 from tests.corpus.formats.random_sentences import random_sentence
 
@@ -72,6 +72,13 @@ def test_markup_in_a_word_stays_text(format, write):
 @pytest.mark.parametrize("format", ["svg", "html", "candc_xml", "jigg_xml", "deriv", "latex"])
 def test_control_characters_are_replaced(format, write):
     assert "a\ufffdb" in write([Sentence(("a\x1bb",))], format)
+
+
+def test_jupyter_draws_a_result_and_a_list_of_them(read):
+    results = Results(read(OWLS * 2))
+    for shown, times in (results[0], 1), (results, 2):
+        assert [*ElementTree.fromstring(shown._repr_svg_()).itertext()].count("hoot") == times
+    assert Results(results * 100)._repr_svg_() is None
 
 
 def test_jigg_spans_are_what_ccg2lambda_looks_for(read, write):
