@@ -10,17 +10,14 @@ from jaxtyping import Float
 from ccgjax.search import astar_kernel as kernel
 from ccgjax.search import hypergraph
 from ccgjax.search.astar_forest import extract
-from ccgjax.search.astar_kernel import BUCKETS, CAPACITY, ID_BITS, Heads, Memory
-from ccgjax.search.astar_rules import LEVELS, MAX_COST, NAT, TIE, RuleTable, quantised
-from ccgjax.search.hypergraph import Hypergraph, best_first
+from ccgjax.search.astar_heads import HeadScores, head_costs
+from ccgjax.search.astar_kernel import BUCKETS, CAPACITY, ID_BITS, MAX_WORDS, UNLIMITED, Memory
+from ccgjax.search.astar_rules import NAT, RuleTable, in_nats, quantised
+from ccgjax.search.hypergraph import Hypergraph, best_first, codes_of
 
-MAX_WORDS = 250
-UNLIMITED = 1 << (62 - ID_BITS)
-_NO_HEADS = Heads(*np.zeros((2, 1, MAX_WORDS + 1), np.int64))
 _FRAGMENT_COST = 8 * NAT
 
 TagScores = Float[np.ndarray, "words tags"]
-HeadScores = Float[np.ndarray, "words words+1"]  # column 0 is the root
 Scores = tuple[TagScores, HeadScores | None]
 
 
@@ -58,18 +55,15 @@ class Chart:
 
     def search(self, scores: Scores, limits: Limits, keep_rivals: bool = False) -> int:
         """The edge of the best derivation, or 0. Listing later ones needs `keep_rivals`."""
-        tags, heads = scores
+        tags, heads = checked(scores, self.table)
         if not 0 < len(tags) <= MAX_WORDS:
             raise ValueError(f"a chart holds from 1 to {MAX_WORDS} words")
         widest = quantised(-math.log(limits.beta)) if limits.beta else UNLIMITED
         settings = widest, limits.max_tags, quantised(limits.greed), keep_rivals
         self.memory.state[0] = (0, 0, 0, 0, limits.max_steps, 0, 0, *settings)
         self._tags = np.require(tags, np.float32, "CW")
-        self._bound = kernel.begin(self.memory, self._tags, len(self.table.first_rule) - 1)
-        self._heads = _NO_HEADS
-        if heads is not None:
-            self._heads, bound = head_costs(heads)
-            self._bound += bound
+        self._heads, self._bound = head_costs(heads)
+        self._bound += kernel.begin(self.memory, self._tags, len(self.table.first_rule) - 1)
         self.explore(UNLIMITED)
         goal = self.state["goal"]
         return int(self.memory.items["best"][goal])
@@ -77,7 +71,7 @@ class Chart:
     def explore(self, limit: int) -> None:
         """Goes on until the chart holds every derivation that costs at most `limit`."""
         if not self.state["full"]:
-            rules, first_rule, _ = self.table
+            rules, first_rule = self.table.rules, self.table.first_rule
             kernel.explore(self.memory, rules, first_rule, self._tags, self._heads, limit)
 
     def frontier(self) -> int:
@@ -89,6 +83,10 @@ class Chart:
     def is_spent(self) -> bool:
         return bool(self.state["full"] or self.state["steps"] >= self.state["max_steps"])
 
+    def allow(self, steps: int) -> None:
+        """Sets what is left of the budget."""
+        self.state["max_steps"] = self.state["steps"] + steps
+
     def cost(self, edge: int) -> int:
         return int(self.memory.edges["cost"][edge])
 
@@ -98,12 +96,12 @@ class Chart:
         return Found(self._codes[:count].tolist(), self.score(self.cost(edge)), is_exact)
 
     def score(self, cost: int) -> float:
-        return self._bound - cost // TIE / LEVELS
+        return self._bound - in_nats(cost)
 
     def hypergraph(self, margin: int) -> Hypergraph:
         """The chart's derivations that cost at most `margin` more than its best, and mixtures of
         them. The next call overwrites the result."""
-        rules, _, depths = self.table
+        rules, depths = self.table.rules, self.table.depths
         return self._graph[extract(self.memory, rules, depths, margin, self._heap, self._graph) :]
 
     def nbest(self, edge: int, count: int) -> list[Found]:
@@ -112,10 +110,13 @@ class Chart:
         while True:
             self.explore(least + margin)
             is_last = self.is_spent() or self.frontier() in (0, UNLIMITED)
-            listed = list(islice(best_first(self.hypergraph(margin)), count))
-            if len(listed) == count and listed[-1][0] <= least + margin or margin == UNLIMITED:
-                exact = self.frontier()
-                return [Found(codes, self.score(cost), cost <= exact) for cost, codes in listed]
+            graph = self.hypergraph(margin)
+            listed = list(islice(best_first(graph), count))
+            if (len(listed) == count and listed[-1][0] <= least + margin) or margin == UNLIMITED:
+                return [
+                    Found(codes_of(graph[rows]), self.score(cost), cost <= self.frontier())
+                    for cost, rows in listed
+                ]
             if len(listed) == count:
                 margin = min(listed[-1][0] - least, margin + 2 * NAT)
             else:
@@ -142,15 +143,12 @@ class Chart:
         return [piece.codes for piece in reversed(pieces)], score
 
 
-def head_costs(scores: HeadScores) -> tuple[Heads, float]:
-    """Also the sum of each word's best score."""
-    n = len(scores)
-    scores = np.fmax(scores, -1e30, dtype=np.float64)
-    np.fill_diagonal(scores[:, 1:], -np.inf)
-    best = scores.max(1, keepdims=True)
-    costs = np.zeros((n + 1, n + 1), np.int64)
-    costs[:n] = np.rint(np.minimum(best - scores, MAX_COST) * LEVELS) * TIE
-    before = np.minimum.accumulate(costs, 1)
-    after = np.full_like(costs, UNLIMITED)
-    after[:, :n] = np.minimum.accumulate(costs[:, :0:-1], 1)[:, ::-1]
-    return Heads(costs, np.where(np.tri(n + 1, dtype=bool), before, after)), float(best.sum())
+def checked(scores: Scores, table: RuleTable) -> Scores:
+    """The compiled code trusts these shapes."""
+    tags, heads = scores
+    n = len(tags)
+    if tags.shape != (n, table.tags) or (heads is not None and heads.shape != (n, n + 1)):
+        raise ValueError(
+            f"each word needs {table.tags} tag scores, and {n + 1} head scores or none"
+        )
+    return scores

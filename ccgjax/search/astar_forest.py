@@ -37,10 +37,10 @@ def extract(
                 left, right, rule = edges[edge.left], edges[edge.right], rules[edge.rule]
                 row -= 1
                 new = out[row]
-                new.cost = edge.cost - left.cost - right.cost
+                new.cost, new.slack = edge.cost - left.cost - right.cost, slack
                 new.item, new.left, new.right = edge.item, left.item, right.item
                 new.code, new.side = rule.code if edge.left else item.symbol, rule.head
-                new.start, new.end, new.head, new.dependent = item.start, item.end, -1, -1
+                new.start, new.end = item.start, item.end
                 new.split = items[left.item].end if edge.right else item.end
                 for below in (left.item, right.item):
                     child = items[below]

@@ -17,8 +17,11 @@ compiled = numba.njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-o
 
 ID_BITS = 19  # an agenda entry is a priority and an item, in one integer
 CAPACITY = 1 << ID_BITS
+UNLIMITED = 1 << (62 - ID_BITS)
+MAX_WORDS = 250
 BUCKETS = 8  # for each span
 NO_HEAD = -1
+FLOOR = -1e4  # of a score, so that sums stay finite
 WORD_RULE = 0
 
 
@@ -28,9 +31,7 @@ ITEM = record(
 )
 # An edge is a whole subderivation, since its children are edges too.
 EDGE = record("cost", "rule item left right rival")
-STATE = record(
-    "items edges waiting steps max_steps goal full widest max_tags greed keep_rivals", ""
-)
+STATE = record("items edges waiting steps max_steps goal full widest max_tags greed keep_rivals")
 
 
 class Memory(NamedTuple):
@@ -86,6 +87,11 @@ def _next_tag(scores: np.ndarray, previous: int) -> int:
 
 
 @compiled
+def cost_below(best: float, score: float) -> int:
+    return int(min(np.float64(best) - score, MAX_COST) * LEVELS + 0.5) * TIE
+
+
+@compiled
 def begin(memory: Memory, tags: Float[np.ndarray, "words tags"], missing: int) -> float:
     """Puts each word's best tag on the agenda, and returns the sum of their scores."""
     state, items, edges, agenda, buckets, borders = memory
@@ -100,7 +106,7 @@ def begin(memory: Memory, tags: Float[np.ndarray, "words tags"], missing: int) -
         waiting = items[word + 1]
         waiting.symbol = waiting.best = max(_next_tag(tags[word], np.int64(-1)), 0)
         waiting.cost = waiting.done = 0
-        bound += tags[word, waiting.best]
+        bound += max(FLOOR, tags[word, waiting.best])
         agenda[word] = word + 1
     now = state[0]
     now.items, now.edges, now.waiting, now.steps, now.goal, now.full = n + 1, 1, n, 0, 0, 0
@@ -165,8 +171,7 @@ def explore(
             item.symbol = _next_tag(tags[word], np.int64(item.symbol))
             item.done += 1
             if item.symbol >= 0 and item.done < now.max_tags:
-                nats = min(np.float64(tags[word, item.best]) - tags[word, item.symbol], MAX_COST)
-                item.cost = int(nats * LEVELS + 0.5) * TIE
+                item.cost = cost_below(tags[word, item.best], tags[word, item.symbol])
                 if item.cost <= now.widest:
                     push(agenda, now.waiting, (item.cost + now.greed * (n - 1)) << ID_BITS | number)
                     now.waiting += 1

@@ -24,9 +24,10 @@ NAT = LEVELS * TIE
 MAX_COST = 50.0  # of one tag, head or step, in nats, so that priorities cannot overflow
 
 
-def record(wide: str, narrow: str) -> np.dtype:
-    fields = [(name, "i8") for name in wide.split()] + [(name, "i4") for name in narrow.split()]
-    return np.dtype(fields, align=True)
+def record(*names: str) -> np.dtype:
+    """The fields of 64 bits, then those of 32, then those of 16."""
+    groups = zip(names, ("i8", "i4", "i2"), strict=False)
+    return np.dtype([(name, size) for group, size in groups for name in group.split()], align=True)
 
 
 RULE = record("cost", "parent left right head code")
@@ -60,6 +61,7 @@ class RuleTable(NamedTuple):
     rules: Shaped[np.ndarray, "rules"]  # sorted by children, between two rows of padding
     first_rule: Int[np.ndarray, "symbols symbols"]  # for a left and a right child, or 0
     depths: Int[np.ndarray, "symbols"]  # the longest chain of unary rules below each
+    tags: int
 
 
 def rule_table(
@@ -101,7 +103,7 @@ def rule_table(
     first_rule = np.zeros((last + 1, last + 1), np.int32)
     pairs, first = np.unique(rules["left"][1:-1] * (last + 1) + rules["right"][1:-1], True)
     first_rule.flat[pairs] = first + 1
-    return RuleTable(rules, first_rule, _depths(rules[rules["right"] == last], last + 1))
+    return RuleTable(rules, first_rule, _depths(rules[rules["right"] == last], last + 1), len(tags))
 
 
 def _depths(unary: np.ndarray, symbols: int) -> Int[np.ndarray, "symbols"]:
@@ -119,3 +121,7 @@ def quantised(nats: float) -> int:
     if not nats > -1 / (2 * LEVELS):
         raise ValueError(f"a cost cannot be {nats}")
     return round(min(nats, MAX_COST) * LEVELS) * TIE
+
+
+def in_nats(cost: int) -> float:
+    return cost // TIE / LEVELS

@@ -1,4 +1,4 @@
-"""One sentence's derivations, packed: what n-best lists, rescoring and CKY start from.
+"""One sentence's derivations, packed: what n-best lists and rescoring start from.
 
 A hypergraph is an array of EDGE rows. Items are numbered from 1, children before parents, and the
 rows are in the order of their items, so the last row belongs to the goal. Item 0 is no child.
@@ -12,21 +12,22 @@ from jaxtyping import Shaped
 
 from ccgjax.search.astar_rules import ROOT_CODE, record
 
-# `cost` is the edge's alone. `side` is the head child. `head` and `dependent` are words, or -1.
-EDGE = record("cost", "item left right code side start split end head dependent")
+# `cost` is the edge's alone, and `slack` the least that a derivation loses by using it.
+# `side` is the head child.
+EDGE = record("cost slack", "item left right code", "side start split end")
 
 Hypergraph = Shaped[np.ndarray, "edges"]
 
 
 def best_first(graph: Hypergraph) -> Iterator[tuple[int, list[int]]]:
-    """The cost and the codes of every derivation, cheapest first (Lawler, 1972).
+    """The cost and the rows, in preorder, of every derivation, cheapest first (Lawler, 1972).
 
     Each is an earlier one with another edge at some place in its preorder, and the best edges
     from there on.
     """
-    rows = graph[["item", "left", "right", "code", "cost"]].tolist()
+    rows = graph[["item", "left", "right", "cost"]].tolist()
     choices: list[list[tuple[int, int]]] = [[(0, -1)], *([] for _ in range(rows[-1][0]))]
-    for edge, (item, left, right, _, cost) in enumerate(rows):
+    for edge, (item, left, right, cost) in enumerate(rows):
         heapq.heappush(choices[item], (cost + choices[left][0][0] + choices[right][0][0], edge))
 
     waiting: list[tuple[int, int, int, list[int]]] = [(choices[-1][0][0], 0, -1, [])]
@@ -44,4 +45,8 @@ def best_first(graph: Hypergraph) -> Iterator[tuple[int, list[int]]]:
                     heapq.heappush(waiting, (cost + dearer - least, len(edges), rival, edges))
             edges.append(edge)
             pending += filter(None, rows[edge][2:0:-1])
-        yield cost, [rows[edge][3] for edge in edges if rows[edge][3] != ROOT_CODE]
+        yield cost, edges
+
+
+def codes_of(preorder: Shaped[np.ndarray, "edges"]) -> list[int]:
+    return preorder["code"][preorder["code"] != ROOT_CODE].tolist()

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.errors import InputError
 from ccgjax.models.parsing.grammar import Grammar
 from ccgjax.models.parsing.options import DEFAULTS, Options, Parse
 from ccgjax.models.taggers.scores import WordScores
@@ -36,9 +37,17 @@ class FactoredModel(ABC):
         return self._parsers[options].search(sentences, self.scores(sentences) if sentences else ())
 
     def _parser(self, options: Options) -> "Parser":
-        from ccgjax.models.parsing.parser import Parser  # tagging need not wait for Numba
+        """Imported late: tagging need not wait for Numba, nor A* for JAX."""
+        if options.budget is not None:
+            raise InputError("only a `penalty` model takes one", "budget")
+        costs = self.grammar.costs(options.seen_rules)
+        if options.decoder == "astar":
+            from ccgjax.models.parsing.parser import Parser
 
-        return Parser(self.grammar.costs(options.seen_rules), options)
+            return Parser(costs, options)
+        from ccgjax.models.parsing.cky_parser import CkyParser
+
+        return CkyParser(costs, options)
 
     @cached_property
     def _parsers(self) -> dict[Options, "Parser"]:

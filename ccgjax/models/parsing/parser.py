@@ -1,74 +1,101 @@
 """The supertag-factored parser: from a tagger's scores to a derivation for every sentence."""
 
-import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
-
-import numpy as np
+from typing import TypeVar
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.models.parsing.costs import Costs, without_cycles
 from ccgjax.models.parsing.options import DEFAULTS, Options, Parse
 from ccgjax.models.parsing.trees import TreeBuilder, joined
-from ccgjax.search.astar import MAX_WORDS, Chart, Found, Limits, Scores
+from ccgjax.search.astar import Chart, Found, Limits, Scores
+from ccgjax.search.astar_kernel import FLOOR, MAX_WORDS
 from ccgjax.search.astar_rules import rule_table
 from ccgjax.search.threads import map_in_threads
 
-# Exact search first. Where that spends its budget, ever greedier ones, which reach further.
-ATTEMPTS = (Limits(), Limits(greed=0.3), Limits(greed=2.0))
-_BATCH, _CHUNK = 1024, 16  # sentences whose scores are held at once, and that a thread takes
+CHUNK = 16  # sentences that a thread takes
+_BATCH = 1024  # sentences whose scores are held at once
+
+Scored = tuple[Sentence, Scores]
+T = TypeVar("T")
 
 
 class Parser:
+    # Exact search first. Where that spends its budget, ever greedier ones, which reach further.
+    attempts: Sequence[Limits] = Limits(), Limits(greed=0.3), Limits(greed=2.0)
+
     def __init__(self, costs: Costs, options: Options = DEFAULTS) -> None:
         steps = without_cycles(costs.steps)
-        self.options, self.head_rule, self.steps = options, costs.head_rule, list(steps)
+        self.options, self.head_rule = options, costs.head_rule
+        self.tags, self.steps = costs.tags, list(steps)
         self.table = rule_table(costs.tags, steps, costs.roots, costs.normal_form)
         self.trees = TreeBuilder(costs.tags, self.steps)
+        self._idle_charts: list[Chart] = []
 
     def parse(self, sentences: Sequence[Sentence], scores: Iterable[Scores]) -> list[Sentence]:
         return [parses[0].sentence for parses in self.search(sentences, scores)]
 
     def search(self, sentences: Sequence[Sentence], scores: Iterable[Scores]) -> list[list[Parse]]:
         """Each sentence's parses, best first. There is always one."""
-        local = threading.local()
+        return list(self.in_threads(self._search_chunk, sentences, scores))
 
-        def work(chunk: list[tuple[Sentence, Scores]]) -> list[list[Parse]]:
-            if not hasattr(local, "chart"):
-                local.chart = Chart(self.table)
-            return [self._parses(local.chart, *given) for given in chunk]
+    def in_threads(
+        self,
+        work: Callable[[Chart, list[Scored]], list[T]],
+        sentences: Sequence[Sentence],
+        scores: Iterable[Scores],
+    ) -> Iterator[T]:
+        """The results of `work` on a few sentences at a time, with a chart of its own, in order."""
 
-        results, pending = [], zip(sentences, scores, strict=True)
+        def with_chart(chunk: list[Scored]) -> list[T]:
+            try:
+                chart = self._idle_charts.pop()
+            except IndexError:
+                chart = Chart(self.table)
+            results = work(chart, chunk)
+            self._idle_charts.append(chart)
+            return results
+
+        used = ((tags, heads if self.options.heads else None) for tags, heads in scores)
+        pending = zip(sentences, used, strict=True)
         while batch := list(islice(pending, _BATCH)):
-            chunks = [batch[start : start + _CHUNK] for start in range(0, len(batch), _CHUNK)]
-            results += [parses for chunk in map_in_threads(work, chunks) for parses in chunk]
-        return results
+            chunks = [batch[start : start + CHUNK] for start in range(0, len(batch), CHUNK)]
+            for results in map_in_threads(with_chart, chunks):
+                yield from results
 
-    def _parses(self, chart: Chart, sentence: Sentence, scores: Scores) -> list[Parse]:
-        sentence = sentence.unlabelled()
+    def _search_chunk(self, chart: Chart, chunk: list[Scored]) -> list[list[Parse]]:
+        return [self._parses(chart, *scored) for scored in chunk]
+
+    def _parses(
+        self, chart: Chart, sentence: Sentence, scores: Scores, fallback: str = ""
+    ) -> list[Parse]:
         if not sentence.words:
-            return [Parse(sentence, 0.0)]
+            return [Parse(sentence.unlabelled(), 0.0)]
         tags, heads = scores
         if len(tags) > MAX_WORDS:
-            pieces, score = tags.argmax(1)[:, None].tolist(), float(np.sum(tags.max(1)))
-            fallback = "flat"
+            pieces = tags.argmax(1)[:, None].tolist()
+            score, fallback = float(tags.max(1, initial=FLOOR).sum()), "flat"
         elif found := self._derivations(chart, sentence, scores):
-            return [
-                Parse(sentence.with_derivation(self.trees.build(codes), self.head_rule), *rest)
-                for codes, *rest in found
-            ]
+            return [self._parse(sentence, each, fallback) for each in found]
         else:
             pieces, score = chart.fragments()
             fallback = "fragments" if pieces[1:] else "any_root"
         tree = joined([self.trees.build(codes) for codes in pieces], heads)
-        return [Parse(sentence.with_derivation(tree, self.head_rule, fallback), score)]
+        return [Parse(sentence.unlabelled().with_derivation(tree, self.head_rule, fallback), score)]
+
+    def _parse(self, sentence: Sentence, found: Found, fallback: str = "") -> Parse:
+        labelled = self.trees.labelled(sentence, found.codes, self.head_rule, fallback)
+        return Parse(labelled, found.score, found.certified)
 
     def _derivations(self, chart: Chart, sentence: Sentence, scores: Scores) -> list[Found]:
         """If there are none, `chart` is left with the fragments."""
         count = self.options.nbest
-        for limits in ATTEMPTS:
-            if edge := chart.search(scores, limits, keep_rivals=count > 1):
-                return chart.nbest(edge, count) if count > 1 else [chart.found(edge)]
-            if not chart.is_spent():
-                break
+        if edge := self.first_edge(chart, scores, keep_rivals=count > 1):
+            return chart.nbest(edge, count) if count > 1 else [chart.found(edge)]
         return []
+
+    def first_edge(self, chart: Chart, scores: Scores, keep_rivals: bool) -> int:
+        for limits in self.attempts:
+            if (edge := chart.search(scores, limits, keep_rivals)) or not chart.is_spent():
+                break
+        return edge

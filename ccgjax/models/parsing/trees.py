@@ -1,12 +1,14 @@
 """From the numbers that a search returns to derivations, and fragments joined into one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import word_heads
 from ccgjax.grammar.rules import UNLICENSED
-from ccgjax.search.astar import HeadScores
+from ccgjax.search.astar_heads import HeadScores
 from ccgjax.search.astar_rules import Step
 
 
@@ -16,16 +18,45 @@ class TreeBuilder:
         self._steps = steps
 
     def build(self, codes: Sequence[int]) -> Derivation:
+        return self._read(codes)[0]
+
+    def labelled(
+        self, sentence: Sentence, codes: Sequence[int], head_rule: str, fallback: str = ""
+    ) -> Sentence:
+        """As `with_derivation`, whose further walks would take longer than most searches."""
+        tree, supertags, heads = self._read(codes)
+        return replace(
+            sentence.unlabelled(),
+            derivation=tree,
+            supertags=supertags,
+            heads=heads,
+            head_rule=head_rule,
+            fallback=fallback,
+        )
+
+    def _read(
+        self, codes: Sequence[int]
+    ) -> tuple[Derivation, tuple[Category, ...], tuple[int, ...]]:
+        """Also the supertags and the heads. It goes from the last word to the first."""
+        leaves, steps, tags = self._leaves, self._steps, len(self._leaves)
+        supertags = tuple([leaves[code].category for code in codes if code < tags])
         built: list[Derivation] = []
-        leaves, tags = self._leaves, len(self._leaves)
+        head_words, heads, word = [], [0] * len(supertags), len(supertags)
         for code in reversed(codes):
             if code < tags:
                 built.append(leaves[code])
+                head_words.append(word)
+                word -= 1
                 continue
-            parent, categories, rule, head = self._steps[code - tags]
-            children = (built.pop(), built.pop()) if len(categories) == 2 else (built.pop(),)
-            built.append(Derivation(parent, children, rule, head))
-        return built[0]
+            parent, categories, rule, side = steps[code - tags]
+            if len(categories) == 1:
+                built[-1] = Derivation(parent, (built[-1],), rule, side)
+                continue
+            built.append(Derivation(parent, (built.pop(), built.pop()), rule, side))
+            pair = head_words.pop(), head_words.pop()
+            heads[pair[1 - side] - 1] = pair[side]
+            head_words.append(pair[side])
+        return built[0], supertags, tuple(heads)
 
 
 def joined(pieces: Sequence[Derivation], scores: HeadScores | None) -> Derivation:

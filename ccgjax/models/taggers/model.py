@@ -16,7 +16,7 @@ from ccgjax.models.interface import Stored
 from ccgjax.models.parsing.factored import FactoredModel
 from ccgjax.models.parsing.grammar import Grammar
 from ccgjax.models.taggers.labeller import Labeller
-from ccgjax.models.taggers.multitagging import multitagging_scores, within_beam
+from ccgjax.models.taggers.multitagging import multitagging_scores, with_supertags
 from ccgjax.models.taggers.pos import PosTagger, with_pos
 from ccgjax.models.taggers.scores import WordScores
 from ccgjax.models.taggers.storing import restore_labeller, store_labeller
@@ -60,12 +60,7 @@ class Supertagger(FactoredModel):
         seen = with_pos(sentences, self.pos_tagger, self.given_pos)
         scores = self.labeller.log_probabilities(seen)
         return [
-            replace(
-                given.unlabelled(),
-                pos=given.pos or read.pos,
-                supertags=tuple(self.categories[best] for best in found.argmax(1)),
-                candidates=None if beta is None else self._candidates(found, beta),
-            )
+            with_supertags(replace(given, pos=given.pos or read.pos), self.categories, found, beta)
             for given, read, found in zip(sentences, seen, scores, strict=True)
         ]
 
@@ -99,18 +94,6 @@ class Supertagger(FactoredModel):
             description["pos"], pos_arrays = store_labeller(self.pos_tagger.labeller, "pos")
             arrays |= pos_arrays
         return Stored("taggers", VERSION, description, arrays)
-
-    def _candidates(
-        self, scores: Scores, beta: float
-    ) -> tuple[tuple[tuple[Category, float], ...], ...]:
-        words = []
-        for row, kept in zip(scores, within_beam(scores, beta), strict=True):
-            ranked = sorted(np.flatnonzero(kept), key=lambda label: -row[label])
-            probabilities = np.exp(np.minimum(row[ranked], 0)).tolist()
-            words.append(
-                tuple(zip((self.categories[r] for r in ranked), probabilities, strict=True))
-            )
-        return tuple(words)
 
 
 def restore(stored: Stored) -> Supertagger:
