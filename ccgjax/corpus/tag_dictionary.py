@@ -10,6 +10,16 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category, without_nb
 
 
+def tag_counts(sentences: Iterable[Sentence]) -> dict[str, Counter[Category]]:
+    """How often each word has each category, [nb] aside."""
+    counts: defaultdict[str, Counter[Category]] = defaultdict(Counter)
+    for sentence in sentences:
+        if sentence.supertags is not None:
+            for word, tag in zip(sentence.words, sentence.supertags, strict=True):
+                counts[word][without_nb(tag)] += sentence.count
+    return dict(counts)
+
+
 @dataclass(frozen=True)
 class TagDictionary:
     """Words and each word's categories are sorted, so that no result depends on hashing."""
@@ -22,13 +32,8 @@ class TagDictionary:
 
         A word always keeps its most frequent categories.
         """
-        counts: defaultdict[str, Counter[Category]] = defaultdict(Counter)
-        for sentence in sentences:
-            if sentence.supertags is not None:
-                for word, tag in zip(sentence.words, sentence.supertags, strict=True):
-                    counts[word][without_nb(tag)] += 1
         entries = {}
-        for word, seen in sorted(counts.items()):
+        for word, seen in sorted(tag_counts(sentences).items()):
             # Compares shares, since a product such as 0.07 * 100 rounds to more than 7.
             total = seen.total()
             least = min(cutoff, max(seen.values()) / total)

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ccgjax.corpus import sample
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.streaming import StreamedCorpus, can_stream, content_hash
 from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
 from ccgjax.errors import InputError
 from ccgjax.evaluation.gold import with_derivations
@@ -21,12 +20,13 @@ from ccgjax.run.messages import note, warn
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
-DATA_FIELDS = ("labelled", "raw", "dev", "eval")
+DATA_FIELDS = ("labelled", "raw", "dev", "eval", "dictionary")
 FAILURES_SHOWN = 5
 # Corpora repeat a few sentences by chance; a file that shares this much was given twice.
 SUSPICIOUS_OVERLAP = 0.5
 
-Sources = dict[str, list[Sentence]]
+# Only `raw` is ever streamed, and only where the config has `data.shard_tokens`.
+Sources = dict[str, list[Sentence] | StreamedCorpus]
 
 
 @dataclass(frozen=True)
@@ -50,11 +50,14 @@ def read_sources(config: ConfigDict) -> Sources:
     if not any(specs[field] for field in training):
         flags = " or ".join(f"--config.data.{field}" for field in training)
         raise InputError(f"no training data: give {flags}, or no data at all for the sample")
-    sources = {
-        field: read_corpus(spec, "labelled" if field == "labelled" else "any")
+    streams = "shard_tokens" in config.data and specs["raw"] and can_stream(specs["raw"])
+    sources: Sources = {
+        field: read_corpus(spec, "labelled" if field in ("labelled", "dictionary") else "any")
         for field, spec in specs.items()
-        if spec
+        if spec and not (streams and field == "raw")
     }
+    if streams:
+        sources["raw"] = StreamedCorpus(specs["raw"], {s.words for s in sources.get("eval", [])})
     for field, sentences in sources.items():
         if not sentences:
             raise InputError(f"no sentences for data.{field}", specs[field])
@@ -62,13 +65,17 @@ def read_sources(config: ConfigDict) -> Sources:
 
 
 def data_hashes(sources: Sources) -> dict[str, str]:
-    """Of the content, so that moving, compressing or re-encoding a file changes nothing."""
-    return {field: _content_hash(sentences) for field, sentences in sources.items()}
+    return {
+        field: source.hash if isinstance(source, StreamedCorpus) else content_hash(source)
+        for field, source in sources.items()
+    }
 
 
 def prepare_data(sources: Sources) -> Data:
     labelled = _with_labels(sources, "labelled")
-    raw = [sentence.unlabelled() for sentence in sources.get("raw", [])]
+    text = sources.get("raw", [])
+    streamed = text if isinstance(text, StreamedCorpus) else None
+    raw = [] if streamed else [sentence.unlabelled() for sentence in text]
     dev = _with_labels(sources, "dev")
     evaluation = _with_labels(sources, "eval")
     statistics: dict[str, float] = {}
@@ -79,8 +86,12 @@ def prepare_data(sources: Sources) -> Data:
     if unconverted := sum(map(needs_conversion, evaluation)):
         statistics["eval_sentences_unconverted"] = unconverted
     for field, seen in ("labelled", labelled), ("raw", raw), ("dev", dev):
-        _warn_of_overlap(evaluation, seen, f"data.{field}")
-    return Data(Corpora(labelled, raw, dev), evaluation, statistics)
+        _warn_of_overlap(evaluation, {sentence.words for sentence in seen}, f"data.{field}")
+    if streamed:
+        _warn_of_overlap(evaluation, streamed.shared, "data.raw")
+    dictionary = _with_labels(sources, "dictionary")
+    corpora = Corpora(labelled, raw, dev, streamed=streamed or (), dictionary=dictionary)
+    return Data(corpora, evaluation, statistics)
 
 
 def needs_conversion(sentence: Sentence) -> bool:
@@ -97,7 +108,7 @@ def report_conversion(report: ConversionReport, name: str, limit: int | None = N
 
 def _with_labels(sources: Sources, field: str) -> list[Sentence]:
     """The sentences with categories; for evaluation, also those that only have heads."""
-    sentences, is_gold = sources.get(field, []), field == "eval"
+    sentences, is_gold = list(sources.get(field, [])), field == "eval"
     if any(map(needs_conversion, sentences)):
         report = ConversionReport()
         sentences = list((with_derivations if is_gold else convert_all)(sentences, report))
@@ -118,9 +129,8 @@ def _with_labels(sources: Sources, field: str) -> list[Sentence]:
 
 
 def _warn_of_overlap(
-    evaluation: Sequence[Sentence], training: Sequence[Sentence], field: str
+    evaluation: Sequence[Sentence], seen: Collection[tuple[str, ...]], field: str
 ) -> None:
-    seen = {sentence.words for sentence in training}
     files = [sentence.place.rpartition(":")[0] for sentence in evaluation]
     shared = Counter(file for file, s in zip(files, evaluation, strict=True) if s.words in seen)
     for file, size in Counter(files).items():
@@ -129,14 +139,3 @@ def _warn_of_overlap(
                 f"{shared[file]} of the {size} evaluation sentences in {file} are also in "
                 f"{field}, so the scores are not those of unseen text"
             )
-
-
-def _content_hash(sentences: Sequence[Sentence]) -> str:
-    digest = hashlib.sha256()
-    for sentence in sentences:
-        nodes = sentence.derivation.postorder() if sentence.derivation else ()
-        tree = [(node.category.text, len(node.children), node.head) for node in nodes]
-        tags = [tag.text for tag in sentence.supertags or ()]
-        content = sentence.words, sentence.pos, tags, tree, sentence.heads, sentence.ud
-        digest.update(json.dumps(content).encode())
-    return digest.hexdigest()

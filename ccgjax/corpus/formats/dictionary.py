@@ -1,18 +1,20 @@
-"""A plain tag dictionary: on each line a word, then its categories."""
+"""A tag dictionary: on each line a word and its categories, or C&C's word, category and count."""
 
+import re
 from collections.abc import Iterable, Iterator
 
-from ccgjax.corpus.formats.fields import errors_at, is_plausible_category, shown, unescape
+from ccgjax.corpus.formats.fields import errors_at, escape, is_plausible_category, shown, unescape
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 
+_HEADER = "# A tag dictionary from ccgjax: a word, a category and a count on each line.\n\n"
+_COUNT = re.compile(r"[0-9]{1,15}")
+
 
 def split_entry(text: str) -> tuple[str, list[str]]:
-    """A word may hold spaces if a tab ends it."""
-    word, *rest = text.strip().split("\t" if "\t" in text.strip() else None, 1)
-    return word.strip(), "".join(rest).split()
+    return _fields(text)[:2]
 
 
 def read(lines: Iterable[Line]) -> Iterator[Sentence]:
@@ -20,14 +22,32 @@ def read(lines: Iterable[Line]) -> Iterator[Sentence]:
     for line in lines:
         if not line.text:
             continue
-        word, tags = split_entry(line.text)
+        word, tags, count = _fields(line.text)
         # The pound sign is a word of the Wall Street Journal.
         if word.startswith("#") and not (tags and all(map(is_plausible_category, tags))):
             continue
         with errors_at(line.place):
             categories = _categories(word, tags)
-        for category in categories:
-            yield Sentence((unescape(word),), supertags=(category,), place=line.place)
+        for category in categories if count else ():
+            yield Sentence((unescape(word),), supertags=(category,), count=count, place=line.place)
+
+
+def write_counts(entries: Iterable[tuple[str, Category, float]]) -> Iterator[str]:
+    """As C&C's `tagdict`, by word and then commonest first. Counts are rounded, and zeros go."""
+    yield _HEADER
+    whole = ((word, -round(count), category.text) for word, category, count in entries)
+    for word, negated, category in sorted(whole):
+        if negated:
+            yield f"{escape(word)} {category} {-negated}\n"
+
+
+def _fields(text: str) -> tuple[str, list[str], int]:
+    """A word may hold spaces if a tab ends it."""
+    word, *rest = text.strip().split("\t" if "\t" in text.strip() else None, 1)
+    tags = "".join(rest).split()
+    if len(tags) == 2 and _COUNT.fullmatch(tags[1]):
+        return word.strip(), tags[:1], int(tags[1])
+    return word.strip(), tags, 1
 
 
 def _categories(word: str, tags: list[str]) -> list[Category]:
