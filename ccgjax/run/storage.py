@@ -21,6 +21,7 @@ KINDS = {
     "compact": "ccgjax.models.compact.model",
     "hmm": "ccgjax.models.hmm.model",
     "induction": "ccgjax.models.induction.model",
+    "lexcat": "ccgjax.models.lexcat.model",
     "scm": "ccgjax.models.scm.model",
     "taggers": "ccgjax.models.taggers.model",
 }

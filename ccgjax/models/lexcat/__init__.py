@@ -1,0 +1,1 @@
+"""The LexCat parser, and its lexicon grown from raw text: Deoskar et al. (2014)."""

@@ -1,0 +1,175 @@
+"""EM on the lexicon, from the supervised parser on: the paper's §5. One step is one iteration."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, PRNGKeyArray
+from scipy.sparse import csr_array
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.errors import InputError
+from ccgjax.models.interface import Corpora
+from ccgjax.models.lexcat.decoding import MAX_WORDS, leaf_counts
+from ccgjax.models.lexcat.forests import Uses, Weighted, best_uses, expected_uses, packed
+from ccgjax.models.lexcat.lexicon import BACKOFF, SMOOTHING
+from ccgjax.models.lexcat.model import LexCat
+from ccgjax.models.lexcat.raw_text import read_raw_text
+from ccgjax.models.lexcat.supervised import supervised_model
+from ccgjax.models.lexcat.tokens import Tokens
+from ccgjax.models.parallel import Shards
+from ccgjax.models.settings import COUNT, PART, PROBABILITY, Rule, check_fields, one_of
+from ccgjax.search import head_beam
+from ccgjax.search.head_beam import EVENT, NO_EVENT, SISTER_EVENT, Chart
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
+CPU_THREADS = 1  # the cores are busy with the beam search
+# A forest has the edges of the derivations that are at least this likely, beside the best one.
+LEAST_ODDS = 1e-3
+
+_log = logging.getLogger(__name__)
+
+_POSITIVE: Rule = "at least 1", lambda value: value >= 1
+_RULES: dict[str, Rule] = {
+    "method": one_of("viterbi", "em", "self_training"),
+    "data.raw_tokens": COUNT,
+    "data.max_length": (f"from 1 to {MAX_WORDS}", lambda value: 1 <= value <= MAX_WORDS),
+    "data.shard_tokens": _POSITIVE,
+    "lexicon.unseen": one_of(SMOOTHING, BACKOFF),
+    "lexicon.cutoff": COUNT,
+    "lexicon.top": _POSITIVE,
+    "lexicon.treebank_weight": PROBABILITY,
+    "grammar.diversity": COUNT,
+    "beam.ratio": PART,
+    "beam.width": COUNT,
+}
+
+
+class State(NamedTuple):
+    """Counts in the last parses of the raw text."""
+
+    entries: Float[np.ndarray, "entries"]
+    events: Float[np.ndarray, "events"]  # zeros, except in full self-training
+
+
+class Parsed(NamedTuple):
+    tokens: Tokens
+    entries: csr_array  # the chart's leaves
+    chart: Chart
+    uses: Uses
+
+
+def prepare(config: ConfigDict, corpora: Corpora) -> LexiconLearner:
+    check_fields(config, _RULES)
+    raw = corpora.streamed or corpora.raw
+    if config.steps and raw:
+        longest = config.data.max_length
+        first = next((len(s.words) for s in raw if 0 < len(s.words) <= longest), 0)
+        if not first:
+            raise InputError(f"no sentence fits data.max_length, which is {longest}", "data.raw")
+        if 0 < config.data.raw_tokens < first:
+            raise InputError("is less than the first raw sentence", "data.raw_tokens")
+    model = supervised_model(config, corpora.labelled)
+    if config.steps and not raw:
+        _log.warning("data.raw is empty, so this is the supervised model")
+    return LexiconLearner(config, model, raw if config.steps else ())
+
+
+class LexiconLearner:
+    def __init__(self, config: ConfigDict, supervised: LexCat, raw: Iterable[Sentence]) -> None:
+        self.config, self.shards = config, Shards.of(config)
+        self.raw = read_raw_text(config, supervised, raw, self.shards)
+        treebank_tokens = float(supervised.entries.frequency.sum())
+        scale = max(1.0, self.raw.tokens / treebank_tokens)
+        lexicon = supervised.entries.with_words(self.raw.words)
+        lexicon = replace(lexicon, scale=scale, corpus=self.raw.word_pos)
+        self.start = replace(supervised, entries=lexicon)
+        self.is_learned = lexicon.is_rare | (config.method == "self_training")
+        word, tag = lexicon.possible_entries(self.raw.word_pos).nonzero()
+        self.keys = np.sort(self._keys(word, tag)[self.is_learned[word]])
+        self.statistics: dict[str, float] = {
+            "treebank_tokens": int(treebank_tokens),
+            "categories": len(supervised.grammar.events.tags),
+            "raw_sentences": self.raw.sentences,
+            "raw_tokens": self.raw.tokens,
+            "raw_tokens_parsed": int(self.raw.word_pos.sum()),
+            "unseen_raw_words": len(self.raw.words) - len(supervised.entries.vocabulary.words),
+            "treebank_scale": scale,
+        }
+
+    def init(self, key: PRNGKeyArray) -> State:
+        # One spare entry, since a checkpoint cannot hold an empty array.
+        sizes = len(self.keys) + 1, self.start.grammar.events.size
+        return State(*(np.zeros(size, np.float32) for size in sizes))
+
+    def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
+        entries, events = (np.zeros(len(counts)) for counts in state)
+        sums = np.zeros(4)  # log-probability, and then tokens with a parse, sentences with one, all
+        for tokens, leaves, chart, uses in self._parses(self._model(state)):
+            of_edges, parsed = uses.of_edges(chart), chart.top != head_beam.NO_ITEM
+            used = leaf_counts(chart, of_edges, leaves).tocoo()
+            word, tag = tokens.words[used.coords[0]], used.coords[1]
+            kept = self.is_learned[word] & (used.data > 0)
+            places = np.searchsorted(self.keys, self._keys(word[kept], tag[kept]))
+            np.add.at(entries, places, used.data[kept])
+            if self.config.method == "self_training":
+                for column in EVENT, SISTER_EVENT:
+                    np.add.at(events, chart.edges[:, column], of_edges)
+            scores = np.asarray(uses.scores, np.float64)[: len(parsed)]
+            sums += scores[parsed].sum(), tokens.lengths[parsed].sum(), parsed.sum(), len(parsed)
+        events[NO_EVENT] = 0
+        entries, events, sums = self.shards.total((entries, events, sums))
+        new = State(entries.astype(np.float32), events.astype(np.float32))
+        info = {"converged": float(all(map(np.array_equal, new, state)))}
+        if sums[1]:
+            info["log_likelihood"] = sums[0] / sums[1]
+            info["raw_coverage"] = 100 * sums[2] / sums[3]
+            info["learned_entries"] = np.count_nonzero(entries)
+            info["changed_counts"] = float(np.abs(new.entries - state.entries).sum())
+        elif sums[3]:
+            _log.warning("no raw sentence has a parse, so the lexicon learns nothing")
+        return new, info
+
+    def finalize(self, state: State) -> LexCat:
+        model = self._model(state)
+        has_counts = model.entries.merged.sum(axis=1)[:-1] > 0
+        words = tuple(word for word, kept in zip(self.raw.words, has_counts, strict=True) if kept)
+        return replace(model, entries=model.entries.with_words(words))
+
+    def _model(self, state: State) -> LexCat:
+        grammar, lexicon = self.start.grammar, self.start.entries
+        counts, events = (np.asarray(array, np.float64) for array in state)
+        used = np.flatnonzero(counts)
+        places = np.divmod(self.keys[used], lexicon.treebank.shape[1])
+        learned = csr_array((counts[used], places), lexicon.treebank.shape)
+        if events.any():
+            grammar = replace(grammar, counts=grammar.counts + events / lexicon.scale)
+        return replace(self.start, grammar=grammar, entries=replace(lexicon, learned=learned))
+
+    def _parses(self, model: LexCat) -> Iterator[Parsed]:
+        """Of this host's sentences. The host prunes a batch's chart, and a device does the rest."""
+        events, rules, size = model.grammar.events, model.grammar.rules, self.config.batch_size
+        beam = model.search.beam(slack=-math.log(LEAST_ODDS))
+        work = expected_uses if self.config.method == "em" else best_uses
+        charts: dict[int, tuple[Tokens, csr_array, Chart]] = {}
+
+        def build(numbered: tuple[int, Tokens]) -> Weighted:
+            number, tokens = numbered
+            entries = model.entries.log_probabilities(tokens.words, tokens.pos)
+            chart = head_beam.search(rules, tokens.leaves(entries, events), beam)
+            charts[number] = tokens, entries, chart
+            return packed(chart, events.depth, size)
+
+        for shard in self.raw.shards():
+            found = self.shards.map(work, None, build, enumerate(shard.batches(size)))
+            yield from (Parsed(*charts.pop(number), uses) for number, uses in enumerate(found))
+
+    def _keys(self, word: np.ndarray, tag: np.ndarray) -> np.ndarray:
+        return word.astype(np.int64) * len(self.start.grammar.events.tags) + tag

@@ -1,0 +1,166 @@
+"""The trained LexCat parser."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.vocabulary import Vocabulary
+from ccgjax.grammar.category import Category, without_nb
+from ccgjax.grammar.heads import TREEBANK
+from ccgjax.models.interface import Stored
+from ccgjax.models.lexcat import decoding
+from ccgjax.models.lexcat.events import Events
+from ccgjax.models.lexcat.grammar import Grammar
+from ccgjax.models.lexcat.lexicon import Lexicon, Settings
+from ccgjax.models.lexcat.tokens import Tokens
+from ccgjax.models.taggers.pos import PosTagger, with_pos
+from ccgjax.models.taggers.storing import restore_labeller, store_labeller
+from ccgjax.search.head_beam import Beam
+from ccgjax.search.threads import map_in_threads
+
+VERSION = 1
+
+_TABLES = ("treebank", "learned", "by_pos", "rare_by_pos")
+_CHUNK = 64  # sentences that a thread takes
+_ENTRIES_SHOWN = 100
+
+
+class Search(NamedTuple):
+    """The config's `beam`."""
+
+    ratio: float
+    width: int
+
+    def beam(self, slack: float = 0.0) -> Beam:
+        margin = -math.log(self.ratio) if self.ratio else math.inf
+        return Beam(margin, self.width or 2**31, min(slack, margin), False)
+
+
+class Entry(NamedTuple):
+    word: str
+    category: Category
+    times: float
+
+
+@dataclass(frozen=True, eq=False)
+class LexCat:
+    grammar: Grammar
+    entries: Lexicon
+    pos_tagger: PosTagger
+    has_pos: bool  # if not, the tagger learned classes of supertags in place of POS tags
+    given_pos: bool
+    search: Search
+    head_rule: str = TREEBANK
+
+    def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
+        return self._analyse(sentences, None)
+
+    def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
+        return [replace(s, derivation=None, heads=None) for s in self._analyse(sentences, beta)]
+
+    def tokens(self, tagged: Sequence[Sentence]) -> Tokens:
+        return Tokens.of(tagged, self.entries.vocabulary, self.pos_tagger.labeller.labels)
+
+    def without_raw_counts(self) -> LexCat:
+        nothing = csr_array(self.entries.learned.shape)
+        return replace(self, entries=replace(self.entries, learned=nothing))
+
+    def listing(self) -> Iterator[Entry]:
+        """Each entry with its tokens in the treebank and the raw text together, unscaled."""
+        table = (self.entries.treebank + self.entries.learned).tocoo()
+        words, tags = self.entries.vocabulary.words, self.grammar.events.tags
+        for word, tag, times in zip(*table.coords, table.data.tolist(), strict=True):
+            yield Entry(words[word], tags[tag], times)
+
+    def entries_for(
+        self, words: set[str], text: Sequence[Sentence]
+    ) -> dict[str, Counter[Category]]:
+        """The counts that these words have when `text` is parsed, summed over their tokens."""
+        holding = [sentence.unlabelled() for sentence in text if words & set(sentence.words)]
+        tokens = self.tokens(with_pos(holding, self.pos_tagger, self.given_pos))
+        table = self.entries.counts(tokens.words, tokens.pos).tocoo()
+        spelled = [word for sentence in holding for word in sentence.words]
+        found: dict[str, Counter[Category]] = {word: Counter() for word in words}
+        for token, tag, count in zip(*table.coords, table.data.tolist(), strict=True):
+            if spelled[token] in words:
+                found[spelled[token]][without_nb(self.grammar.events.tags[tag])] += count
+        return found
+
+    def lexicon(self) -> dict[str, dict[str, float]]:
+        """The words that raw text taught the most about, or else the commonest."""
+        entries, tags = self.entries, self.grammar.events.tags
+        ranked = np.lexsort((-entries.frequency, -entries.learned.sum(axis=1)))
+        rows = ranked[ranked < len(entries.vocabulary.words)][:_ENTRIES_SHOWN]
+        return {
+            entries.vocabulary.words[row]: {str(tags[t]): counts[t] for t in counts.nonzero()[0]}
+            for row, counts in zip(rows, entries.merged[rows].toarray(), strict=True)
+        }
+
+    def store(self) -> Stored:
+        tagger, arrays = store_labeller(self.pos_tagger.labeller, "pos")
+        arrays["events"] = self.grammar.counts
+        for name in _TABLES:
+            table = getattr(self.entries, name).tocoo()
+            order = np.lexsort(table.coords[::-1])
+            arrays[f"{name}/places"] = np.stack(table.coords).astype(np.int32)[:, order]
+            arrays[f"{name}/counts"] = table.data[order]
+        description = {
+            "events": self.grammar.events.store(),
+            "diversity": self.grammar.diversity,
+            "words": list(self.entries.vocabulary.words),
+            "lexicon": self.entries.settings._asdict(),
+            "scale": self.entries.scale,
+            "pos": tagger,
+            "has_pos": self.has_pos,
+            "given_pos": self.given_pos,
+            "beam": self.search._asdict(),
+            "head_rule": self.head_rule,
+        }
+        return Stored("lexcat", VERSION, description, arrays)
+
+    def _analyse(self, sentences: Sequence[Sentence], beta: float | None) -> list[Sentence]:
+        given = [sentence.unlabelled() for sentence in sentences]
+        tagged = with_pos([s for s in given if s.words], self.pos_tagger, self.given_pos)
+        chunks = [tagged[start : start + _CHUNK] for start in range(0, len(tagged), _CHUNK)]
+        decoder = decoding.Decoder(self.grammar, self.entries, self.tokens, self.search.beam, beta)
+        found = (one for chunk in map_in_threads(decoder.analyse, chunks) for one in chunk)
+        read = iter(tagged)
+        return [self._result(s, next(read), next(found)) if s.words else s for s in given]
+
+    def _result(self, given: Sentence, read: Sentence, found: decoding.Analysis) -> Sentence:
+        pos = given.pos or (read.pos if self.has_pos else None)
+        sentence = replace(given, pos=pos, candidates=found.candidates)
+        return sentence.with_derivation(found.derivation, self.head_rule, found.fallback)
+
+
+def restore(stored: Stored) -> LexCat:
+    description, arrays = stored.description, stored.arrays
+    events = Events.restore(description["events"])
+    if arrays["events"].shape != (events.size,):
+        raise ValueError("the counts are not those of these states and steps")
+    tagger = PosTagger(restore_labeller(description["pos"], arrays, "pos"))
+    words = Vocabulary(tuple(description["words"]))
+
+    def table(name: str) -> csr_array:
+        rows = len(tagger.labeller.labels) if name.endswith("pos") else len(words.words) + 1
+        places = tuple(arrays[f"{name}/places"])
+        return csr_array((arrays[f"{name}/counts"], places), (rows, len(events.tags)))
+
+    tables = {name: table(name) for name in _TABLES}
+    return LexCat(
+        Grammar(events, arrays["events"], description["diversity"]),
+        Lexicon(Settings(**description["lexicon"]), words, scale=description["scale"], **tables),
+        tagger,
+        description["has_pos"],
+        description["given_pos"],
+        Search(**description["beam"]),
+        description["head_rule"],
+    )
