@@ -53,6 +53,14 @@ def dependencies(
     )
 
 
+def is_verb_tag(tag: str) -> bool:
+    return tag.startswith(_VERB_TAGS)
+
+
+def may_coordinate(word: str, tag: str) -> bool:
+    return tag in _CONJUNCTION_TAGS or word.lower() in _CONJUNCTION_WORDS
+
+
 class _Combination(NamedTuple):
     functor: int  # which child
     degree: int  # of composition; 0 is application
@@ -70,14 +78,14 @@ class Extraction:
         self.bindings = Bindings() if bindings is None else bindings
         self.predicates: list[tuple[int, Category, list[tuple[int, int]]]] = []
         self._words, self._pos = words, pos
-        self._conjunctions: set[int] = set()
+        self.conjunctions: set[int] = set()
 
     def leaf(self, node: Derivation, position: int) -> Term:
         tag = self._pos[position] if self._pos else ""
-        pattern = coindex(node.category, tag.startswith(_VERB_TAGS))
+        pattern = coindex(node.category, is_verb_tag(tag))
         term, slots = self.bindings.instantiate(pattern, ~position)
         if slots and self._is_conjunction(node.category, position, tag):
-            self._conjunctions.add(term.head)
+            self.conjunctions.add(term.head)
         elif slots:
             self.predicates.append((position, node.category, slots))
         return term
@@ -92,7 +100,7 @@ class Extraction:
         if (step := _combination(node.rule, parent, left, right)) is None:
             kept = _kept_child(parent, left, right, node.head)
             return self._changed(terms[kept], node.children[kept].category, parent)
-        if step == (0, 0) and terms[0].head in self._conjunctions and _coordinates(left):
+        if step == (0, 0) and terms[0].head in self.conjunctions and _coordinates(left):
             return self.bindings.coordinate(terms[1])
         return self._combined(terms[step.functor], terms[1 - step.functor], step.degree)
 
@@ -101,8 +109,7 @@ class Extraction:
             return False
         if self._words is None and self._pos is None:
             return skeleton(category).text != r"(NP\NP)/NP"
-        word = self._words[position].lower() if self._words else ""
-        return tag in _CONJUNCTION_TAGS or word in _CONJUNCTION_WORDS
+        return may_coordinate(self._words[position] if self._words else "", tag)
 
     def _combined(self, functor: Term, given: Term, degree: int) -> Term:
         passed = []
