@@ -2,6 +2,9 @@
 
 A chart row is one 64-bit word for each category, with a bit for each position. One OR then
 applies a rule at every end point, and one AND finds all of a rule's split points.
+
+Mispredicted branches would be most of the cost. So a unary rule is a binary one whose right child
+is empty, and a list grows by writing an element always and counting it only if it is wanted.
 """
 
 from collections.abc import Sequence
@@ -13,23 +16,31 @@ from jaxtyping import Bool, Int
 from numba.cpython.unsafe import numbers
 
 from ccgjax.corpus.productions import FIRST_ROOT, Productions
+from ccgjax.inference.recycling import recycled
 from ccgjax.inference.rows import Rows, grouped
 
 trailing_zeros: Any = numbers.trailing_zeros
+unsigned: Any = numba.uintp  # an index that needs no test for being negative
 
 MAX_WORDS = 62  # a position is a bit of a signed 64-bit integer
 NO_ITEM = 0  # stands for a missing child, and has no edges
 START, END, CATEGORY, FIRST_EDGE = range(4)  # an item's columns
+# Category c spans i to j if bit j of chart[i, ENDS, c] is set, and so bit i of chart[j, STARTS, c].
+# chart[i, ENTRY, c] is the production by which word i takes c, or 0.
+ENDS, STARTS, ENTRY = range(3)
 
 
 class LiveGrammar(NamedTuple):
-    """The productions that a forest may use, indexed for both directions."""
+    """The productions that a forest may use, indexed for both directions.
+
+    The categories that they mention are numbered anew. One more number, the last, is the parent
+    of a root, and the empty right child of a root or a unary rule.
+    """
 
     by_left: Rows  # right, parent
     by_parent: Rows  # production, left, right
-    unary_by_child: Rows  # parent
-    unary_by_parent: Rows  # production, child; roots come under a parent after the last category
     by_word: Rows  # production, category
+    category: Int[np.ndarray, "live_categories+1"]  # the old numbers
     unary_depth: Int[np.ndarray, "categories"]
 
 
@@ -37,48 +48,30 @@ def live_grammar(
     productions: Productions, live: Bool[np.ndarray, "productions"] | None = None
 ) -> LiveGrammar:
     """Drops the productions that are not `live`, and those that no live root leads to."""
-    p, size = productions, len(productions.unary_depth)
+    p, extra = productions, len(productions.unary_depth)
     live = np.ones(p.size, bool) if live is None else live
-    is_root = live[FIRST_ROOT : p.first_binary]
-    is_binary, is_unary = live[p.first_binary : p.first_unary], live[p.first_unary : p.first_entry]
+    roots = np.column_stack([np.full(extra, extra), np.arange(extra)])
+    one_child = (np.column_stack([rules, np.full(len(rules), extra)]) for rules in (roots, p.unary))
+    rules = np.insert(np.vstack(list(one_child)), extra, p.binary, axis=0)
+    kept = np.flatnonzero(live[FIRST_ROOT : p.first_entry])
 
-    reached, count = is_root.copy(), -1
+    reached, count = np.arange(extra + 1) == extra, 0
     while count < (count := int(reached.sum())):
-        binary = np.flatnonzero(is_binary & reached[p.binary[:, 0]])
-        unary = np.flatnonzero(is_unary & reached[p.unary[:, 0]])
-        reached[p.binary[binary, 1:]] = reached[p.unary[unary, 1]] = True
+        reached[rules[kept[reached[rules[kept, 0]]], 1:]] = True
+    kept, number = kept[reached[rules[kept, 0]]], np.cumsum(reached) - 1
+    parent, left, right = number[rules[kept]].T
+    inner = kept >= extra
 
-    parent, left, right = p.binary[binary].T
-    unary_parent, child = p.unary[unary].T
-    roots = np.flatnonzero(is_root)
+    entries = np.flatnonzero(live[p.first_entry : p.size])
+    entries = entries[reached[p.entry_category[entries]]]
+    by_word = np.column_stack([p.first_entry + entries, number[p.entry_category[entries]]])
     return LiveGrammar(
-        grouped(left, size, right, parent),
-        grouped(parent, size, p.first_binary + binary, left, right),
-        grouped(child, size, unary_parent),
-        grouped(
-            np.append(unary_parent, np.full(len(roots), size)),
-            size + 1,
-            np.append(p.first_unary + unary, FIRST_ROOT + roots),
-            np.append(child, roots),
-        ),
-        Rows(*_live_entries(p.entry_start, p.entry_category, p.first_entry, live, reached)),
+        grouped(left[inner], count, right[inner], parent[inner]),
+        grouped(parent, count, FIRST_ROOT + kept, left, right),
+        Rows(np.searchsorted(entries, p.entry_start).astype(np.uint32), by_word.astype(np.uint32)),
+        np.flatnonzero(reached),
         p.unary_depth,
     )
-
-
-@numba.njit(cache=True, nogil=True)
-def _live_entries(
-    start: np.ndarray, category: np.ndarray, first: int, live: np.ndarray, reached: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    kept_start, rows = np.zeros(len(start), np.uint32), np.empty((len(category), 2), np.uint32)
-    kept = 0
-    for word in range(len(start) - 1):
-        for entry in range(start[word], start[word + 1]):
-            if live[first + entry] and reached[category[entry]]:
-                rows[kept, 0], rows[kept, 1] = first + entry, category[entry]
-                kept += 1
-        kept_start[word + 1] = kept
-    return kept_start, rows[:kept]
 
 
 class Edges(NamedTuple):
@@ -91,128 +84,142 @@ class Edges(NamedTuple):
 
 def find_edges(grammar: LiveGrammar, sentences: Sequence[Int[np.ndarray, "words"]]) -> Edges:
     start = np.cumsum([0, *map(len, sentences)])
-    longest, size = int(np.diff(start).max()), len(grammar.unary_depth)
-    if longest > MAX_WORDS:
+    positions, size = int(np.diff(start).max()) + 1, len(grammar.category)
+    if positions > MAX_WORDS + 1:
         raise ValueError(f"a forest holds sentences of at most {MAX_WORDS} words")
-    words, top = np.concatenate(sentences).astype(np.int32), np.zeros(len(sentences), np.int32)
-    item_at = np.empty((longest, longest + 1, size), np.uint32)
-    capacity = 1 << 23  # memory that is never written costs nothing
+    words, top = np.concatenate(sentences).astype(np.uint32), np.zeros(len(sentences), np.int32)
+    tables = *grammar.by_left, *grammar.by_parent, *grammar.by_word
+    chart = np.empty((positions, 3, size), np.int64)
+    capacity = 1 << 22
     while True:
-        found = Edges(np.empty((capacity, 4), np.int32), np.empty((capacity, 3), np.uint32), top)
-        if items := _find_all(grammar, words, start, item_at, found):
-            return found._replace(items=found.items[: items + 1])
+        lists = np.zeros((4, len(grammar.by_parent.rows) + size + 1), np.int64)
+        item_at = np.zeros((positions, size, positions), np.uint32)
+        items, edges = recycled(capacity, 4), recycled(capacity, 3).view(np.uint32)
+        items[: NO_ITEM + 2] = 0
+        if count := _find_all(*tables, words, start, chart, lists, item_at, items, edges, top):
+            items[1:count, CATEGORY] = grammar.category[items[1:count, CATEGORY]]
+            return Edges(items[: count + 1], edges, top)
         capacity *= 4
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, _nrt=False)
 def _find_all(
-    grammar: LiveGrammar, words: np.ndarray, start: np.ndarray, item_at: np.ndarray, out: Edges
+    left_start: np.ndarray,
+    by_left: np.ndarray,
+    parent_start: np.ndarray,
+    by_parent: np.ndarray,
+    word_start: np.ndarray,
+    by_word: np.ndarray,
+    words: np.ndarray,
+    start: np.ndarray,
+    chart: np.ndarray,
+    lists: np.ndarray,
+    item_at: np.ndarray,
+    items: np.ndarray,
+    edges: np.ndarray,
+    top: np.ndarray,
 ) -> int:
-    """The number of items, or 0 if `out` is too small."""
-    out.items[NO_ITEM] = 0
-    items, edges = start[0] + NO_ITEM + 1, start[0]  # as literals, Numba would compile twice
-    for s in range(len(start) - 1):
-        n = start[s + 1] - start[s]
-        chart = np.zeros((4, n + 1, item_at.shape[2]), np.int64)
-        _recognise(grammar, words[start[s] : start[s + 1]], chart)
-        out.top[s] = items
-        items, edges = _collect(grammar, n, chart, item_at, out, items, edges)
-        if items == 0:
+    """The number of items, or 0 if the arrays are too small."""
+    count = start[0] + NO_ITEM + 1  # as a literal, Numba would compile twice
+    for s in range(len(top)):
+        top[s], sentence = count, words[start[s] : start[s + 1]]
+        _recognise(left_start, by_left, word_start, by_word, sentence, chart, lists)
+        n = len(sentence)
+        count = _collect(parent_start, by_parent, n, chart, lists, item_at, items, edges, count)
+        if count == 0:
             break
-    return items
+    return count
 
 
-@numba.njit(cache=True, nogil=True)
-def _recognise(grammar: LiveGrammar, words: np.ndarray, chart: np.ndarray) -> None:
-    """Bottom-up. Category c spans i to j if bit j of `ends[i, c]`, or bit i of `starts[j, c]`.
+@numba.njit(nogil=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def _recognise(
+    rule_start: np.ndarray,
+    rules: np.ndarray,
+    word_start: np.ndarray,
+    entries: np.ndarray,
+    words: np.ndarray,
+    chart: np.ndarray,
+    lists: np.ndarray,
+) -> None:
+    """Bottom-up. A category is stacked while it has `pending` ends that no rule has tried."""
+    stack, pending, empty = lists[0], lists[1], unsigned(chart.shape[2] - 1)
+    for i in range(unsigned(len(words) + 1)):
+        for c in range(empty):
+            chart[i, ENDS, c] = chart[i, STARTS, c] = chart[i, ENTRY, c] = 0
+        chart[i, ENDS, empty] = chart[i, STARTS, empty] = 1 << i
+        chart[i, ENTRY, empty] = 0
+    for position in range(len(words) - 1, -1, -1):
+        i, count = unsigned(position), 0
+        for e in range(word_start[words[i]], word_start[unsigned(words[i] + 1)]):
+            stack[unsigned(count)] = tag = entries[e, 1]
+            chart[i, ENTRY, tag] = entries[e, 0]
+            chart[i, ENDS, tag] = pending[tag] = 2 << position
+            count += 1
+        while count:
+            count -= 1
+            left = unsigned(stack[unsigned(count)])
+            splits = rest = pending[left]
+            pending[left] = 0
+            while rest:
+                chart[unsigned(trailing_zeros(rest)), STARTS, left] |= 1 << position
+                rest &= rest - 1
+            for r in range(rule_start[left], rule_start[unsigned(left + 1)]):
+                right, parent, rest, ends = rules[r, 0], rules[r, 1], splits, 0
+                while rest:
+                    ends |= chart[unsigned(trailing_zeros(rest)), ENDS, right]
+                    rest &= rest - 1
+                ends &= ~chart[i, ENDS, parent]
+                chart[i, ENDS, parent] |= ends
+                stack[unsigned(count)] = parent
+                count += (ends != 0) & (pending[parent] == 0)
+                pending[parent] |= ends
 
-    `entry[i, c]` is the production by which word i takes c, or 0.
-    """
-    ends, starts, entry = chart[0], chart[1], chart[2]
-    n = len(words)
-    cell, filled = np.empty((n + 1, ends.shape[1]), np.uint32), np.empty(n + 1, np.int64)
-    word_start, entries = grammar.by_word
-    rule_start, rules = grammar.by_left
-    unary_start, unary = grammar.unary_by_child
 
-    def add(i: int, category: int, positions: int) -> None:
-        fresh = positions & ~ends[i, category]
-        ends[i, category] |= fresh
-        while fresh:
-            j = trailing_zeros(fresh)
-            fresh &= fresh - 1
-            starts[j, category] |= 1 << i
-            cell[j, filled[j]] = category
-            filled[j] += 1
-
-    for i in range(n - 1, -1, -1):
-        filled[:] = 0
-        for e in range(word_start[words[i]], word_start[words[i] + 1]):
-            entry[i, entries[e, 1]] = entries[e, 0]
-            add(i, entries[e, 1], 1 << (i + 1))
-        for k in range(i + 1, n + 1):
-            done = 0
-            while done < filled[k]:
-                left = cell[k, done]
-                done += 1
-                for u in range(unary_start[left], unary_start[left + 1]):
-                    add(i, unary[u, 0], 1 << k)
-                for r in range(rule_start[left], rule_start[left + 1]):
-                    add(i, rules[r, 1], ends[k, rules[r, 0]])
-
-
-@numba.njit(cache=True, nogil=True)
+@numba.njit(nogil=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 def _collect(
-    grammar: LiveGrammar,
+    rule_start: np.ndarray,
+    rules: np.ndarray,
     n: int,
     chart: np.ndarray,
+    lists: np.ndarray,
     item_at: np.ndarray,
-    out: Edges,
+    items: np.ndarray,
+    edges: np.ndarray,
     top: int,
-    first_edge: int,
-) -> tuple[int, int]:
-    """Top-down, from item `top`. Returns the new counts of items and edges, or zeros if full."""
-    ends, starts, entry, found = chart[0], chart[1], chart[2], chart[3]
-    items, edges = out.items, out.edges
-    rule_start, rules = grammar.by_parent
-    unary_start, unary = grammar.unary_by_parent
-    room = len(edges) - 2 * (len(rules) * n + len(unary) + 2)
-    count, e = top + 1, first_edge
-
-    def item(i: int, j: int, category: int, count: int) -> tuple[int, int]:
-        if not found[i, category] >> j & 1:
-            found[i, category] |= 1 << j
-            item_at[i, j, category] = count
-            items[count, START], items[count, END], items[count, CATEGORY] = i, j, category
-            count += 1
-        return item_at[i, j, category], count
-
-    items[top, START], items[top, END], items[top, CATEGORY] = 0, n, len(grammar.unary_depth)
-    done = top
+) -> int:
+    """Top-down, from item `top`. Returns the new number of items, or 0 if the arrays are full."""
+    usable, splits, empty = lists[2], lists[3], chart.shape[2] - 1
+    room = len(edges) - 2 * (len(rules) * n + 2)
+    done, count, e = top, top + 1, items[top, FIRST_EDGE] + 0
+    items[top, START], items[top, END], items[top, CATEGORY] = 0, n, empty
     while done < count:
         if max(count, e) > room:
-            return 0, 0
-        i, j, parent = items[done, START], items[done, END], items[done, CATEGORY]
-        items[done, FIRST_EDGE] = e
+            return 0
+        item = items[unsigned(done)]
+        i, j, parent = unsigned(item[START]), unsigned(item[END]), unsigned(item[CATEGORY])
+        item[FIRST_EDGE], entry, found = e, chart[i, ENTRY, parent], 0
         done += 1
-        for u in range(unary_start[parent], unary_start[parent + 1]):
-            if ends[i, unary[u, 1]] >> j & 1:
-                child, count = item(i, j, unary[u, 1], count)
-                edges[e, 0], edges[e, 1], edges[e, 2] = unary[u, 0], child, NO_ITEM
-                e += 1
-        if done == top + 1:
-            continue
-        if j == i + 1 and entry[i, parent]:
-            edges[e, 0], edges[e, 1], edges[e, 2] = entry[i, parent], NO_ITEM, NO_ITEM
+        edge = edges[unsigned(e)]
+        edge[0], edge[1], edge[2] = entry, NO_ITEM, NO_ITEM
+        e += (j - i == 1) & (entry != 0)
+        for r in range(rule_start[parent], rule_start[unsigned(parent + 1)]):
+            both = chart[i, ENDS, rules[r, 1]] & chart[j, STARTS, rules[r, 2]]
+            usable[unsigned(found)], splits[unsigned(found)] = r, both
+            found += both != 0
+        at = 0
+        while at < found:
+            rule, rest = rules[unsigned(usable[unsigned(at)])], splits[unsigned(at)]
+            splits[unsigned(at)] = rest & (rest - 1)
+            at += rest & (rest - 1) == 0
+            k, edge = unsigned(trailing_zeros(rest)), edges[unsigned(e)]
+            edge[0] = rule[0]
+            for side in range(1, 3):
+                first, last = (i, k) if side == 1 else (k, j)
+                child, added = item_at[first, rule[side], last], items[unsigned(count)]
+                added[START], added[END], added[CATEGORY] = first, last, rule[side]
+                is_new = (child < top) & (first != last)  # or else an earlier sentence's
+                edge[side] = item_at[first, rule[side], last] = count if is_new else child
+                count += is_new
             e += 1
-        for r in range(rule_start[parent], rule_start[parent + 1]):
-            splits = ends[i, rules[r, 1]] & starts[j, rules[r, 2]]
-            while splits:
-                k = trailing_zeros(splits)
-                splits &= splits - 1
-                left, count = item(i, k, rules[r, 1], count)
-                right, count = item(k, j, rules[r, 2], count)
-                edges[e, 0], edges[e, 1], edges[e, 2] = rules[r, 0], left, right
-                e += 1
-    items[count, FIRST_EDGE] = e
-    return count, e
+    items[unsigned(count), FIRST_EDGE] = e
+    return count

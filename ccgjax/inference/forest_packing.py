@@ -17,10 +17,11 @@ from ccgjax.inference.forest_edges import (
     Edges,
     LiveGrammar,
     find_edges,
+    unsigned,
 )
+from ccgjax.inference.recycling import recycled
 
 _HEIGHTS = 16  # an item's tree of nodes cannot be taller: FAN_IN ** 16 edges overflow an index
-_ALIGNMENT = 64  # JAX takes an array on this boundary without copying it
 
 
 def build_forest(
@@ -34,80 +35,77 @@ def pack_forest(
     found: Edges, unary_depth: Int[np.ndarray, "categories"], batch_size: int = 0
 ) -> Forest:
     """The size is rounded up to a power of four, so that few shapes are ever compiled."""
+    return jax.device_put(lay_out(found, unary_depth, batch_size)[0])
+
+
+def lay_out(
+    found: Edges, unary_depth: Int[np.ndarray, "categories"], batch_size: int = 0
+) -> tuple[Forest, Int[np.ndarray, "items"]]:
+    """The forest as host arrays, and the node that stands for each item."""
     items, item_edges, top_item = found
-    item_width, choices = items[:-1, END] - items[:-1, START], np.diff(items[:, FIRST_EDGE])
     # Nodes of one level do not depend on each other: width, then unary depth, then height.
-    depth = np.append(unary_depth, unary_depth.max() + 1)
-    level = (item_width * (depth[-1] + 1) + depth[items[:-1, CATEGORY]]) * _HEIGHTS
-    level_nodes = np.zeros(level.max() + _HEIGHTS, np.int64)
-    _count_nodes(level, choices, level_nodes)
+    depth = np.append(unary_depth, unary_depth.max() + 1).astype(np.uint32)
+    longest = int(items[top_item, END].max(initial=0))
+    level_nodes = np.zeros((longest + 1, depth[-1] + 1, _HEIGHTS), np.int64)
+    _count_nodes(items, depth, level_nodes)
     level_blocks = -(-level_nodes // BLOCK)
     blocks = 1 + int(level_blocks.sum())
 
     nodes = BLOCK * 4 ** max(3, ((blocks - 1).bit_length() + 1) // 2)
-    edges, width = _aligned_zeros(nodes, FAN_IN, 3), _aligned_zeros(nodes)
-    next_node = BLOCK * (1 + np.cumsum(level_blocks) - level_blocks)
-    lowest, highest = np.zeros((2, len(level)), np.int32)
-    _place_items(level, choices, item_width, next_node, lowest, highest, edges, width)
+    edges = recycled(nodes, FAN_IN, 3, written=blocks * BLOCK)
+    width = recycled(nodes, written=blocks * BLOCK)
+    next_node = BLOCK * (1 + np.cumsum(level_blocks).reshape(level_nodes.shape) - level_blocks)
+    lowest, highest = np.zeros((2, len(items) - 1), np.uint32)
     highest[NO_ITEM] = NO_CHILD
-    _write_edges(choices, item_edges, lowest, highest, edges.reshape(-1, 3))
-    top = np.pad(highest[top_item], (0, max(batch_size - len(top_item), 0)))
-    return jax.device_put(Forest(edges, width, top, np.int32(blocks)))  # type: ignore[arg-type]
+    slots = edges.reshape(-1, 3)
+    _write_nodes(items, item_edges.view(np.uint32), depth, next_node, lowest, highest, slots, width)
+    top = np.pad(highest[top_item], (0, max(batch_size - len(top_item), 0))).astype(np.int32)
+    return Forest(edges, width, top, np.int32(blocks)), highest  # type: ignore[arg-type]
 
 
-def _aligned_zeros(*shape: int) -> Int[np.ndarray, "..."]:
-    size = int(np.prod(shape))
-    memory = np.zeros(size + _ALIGNMENT, np.int32)
-    skip = -memory.ctypes.data % _ALIGNMENT // memory.itemsize
-    return memory[skip : skip + size].reshape(shape)
+@numba.njit(cache=True, nogil=True, _nrt=False)
+def _count_nodes(items: np.ndarray, depth: np.ndarray, count: np.ndarray) -> None:
+    for item in range(unsigned(len(items) - 1)):
+        row, after = items[item], items[unsigned(item + 1)]
+        levels = count[unsigned(row[END] - row[START]), depth[unsigned(row[CATEGORY])]]
+        nodes, height = (after[FIRST_EDGE] - row[FIRST_EDGE] + FAN_IN - 1) // FAN_IN, 0
+        levels[0] += nodes
+        while nodes > 1:
+            nodes, height = (nodes + FAN_IN - 1) // FAN_IN, height + 1
+            levels[height] += nodes
 
 
-@numba.njit(cache=True, nogil=True)
-def _count_nodes(levels: np.ndarray, choices: np.ndarray, count: np.ndarray) -> None:
-    for item in range(len(levels)):
-        level, below = levels[item], choices[item]
-        while below:
-            nodes = (below + FAN_IN - 1) // FAN_IN
-            count[level] += nodes
-            level, below = level + 1, nodes if nodes > 1 else 0
-
-
-@numba.njit(cache=True, nogil=True)
-def _place_items(
-    levels: np.ndarray,
-    choices: np.ndarray,
-    item_width: np.ndarray,
+@numba.njit(cache=True, nogil=True, _nrt=False)
+def _write_nodes(
+    items: np.ndarray,
+    found: np.ndarray,
+    depth: np.ndarray,
     next_node: np.ndarray,
     lowest: np.ndarray,
     highest: np.ndarray,
-    edges: np.ndarray,
+    slots: np.ndarray,
     width: np.ndarray,
 ) -> None:
-    """Gives each item its tree of nodes, and writes the edges that join them."""
-    for item in range(len(levels)):
-        if choices[item] == 0:
+    """Gives each item its tree of nodes and the edges that join them, and then its own edges."""
+    for item in range(unsigned(len(lowest))):
+        row, after = items[item], items[unsigned(item + 1)]
+        words = row[END] - row[START]
+        nodes, height = (after[FIRST_EDGE] - row[FIRST_EDGE] + FAN_IN - 1) // FAN_IN, 0
+        if nodes == 0:
             continue
-        level, nodes = levels[item], (choices[item] + FAN_IN - 1) // FAN_IN
-        first = lowest[item] = next_node[level]
+        levels = next_node[unsigned(words), depth[unsigned(row[CATEGORY])]]
+        first = lowest[item] = levels[0]
         while nodes > 1:
-            above = next_node[level + 1]
+            above = levels[height + 1]
             for n in range(nodes):
-                width[first + n] = item_width[item]
-                edges[above + n // FAN_IN, n % FAN_IN, LEFT] = first + n
-                edges[above + n // FAN_IN, n % FAN_IN, RIGHT] = NO_CHILD
-            next_node[level] += nodes
-            level, first, nodes = level + 1, above, (nodes + FAN_IN - 1) // FAN_IN
-        next_node[level] += 1
-        highest[item], width[first] = first, item_width[item]
-
-
-@numba.njit(cache=True, nogil=True)
-def _write_edges(
-    choices: np.ndarray, found: np.ndarray, lowest: np.ndarray, highest: np.ndarray, out: np.ndarray
-) -> None:
-    edge = 0
-    for item in range(len(choices)):
-        for slot in range(lowest[item] * FAN_IN, lowest[item] * FAN_IN + choices[item]):
-            out[slot, PRODUCTION] = found[edge, 0]
-            out[slot, LEFT], out[slot, RIGHT] = highest[found[edge, 1]], highest[found[edge, 2]]
-            edge += 1
+                width[unsigned(first + n)], slot = words, slots[unsigned(above * FAN_IN + n)]
+                slot[LEFT], slot[RIGHT] = first + n, NO_CHILD
+            levels[height] += nodes
+            height, first, nodes = height + 1, above, (nodes + FAN_IN - 1) // FAN_IN
+        levels[height] += 1
+        highest[item], width[unsigned(first)] = first, words
+    for item in range(unsigned(len(lowest))):
+        first = items[item, FIRST_EDGE]
+        for e in range(first, items[unsigned(item + 1), FIRST_EDGE]):
+            slot, edge = slots[unsigned(lowest[item] * FAN_IN + e - first)], found[unsigned(e)]
+            slot[PRODUCTION], slot[LEFT], slot[RIGHT] = edge[0], highest[edge[1]], highest[edge[2]]

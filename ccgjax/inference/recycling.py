@@ -1,0 +1,36 @@
+"""Large host arrays whose memory is used again.
+
+Fresh pages from the system cost more than the kernels that fill a forest.
+"""
+
+import math
+import weakref
+from collections import defaultdict, deque
+
+import numpy as np
+from jaxtyping import Int
+
+_ALIGNMENT = 64  # JAX takes an array on this boundary without copying it
+_KEPT = 6  # of each size
+# By size: memory that no array refers to, and how many of its first numbers may not be zero.
+_unused: defaultdict[int, deque[tuple[memoryview, int]]] = defaultdict(lambda: deque(maxlen=_KEPT))
+
+
+def recycled(*shape: int, written: int | None = None) -> Int[np.ndarray, "..."]:
+    """Like `np.empty` for int32, or like `np.zeros` if only the first `written` rows will be set.
+
+    The memory goes back when the array, its views and any JAX array over it are all gone.
+    """
+    size = math.prod(shape)
+    try:
+        memory, dirty = _unused[size].pop()
+    except IndexError:
+        fresh = np.zeros(size + _ALIGNMENT, np.int32)  # pages that are never touched cost nothing
+        skip = -fresh.ctypes.data % _ALIGNMENT // fresh.itemsize
+        memory, dirty = fresh[skip : skip + size].data, 0
+    array = np.frombuffer(memory, np.int32)
+    if written is not None:
+        array[:dirty] = 0
+    dirty = size if written is None else written * math.prod(shape[1:])
+    weakref.finalize(array, _unused[size].append, (memory, dirty))
+    return array.reshape(shape)
