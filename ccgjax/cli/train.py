@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ccgjax.errors import InputError
+from ccgjax.run.common_fields import is_common
 from ccgjax.run.configs import config_names, config_summary, flattened, load_config
 from ccgjax.run.messages import note
 
@@ -44,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"configs:\n{configs}\n\n"
         "--config.FIELD=VALUE sets a field, such as seed, steps, data.labelled, data.raw or\n"
         "data.eval. A data field takes files, folders or globs, comma-separated. With no data\n"
-        "given, a config runs on the bundled sample. The same command again resumes."
+        "given, a config runs on the bundled sample. The same command again resumes.\n"
+        "parallel.devices=N trains on N devices, and 0 on all; profile=true traces a step."
     )
 
 
@@ -58,6 +60,10 @@ def run(args: argparse.Namespace) -> None:
     from ccgjax.run.workdir import Workdir
 
     metrics, folder = train(config, workdir), Workdir(workdir)
+    if config.parallel.host:
+        return
+    if folder.lexicon.is_file():
+        print(folder.lexicon.read_text(encoding="utf-8").rstrip(), end="\n\n")
     print(folder.samples.read_text(encoding="utf-8").partition("\n\n")[0].rstrip(), end="\n\n")
     scores = [name for name in _HEADLINES if name in metrics]
     for name in scores:
@@ -83,6 +89,7 @@ def _overrides(flags: list[str]) -> dict[str, str]:
 def _default_workdir(config: ConfigDict) -> Path:
     """runs/NAME, with a digest of any changes to that config, so that two runs never collide."""
     defaults = flattened(load_config(config.name))
-    changes = {key: value for key, value in flattened(config).items() if value != defaults[key]}
+    fields = flattened(config).items()
+    changes = {key: value for key, value in fields if value != defaults[key] and not is_common(key)}
     digest = hashlib.sha256(json.dumps(changes, sort_keys=True).encode()).hexdigest()
     return Path("runs", f"{config.name}-{digest[:8]}" if changes else config.name)

@@ -77,6 +77,7 @@ class Learner(Protocol[State]):
         gather(state), scatter(state)  # if each host steps only its own sentences' part of the
                                        # state: to the whole state, and back
         any_layout = True  # if its result is the same, bit for bit, on any devices and hosts
+        migrate(leaves)  # the state, from a checkpoint of an earlier version with other leaves
     """
 
     # Facts about the prepared data, for the log and metrics.json.

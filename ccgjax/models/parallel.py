@@ -20,6 +20,7 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import PRNGKeyArray
 
+from ccgjax.models.philox_on_mesh import allow_philox_on_mesh
 from ccgjax.search.prefetch import prefetched
 
 if TYPE_CHECKING:
@@ -47,8 +48,9 @@ class Shards:
     def of(config: ConfigDict) -> Shards:
         if "parallel" not in config:
             return Shards()
-        layout = config.parallel
-        return Shards(layout.devices or jax.local_device_count(), layout.hosts, layout.host)
+        devices, hosts = config.parallel.devices or jax.local_device_count(), config.parallel.hosts
+        # On a TPU, JAX numbers the hosts by their wiring, whatever `parallel.host` says.
+        return Shards(devices, hosts, jax.process_index() if hosts > 1 else 0)
 
     @property
     def count(self) -> int:
@@ -144,17 +146,29 @@ class Shards:
         Every host passes all the rows, whose number is a multiple of `count`. The results lie on
         the whole mesh, until `local` brings them back.
         """
-        if self.count == 1:
-            return work(shared, rows)
-        return self.spread(lambda *given: lax.psum(work(*given), AXIS))(shared, rows)
+        return self.spread(lambda *given: self.all_reduce(work(*given)))(shared, rows)
 
     def fold(self, key: PRNGKeyArray) -> PRNGKeyArray:
         """Inside the `work` of `sum_rows`: a key of this device's own."""
         return key if self.count == 1 else jax.random.fold_in(key, lax.axis_index(AXIS))
 
-    def spread(self, work: Work, results: Any = WHOLE) -> Work:
-        """`shard_map` of `work(shared, rows)` over all hosts."""
-        return _shard_map(work, self.mesh, (WHOLE, SPLIT), results)
+    def spread(self, work: Work) -> Work:
+        """`shard_map` of `work(shared, rows)` over all hosts. Its result is the same on each."""
+        return work if self.count == 1 else _shard_map(work, self.mesh, (WHOLE, SPLIT), WHOLE)
+
+    def all_reduce(self, tree: Tree) -> Tree:
+        """Inside the `work` of `spread`: the sum over all devices."""
+        return tree if self.count == 1 else lax.psum(tree, AXIS)
+
+    def collect(self, tree: Tree) -> Tree:
+        """Inside the `work` of `spread`: every device's arrays, stacked in the devices' order."""
+        if self.count == 1:
+            return jax.tree.map(lambda array: array[None], tree)
+        return lax.all_gather(tree, AXIS)
+
+    def everywhere(self, tree: Tree) -> Tree:
+        """A copy on each device, made once for what many calls share. `local` undoes it."""
+        return tree if self.count == 1 else _replicated(self.mesh)(tree)
 
     def place(self, rows: Tree) -> Tree:
         """This host's rows, as its part of arrays that are split over the whole mesh."""
@@ -181,6 +195,9 @@ class Shards:
             if len(waiting[shape]) == self.devices:
                 yield finished(waiting.pop(shape))
         yield from map(finished, waiting.values())
+
+
+ONE_DEVICE = Shards()
 
 
 def local(tree: Tree) -> Tree:
@@ -213,6 +230,7 @@ def _mesh(devices: int, hosts: tuple[int, ...]) -> Mesh:
 
 
 def _shard_map(work: Work, mesh: Mesh, given: Any, results: Any) -> Work:
+    allow_philox_on_mesh()
     # Unchecked, so that a scan may start from constants and a gradient stays on its device.
     return jax.shard_map(work, mesh=mesh, in_specs=given, out_specs=results, check_vma=False)
 
@@ -237,6 +255,11 @@ def _all_reduce(mesh: Mesh) -> Work:
         return lax.psum(jax.tree.map(lambda array: array[0], rows), AXIS)
 
     return jax.jit(_shard_map(summed, mesh, SPLIT, WHOLE))
+
+
+@cache
+def _replicated(mesh: Mesh) -> Work:
+    return jax.jit(lambda tree: tree, out_shardings=NamedSharding(mesh, WHOLE))
 
 
 def _placed(mesh: Mesh, rows: Tree) -> Tree:

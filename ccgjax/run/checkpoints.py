@@ -10,24 +10,23 @@ import json
 import logging
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import orbax.checkpoint as ocp
 
 from ccgjax.errors import InputError
 from ccgjax.run.files import PARTIAL, NewerFormatError, read_json, write_json, writing
+from ccgjax.run.leaves import as_array, as_leaf, kind_of
 from ccgjax.run.messages import warn
 
 CHECKPOINT_VERSION = 1
 KEPT = 2
 _MANIFEST, _STATE = "manifest.json", "state"
-_KEY = "key:"  # and the name of its generator
 
 
 class Checkpoint(NamedTuple):
@@ -38,8 +37,10 @@ class Checkpoint(NamedTuple):
 
 def save_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
     leaves = jax.tree.leaves(checkpoint.state)
-    arrays = list(map(_as_array, leaves))
-    layout = [(_kind(leaf), a.shape, a.dtype.name) for leaf, a in zip(leaves, arrays, strict=True)]
+    arrays = list(map(as_array, leaves))
+    layout = [
+        (kind_of(leaf), a.shape, a.dtype.name) for leaf, a in zip(leaves, arrays, strict=True)
+    ]
     content = {"leaves": layout, "seconds": checkpoint.seconds, "history": checkpoint.history}
     partial, whole = folder / PARTIAL, folder / str(len(checkpoint.history))
     with writing(whole):
@@ -56,15 +57,23 @@ def save_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
             shutil.rmtree(partial, ignore_errors=True)
 
 
-def latest_checkpoint(folder: Path, template: Any) -> Checkpoint | None:
-    """The newest sound checkpoint, in the tree structure of `template`."""
+def latest_checkpoint(
+    folder: Path, template: Any, migrate: Callable[[list[Any]], Any] | None = None
+) -> Checkpoint | None:
+    """The newest sound checkpoint, in the tree structure of `template`.
+
+    `migrate` makes a state of the leaves that an earlier version stored, if their number differs.
+    """
     structure: Any = jax.tree.structure(template)
     for path in _newest_first(folder):
         if content := _sound_content(path):
-            if structure.num_leaves != len(content["leaves"]):
+            restore = (
+                structure.unflatten if structure.num_leaves == len(content["leaves"]) else migrate
+            )
+            if restore is None:
                 cause = "holds the state of another version of this learner; choose a new --workdir"
                 raise InputError(cause, str(path))
-            state = structure.unflatten(_read_leaves(path / _STATE, content["leaves"]))
+            state = restore(_read_leaves(path / _STATE, content["leaves"]))
             return Checkpoint(state, content["history"], content["seconds"])
         warn(f"{path} is damaged; going back to the checkpoint before it, or to the start")
         with writing(path):
@@ -99,13 +108,16 @@ def _checksum(path: Path, content: dict[str, Any]) -> str:
 
 
 @contextmanager
-def _checkpointer() -> Iterator[ocp.PyTreeCheckpointer]:
+def _checkpointer() -> Iterator[ocp.Checkpointer]:
     """Orbax logs the traceback of each error that it raises, and we report those ourselves."""
+    host = jax.process_index()  # every host has the whole state, so one writes it by itself
+    alone = ocp.options.MultiprocessingOptions(primary_host=host, active_processes={host})
+    handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
     log = logging.getLogger("absl")
     level = log.level
     log.setLevel(logging.CRITICAL)
     try:
-        with ocp.PyTreeCheckpointer() as checkpointer:
+        with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
             yield checkpointer
     finally:
         log.setLevel(level)
@@ -130,29 +142,9 @@ def _read_leaves(path: Path, layout: list[Any]) -> list[Any]:
         with _checkpointer() as checkpointer:
             for index, array in checkpointer.restore(path.resolve(), filled).items():
                 arrays[int(index)] = array
-    return [_as_leaf(kind, array) for (kind, _, _), array in zip(layout, arrays, strict=True)]
+    return [as_leaf(kind, array) for (kind, _, _), array in zip(layout, arrays, strict=True)]
 
 
 def _filled(arrays: list[np.ndarray]) -> dict[str, np.ndarray]:
     """Orbax refuses empty arrays; the manifest has all that there is to know of those."""
     return {str(index): array for index, array in enumerate(arrays) if array.size}
-
-
-def _kind(leaf: Any) -> str:
-    if not isinstance(leaf, jax.Array):
-        return "numpy" if isinstance(leaf, np.ndarray | np.generic) else "python"
-    if jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key):
-        return f"{_KEY}{jax.random.key_impl(leaf)}"
-    return "jax"
-
-
-def _as_array(leaf: Any) -> np.ndarray:
-    return np.asarray(jax.random.key_data(leaf) if _kind(leaf).startswith(_KEY) else leaf)
-
-
-def _as_leaf(kind: str, array: np.ndarray) -> Any:
-    if kind.startswith(_KEY):
-        return jax.random.wrap_key_data(jnp.asarray(array), impl=kind.removeprefix(_KEY))
-    if kind == "jax":
-        return jnp.asarray(array)
-    return np.array(array) if kind == "numpy" else np.asarray(array).item()

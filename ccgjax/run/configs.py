@@ -24,8 +24,18 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # The wheel carries the checkout's configs/ inside the package.
 FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 
+# Fields whose default is not how ccgjax behaved before it had them, and the value that is.
+ADDED_FIELDS: dict[str, dict[str, Any]] = {"encoder": {"model.head_size": 0}}
+
 _FIXED = ("name", "learner")
-_RANGES = {"seed": (0, 2**32 - 1), "steps": (0, math.inf), "batch_size": (1, math.inf)}
+_RANGES = {
+    "seed": (0, 2**32 - 1),
+    "steps": (0, math.inf),
+    "batch_size": (1, math.inf),
+    "parallel.devices": (0, 256),
+    "parallel.hosts": (1, math.inf),
+    "parallel.host": (0, math.inf),
+}
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
 _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
@@ -84,6 +94,8 @@ def _from_file(path: Path) -> ConfigDict:
     if name not in config_names():
         raise _unknown_config(str(name), str(path))
     config = _bundled(name)
+    if "learner" in fields:  # a whole config, so what it lacks is newer than it
+        fields = ADDED_FIELDS.get(name, {}) | fields
     for field, value in fields.items():
         _assign(config, field, value, f"{path}: {field}")
     return config

@@ -1,31 +1,53 @@
 """JAX's settings, and the facts about the machine that a run records."""
 
+from __future__ import annotations
+
 import os
 import platform
 import sys
 import warnings
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 
-from ccgjax.run.versions import LIBRARIES, installed_version
+from ccgjax.models.parallel import Shards
+from ccgjax.run.configs import flattened
+from ccgjax.run.versions import LIBRARIES, installed_version, source_digest
 
-_DETERMINISTIC_GPU = "--xla_gpu_deterministic_ops"
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
+LAYOUT = ("parallel.devices", "parallel.hosts")
+# Those of JAX's settings that change numbers.
+_JAX_FLAGS = (
+    "jax_default_matmul_precision",
+    "jax_default_prng_impl",
+    "jax_disable_jit",
+    "jax_enable_x64",
+    "jax_threefry_partitionable",
+)
 _CPU_THREADS = "PJRT_NPROC"
 
 
 def configure_jax() -> None:
     """Call it before the first array is made: XLA reads its flags once."""
-    flags = os.environ.get("XLA_FLAGS", "")
-    if _DETERMINISTIC_GPU not in flags:
-        os.environ["XLA_FLAGS"] = f"{flags} {_DETERMINISTIC_GPU}=true".strip()
+    add_xla_flag("--xla_gpu_deterministic_ops", "true")
     jax.config.update("jax_default_matmul_precision", "highest")
     if jax.config.values["jax_compilation_cache_dir"] is None and (folder := _cache_folder()):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     # An entry that cannot be read or written is compiled again, which is no news to the user.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+def add_xla_flag(name: str, value: str) -> None:
+    """Unless the user has set it."""
+    flags = os.environ.get("XLA_FLAGS", "")
+    if name not in flags:
+        os.environ["XLA_FLAGS"] = f"{flags} {name}={value}".strip()
 
 
 def limit_cpu_threads(threads: int) -> None:
@@ -36,14 +58,29 @@ def limit_cpu_threads(threads: int) -> None:
     os.environ.setdefault(_CPU_THREADS, str(threads))
 
 
-def describe_environment() -> dict[str, Any]:
+def describe_environment(config: ConfigDict) -> dict[str, Any]:
+    shards = Shards.of(config)
     return {
         "versions": {"python": platform.python_version()}
         | {name: installed_version(name) for name in LIBRARIES},
+        "source": source_digest(),
         "platform": f"{platform.system()} {platform.machine()}",
-        "devices": [f"{device.platform}: {device.device_kind}" for device in jax.devices()],
+        "processor": _processor(),
+        "devices": sorted({f"{d.platform}: {d.device_kind}" for d in jax.local_devices()}),
+        "parallel": {"devices": shards.devices, "hosts": shards.hosts},
         "xla_flags": os.environ.get("XLA_FLAGS", ""),
+        "jax_flags": {name: str(jax.config.values.get(name)) for name in _JAX_FLAGS},
         "cpu_threads": os.environ.get(_CPU_THREADS, "all"),
+    }
+
+
+def environment_changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> dict[str, str]:
+    """In words, by dotted name. What an earlier version did not record is not a change."""
+    before, after = flattened(then), flattened(now)
+    return {
+        name: f"{name} was {before[name]!r} and is {value!r}"
+        for name, value in after.items()
+        if before.get(name, value) != value
     }
 
 
@@ -56,6 +93,15 @@ def peak_memory() -> dict[str, float]:
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
     return {"peak_memory_mb": round(peak / 1e6)}
+
+
+def _processor() -> str:
+    """XLA compiles for its instruction set, which can change the last bit of a float."""
+    with suppress(OSError), Path("/proc/cpuinfo").open(encoding="utf-8") as lines:
+        for line in lines:
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor()
 
 
 def _cache_folder() -> Path | None:

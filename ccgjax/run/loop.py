@@ -1,20 +1,24 @@
-"""The one training loop: steps, progress and checkpoints, for any learner."""
+"""The one training loop: steps, progress and checkpoints, for any learner on any hosts."""
+
+from __future__ import annotations
 
 import math
-import os
-import signal
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any
 
 import jax
 
 from ccgjax.models.interface import Learner
 from ccgjax.run.checkpoints import Checkpoint, latest_checkpoint, save_checkpoint
+from ccgjax.run.hosts import Hosts
+from ccgjax.run.leaves import packed, unpacked
 from ccgjax.run.messages import note, progress, warn
+from ccgjax.run.signals import deferred_signals
 from ccgjax.run.workdir import Workdir
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
 
 SECONDS_BETWEEN_CHECKPOINTS = 30.0
 # Where saving is slow, checkpoints are spaced so as to take at most this share of the time.
@@ -22,85 +26,77 @@ CHECKPOINT_SHARE = 0.02
 
 
 def run_steps(
-    learner: Learner[Any], seed: int, steps: int, workdir: Workdir, started: float
+    learner: Learner[Any], config: ConfigDict, workdir: Workdir, hosts: Hosts, started: float
 ) -> Checkpoint:
     """Trains from the last checkpoint to the end. `started` is when this process began the run.
 
     `init` takes `fold_in(key(seed), 0)`, and the steps are numbered from 1.
     """
-    seed_key = jax.random.key(seed)
-    state = learner.init(jax.random.fold_in(seed_key, 0))
-    history: list[dict[str, float]] = []
-    if resumed := latest_checkpoint(workdir.checkpoints, state):
-        state, history, started = resumed.state, resumed.history, started - resumed.seconds
+    seed_key, steps = jax.random.key(config.seed), config.steps
+    gather = getattr(learner, "gather", lambda state: state)
+    state, history, earlier = _start(learner, jax.random.fold_in(seed_key, 0), workdir, hosts)
+    started -= earlier
+    if history:
         note(f"Resuming after step {len(history)} of {steps}.")
-    del resumed  # or the state that it holds would stay in memory
-    workdir.write_history(history)
-
-    def ended() -> bool:
-        return len(history) >= steps or bool(history and history[-1].get("converged"))
-
     saved, due = len(history), time.monotonic() + SECONDS_BETWEEN_CHECKPOINTS
+    # The first step of a process is mostly compilation.
+    traced = min(len(history) + 2, steps) if config.profile and hosts.is_first else None
 
     def save() -> None:
         nonlocal saved, due
-        began = time.monotonic()
-        if saved < len(history):
-            save_checkpoint(workdir.checkpoints, Checkpoint(state, history, began - started))
+        began, whole = time.monotonic(), gather(state)
+        with hosts.together():
+            if hosts.is_first:
+                save_checkpoint(workdir.checkpoints, Checkpoint(whole, history, began - started))
         cost = time.monotonic() - began
         saved, due = len(history), began + max(SECONDS_BETWEEN_CHECKPOINTS, cost / CHECKPOINT_SHARE)
 
-    with _deferred_signals() as signals, progress(len(history), steps) as show:
-        while not ended() and not signals:
+    with deferred_signals() as signals, progress(len(history), steps) as show:
+        while True:
+            ended = len(history) >= steps or bool(history and history[-1].get("converged"))
+            # The first host's word counts, but a signal to any host stops them all.
+            views = hosts.share([ended, time.monotonic() >= due, list(signals)])
+            ended, is_due, _ = views[0]
+            heard = [number for *_, numbers in views for number in numbers]
+            if (ended or heard or is_due) and saved < len(history):
+                save()
+                continue
+            if ended or heard:
+                signals.extend(heard)
+                break
             step, began = len(history) + 1, time.monotonic()
             key = jax.random.fold_in(seed_key, step)
-            state, info = jax.block_until_ready(learner.step(key, state))
+            with jax.profiler.trace(workdir.profile) if step == traced else nullcontext():
+                state, info = jax.block_until_ready(learner.step(key, state))
             diagnostics = {name: float(value) for name, value in info.items()}
             history.append({"step": step, "seconds": time.monotonic() - began} | diagnostics)
-            workdir.append_history(history[-1])
+            with hosts.together():
+                if hosts.is_first:
+                    workdir.journal.append(history[-1])
             _warn_of_new_nans(history)
             show(step, history[-1]["seconds"], diagnostics)
-            if time.monotonic() >= due:
-                save()
-        save()
         if signals:
             note(f"Stopped after step {len(history)}. The same command resumes.")
     if len(history) < steps:
         note(f"Converged after step {len(history)}.")
-    return Checkpoint(state, history, time.monotonic() - started)
+    return Checkpoint(gather(state), history, time.monotonic() - started)
 
 
-@contextmanager
-def _deferred_signals() -> Iterator[list[int]]:
-    """Lists Ctrl-C or SIGTERM and holds it back until the block ends. A second one is not held."""
-    received: list[int] = []
-    handlers = {}
-    if threading.current_thread() is threading.main_thread():
-        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    handlers = {
-        n: handler for n, handler in handlers.items() if handler not in (None, signal.SIG_IGN)
-    }
-
-    def release() -> None:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-
-    def hold(number: int, _: object) -> None:
-        received.append(number)
-        release()
-        # Not print: the signal may have come in the middle of another write to the stream.
-        with suppress(OSError):
-            os.write(2, b"\nStopping when this step is saved. Ctrl-C again stops at once.\n")
-
-    for number in handlers:
-        signal.signal(number, hold)
-    try:
-        yield received
-    finally:
-        release()
-    if received:
-        signal.raise_signal(received[0])
-        raise KeyboardInterrupt  # a caller's own handler returned, but training is not complete
+def _start(learner: Learner[Any], key: jax.Array, workdir: Workdir, hosts: Hosts) -> Checkpoint:
+    """The last checkpoint, which the first host sends to the others, or else the initial state."""
+    initial, found = learner.init(key), None
+    with hosts.together():
+        if hosts.is_first:
+            migrate = getattr(learner, "migrate", None)
+            found = latest_checkpoint(workdir.checkpoints, initial, migrate)
+            workdir.journal.begin(found.history if found else [])
+    if not (done := hosts.share(found and found[1:])[0]):
+        return Checkpoint(initial, [], 0.0)
+    leaves = jax.tree.leaves(found and found.state)
+    if hosts.count > 1:
+        leaves = unpacked(hosts.broadcast(packed(leaves)))
+    state = jax.tree.unflatten(jax.tree.structure(initial), leaves)
+    return Checkpoint(learner.scatter(state) if hasattr(learner, "scatter") else state, *done)
 
 
 def _warn_of_new_nans(history: list[dict[str, float]]) -> None:

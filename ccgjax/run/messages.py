@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import timedelta
 
 SECONDS_BETWEEN_LINES = 10.0
@@ -13,8 +14,21 @@ STEPS_IN_ESTIMATE = 9
 ShowStep = Callable[[int, float, Mapping[str, float]], None]
 
 
+_is_silent = ContextVar("is_silent", default=False)
+
+
+@contextmanager
+def silenced(is_silent: bool) -> Iterator[None]:
+    token = _is_silent.set(is_silent)
+    try:
+        yield
+    finally:
+        _is_silent.reset(token)
+
+
 def note(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    if not _is_silent.get():
+        print(text, file=sys.stderr, flush=True)
 
 
 def warn(text: str) -> None:
@@ -41,7 +55,7 @@ def progress(done: int, steps: int) -> Iterator[ShowStep]:
             parts.append(f"{timedelta(seconds=round(pace * (steps - step)))} left")
         return "  ".join(parts + [f"{name} {shown(value)}" for name, value in diagnostics.items()])
 
-    if sys.stderr.isatty():
+    if sys.stderr.isatty() and not _is_silent.get():
         from rich import console
         from rich import progress as bars
 

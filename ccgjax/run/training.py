@@ -2,141 +2,128 @@
 
 from __future__ import annotations
 
+import copy
 import importlib
-import io
-import math
-import statistics
 import sys
+import tempfile
 import time
-from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from ccgjax.corpus.sentence import Sentence
-from ccgjax.corpus.writing import write_sentences
-from ccgjax.evaluation.scores import score
 from ccgjax.models.interface import Model
-from ccgjax.run.data import Data, Sources, data_hashes, prepare_data, read_sources, uses_sample
-from ccgjax.run.environment import (
-    configure_jax,
-    describe_environment,
-    limit_cpu_threads,
-    peak_memory,
-)
-from ccgjax.run.files import read_json, write_json, write_text
-from ccgjax.run.loaded import LoadedModel, can_parse
+from ccgjax.run.cluster import check_agreement, joined
+from ccgjax.run.common_fields import is_common
+from ccgjax.run.configs import flattened
+from ccgjax.run.data import Sources, data_hashes, prepare_data, read_sources, uses_sample
+from ccgjax.run.environment import configure_jax, describe_environment
+from ccgjax.run.files import read_json, replacing
+from ccgjax.run.hosts import Hosts
+from ccgjax.run.ingredients import ingredient_hashes
 from ccgjax.run.loop import run_steps
 from ccgjax.run.messages import note, shown
-from ccgjax.run.report import render_report
-from ccgjax.run.storage import load_model, save_model
+from ccgjax.run.results import write_results
+from ccgjax.run.storage import ARRAYS, DESCRIPTION, save_model
 from ccgjax.run.teachers import plan_teachers, trained_teachers
-from ccgjax.run.workdir import Workdir
+from ccgjax.run.workdir import Workdir, defining_fields
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
-SAMPLES = 5
-SAMPLE_WORDS = 7  # about what a terminal is wide enough for
-
 
 def train(config: ConfigDict, workdir: str | Path) -> dict[str, Any]:
-    """Trains, or resumes, the run of a config from `load_config`. Returns its metrics."""
+    """Trains, or resumes, the run of a config from `load_config`.
+
+    Returns its metrics, on the first host.
+    """
     started = time.monotonic()
     configure_jax()
     folder = Workdir(workdir)
-    sources = read_sources(config)
-    hashes = data_hashes(sources)
-    folder.check(config, hashes)
-    if folder.is_finished():
-        note(f"{folder.path} holds this run, finished.")
-    else:
-        with folder.locked():
-            folder.check(config, hashes)  # another process may have come and gone
-            _train(config, sources, hashes, folder, started)
-    return read_json(folder.metrics)
+    with joined(config, getattr(_module(config), "CPU_THREADS", 0)) as hosts, ExitStack() as stack:
+        with hosts.together():
+            earlier = folder.earlier_defaults(config) if hosts.is_first else {}
+            sources = read_sources(config)
+            hashes = data_hashes(sources) | ingredient_hashes(config)
+        config = copy.deepcopy(config)
+        config.update_from_flattened_dict(hosts.share(earlier)[0])
+        contents = {f"the content of {name}": digest for name, digest in hashes.items()}
+        check_agreement(hosts, defining_fields(config) | contents)
+        is_finished = False
+        with hosts.together():
+            if hosts.is_first:
+                folder.check(config, hashes)
+                if not (is_finished := folder.is_finished()):
+                    stack.enter_context(folder.locked())
+                    folder.check(config, hashes)  # another process may have come and gone
+        if hosts.share(is_finished)[0]:
+            note(f"{folder.path} holds this run, finished.")
+        else:
+            _train(config, sources, hashes, folder, hosts, started)
+    return read_json(folder.metrics) if hosts.is_first else {}
+
+
+def _module(config: ConfigDict) -> ModuleType:
+    return importlib.import_module(f"ccgjax.models.{config.learner}.learner")
 
 
 def _train(
-    config: ConfigDict, sources: Sources, hashes: dict[str, str], folder: Workdir, started: float
+    config: ConfigDict,
+    sources: Sources,
+    hashes: dict[str, str],
+    folder: Workdir,
+    hosts: Hosts,
+    started: float,
 ) -> None:
+    def claim(any_layout: bool = False) -> None:
+        with hosts.together():
+            if hosts.is_first:
+                folder.claim(config, hashes, describe_environment(config), any_layout)
+
     if sys.stderr.isatty():  # a log needs no sign of life, and an error should stand alone there
         note("Preparing the data.")
-    data = prepare_data(sources)
-    module = importlib.import_module(f"ccgjax.models.{config.learner}.learner")
-    if threads := getattr(module, "CPU_THREADS", 0):
-        limit_cpu_threads(threads)
+    with hosts.together():
+        data, plan = prepare_data(sources), plan_teachers(config)
     corpora = data.corpora
-    if plan := plan_teachers(config):
-        module.check_config(config)  # before the teachers' long training
-        folder.claim(config, hashes, describe_environment())
-        corpora = replace(corpora, teachers=trained_teachers(plan, folder.teachers, train))
-    learner = module.prepare(config, corpora)
+    if plan:
+        _module(config).check_config(config)  # before the teachers' long training
+        claim()
+        corpora = replace(corpora, teachers=_teachers(plan, config, folder, hosts))
+    learner = _module(config).prepare(config, corpora)
     facts = ", ".join(f"{name} {shown(value)}" for name, value in learner.statistics.items())
     if uses_sample(config):
         note("No data given: using the bundled sample, which is small and model-labelled.")
     note(f"Training {config.name} in {folder.path}: {facts}")
-    folder.claim(config, hashes, describe_environment())
-    state, history, seconds = run_steps(learner, config.seed, config.steps, folder, started)
-    trained = time.monotonic()
+    claim(getattr(learner, "any_layout", False))
+    state, history, seconds = run_steps(learner, config, folder, hosts, started)
+    started = time.monotonic() - seconds
 
-    fingerprint = save_model(learner.finalize(state).store(), folder.path)
-    measures = data.statistics | learner.statistics | _summary(history)
-    del learner, state  # decoding needs the memory
-    # The scores are those of the stored model, just as `parse` and `tag` will load it.
-    model = load_model(folder.path)
-    scores, predicted = _evaluate(model, data)
-    samples = _samples(predicted)
-    seconds += time.monotonic() - trained
-    measures = scores | measures | {"seconds": seconds} | peak_memory()
-    metrics = _json_numbers(measures) | {"fingerprint": fingerprint}
-    write_text(folder.samples, "\n\n".join(map(_as_text, samples)) + "\n")
-    report = render_report(
-        config, metrics, history, samples, model=model, gold=data.evaluation, predicted=predicted
-    )
-    write_text(folder.report, report)
-    write_json(folder.metrics, metrics)
+    stored, statistics = learner.finalize(state).store(), learner.statistics
+    del learner, state, corpora, plan  # decoding needs the memory
+    if hosts.is_first:
+        fingerprint = save_model(stored, folder.path)
+        del stored
+        write_results(config, folder, data, statistics, history, fingerprint, started)
 
 
-def _evaluate(model: Model, data: Data) -> tuple[dict[str, float], list[Sentence]]:
-    """The scores and the analyses: of a few training sentences, if there are no others."""
-    predict = LoadedModel(model).parse if can_parse(model) else LoadedModel(model).tag
-    if not data.evaluation:
-        return {}, predict(_samples([*data.corpora.raw, *data.corpora.labelled]))
-    note(f"Scoring {len(data.evaluation)} sentences.")
-    predicted = predict(data.evaluation)
-    scores = score(data.evaluation, predicted)
-    if report := getattr(model, "report", None):
-        scores |= report([sentence for sentence in data.evaluation if sentence.supertags])
-    return scores, predicted
+def _teachers(
+    plan: list[ConfigDict | Model], student: ConfigDict, folder: Workdir, hosts: Hosts
+) -> list[Model]:
+    """They train on the student's devices. The hosts need not share a disk."""
 
+    def train_teacher(config: ConfigDict, path: Path) -> None:
+        common = {field: value for field, value in flattened(student).items() if is_common(field)}
+        config.update_from_flattened_dict(common)
+        train(config, path)
+        for file in (path / DESCRIPTION, path / ARRAYS) if hosts.count > 1 else ():
+            content = hosts.broadcast(file.read_bytes() if hosts.is_first else b"")
+            if not hosts.is_first:
+                path.mkdir(exist_ok=True)
+                with replacing(file) as received:
+                    received.write(content)
 
-def _samples(sentences: Sequence[Sentence]) -> list[Sentence]:
-    """Chosen by length, never by accuracy; fallbacks, which show little of a model, come last."""
-    chosen = sorted(sentences, key=lambda sentence: abs(len(sentence.words) - SAMPLE_WORDS))
-    return sorted(chosen[:SAMPLES], key=lambda sentence: bool(sentence.fallback))
-
-
-def _as_text(sentence: Sentence) -> str:
-    out = io.StringIO()
-    write_sentences([sentence], "deriv" if sentence.derivation else "stagged", out)
-    return out.getvalue().strip("\n")
-
-
-def _summary(history: Sequence[dict[str, float]]) -> dict[str, float]:
-    summary = {
-        f"mean_{name}": statistics.fmean(record[name] for record in history if name in record)
-        for name in dict.fromkeys(name for record in history for name in record)
-        if name not in ("step", "seconds", "converged")
-    }
-    pace = statistics.median([record["seconds"] for record in history] or [0.0])
-    return summary | {"steps": len(history), "seconds_per_step": pace}
-
-
-def _json_numbers(values: dict[str, float]) -> dict[str, Any]:
-    """Plain numbers, without the NaNs and infinities that JSON cannot hold."""
-    return {
-        name: value if isinstance(value, int) else float(value)
-        for name, value in values.items()
-        if math.isfinite(value)
-    }
+    if hosts.is_first:
+        return trained_teachers(plan, folder.teachers, train_teacher)
+    with tempfile.TemporaryDirectory() as scratch:
+        return trained_teachers(plan, Path(scratch), train_teacher)

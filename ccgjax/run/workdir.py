@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import json
-import math
-from collections.abc import Iterator, Mapping, Sequence
+import shutil
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,9 +12,11 @@ import filelock
 
 from ccgjax.errors import InputError
 from ccgjax.run.common_fields import is_common
-from ccgjax.run.configs import CONFIG_VERSION, flattened, load_config
+from ccgjax.run.configs import ADDED_FIELDS, CONFIG_VERSION, flattened, load_config
 from ccgjax.run.data import DATA_FIELDS
-from ccgjax.run.files import PARTIAL, read_json, write_json, write_text, writing
+from ccgjax.run.environment import LAYOUT, environment_changes
+from ccgjax.run.files import PARTIAL, read_json, write_json, writing
+from ccgjax.run.journal import Journal
 from ccgjax.run.messages import warn
 from ccgjax.run.storage import ARRAYS, DESCRIPTION
 
@@ -34,7 +35,9 @@ class Workdir:
         self.config = self.path / "config.json"
         self.checkpoints = self.path / "checkpoints"
         self.teachers = self.path / "teachers"
-        self.history = self.path / "metrics.jsonl"
+        self.journal = Journal(self.path)
+        self.profile = self.path / "profile"
+        self.lexicon = self.path / "lexicon.txt"
         self.report = self.path / "report.html"
         self.samples = self.path / "samples.txt"
         self.metrics = self.path / "metrics.json"
@@ -45,22 +48,39 @@ class Workdir:
         results = self.report, self.samples, self.metrics
         return all(path.is_file() for path in (self.record, *model, *results))
 
+    def read_record(self) -> dict[str, Any]:
+        record = read_json(self.record, RECORD_VERSION)
+        if not isinstance(record.get("data"), dict):
+            raise self._foreign()
+        environments = record.setdefault("environments", [])
+        if not isinstance(environments, list) or not all(isinstance(e, dict) for e in environments):
+            raise InputError(
+                "damaged: its environments are not a list of objects", str(self.record)
+            )
+        return record
+
+    def earlier_defaults(self, config: ConfigDict) -> dict[str, Any]:
+        """For a run that began before some fields existed: what its command meant then."""
+        added = ADDED_FIELDS.get(config.name)
+        if not (added and self.record.is_file() and self.config.is_file()):
+            return {}
+        stored, given = flattened(read_json(self.config, CONFIG_VERSION)), flattened(config)
+        defaults = flattened(load_config(config.name))
+        return {
+            field: value
+            for field, value in added.items()
+            if field not in stored and given[field] in (defaults[field], value)
+        }
+
     def check(self, config: ConfigDict, hashes: Mapping[str, str]) -> None:
         """Refuses a folder that holds anything but this very run."""
         if not self.record.is_file():
             return self._check_empty()
-        record = read_json(self.record, RECORD_VERSION)
-        if not isinstance(record.get("data"), dict):
-            raise self._foreign()
-        differences = []
+        record, differences = self.read_record(), []
         # The record is written first, so a run that was killed just then has no config.
         if self.config.is_file() or self._holds_work():
             differences = _config_differences(load_config(self.config), config)
-        differences += [
-            f"data.{field} has other sentences"
-            for field in DATA_FIELDS
-            if record["data"].get(field) != hashes.get(field)
-        ]
+        differences += data_differences(record["data"], hashes)
         if differences:
             cause = f"holds a different run: {'; '.join(differences)}. Choose a new --workdir"
             raise InputError(cause, str(self.path))
@@ -89,28 +109,25 @@ class Workdir:
             lock.release()
 
     def claim(
-        self, config: ConfigDict, hashes: Mapping[str, str], environment: dict[str, Any]
+        self,
+        config: ConfigDict,
+        hashes: Mapping[str, str],
+        environment: dict[str, Any],
+        any_layout: bool,
     ) -> None:
         """Records the run, or for one that is resumed, any change in its surroundings."""
-        earlier = []
-        if self.record.is_file():
-            earlier = read_json(self.record, RECORD_VERSION).get("environments", [])
+        earlier = self.read_record()["environments"] if self.record.is_file() else []
         if earlier[-1:] != [environment]:
-            if earlier:
-                warn(
-                    "library versions, devices or flags have changed since this run began, so it "
-                    f"may not match an unbroken one bit for bit; {self.record} lists them"
-                )
+            changes = environment_changes(earlier[-1], environment) if earlier else {}
+            harmless = (*LAYOUT, "xla_flags") if any_layout and changes.keys() & LAYOUT else ()
+            if named := [text for name, text in changes.items() if name not in harmless]:
+                warn(f"this run may not match an unbroken one bit for bit: {'; '.join(named)}")
             record = {"data": hashes, "environments": [*earlier, environment]}
-            write_json(self.record, record, RECORD_VERSION)
-        write_json(self.config, config.to_dict(), CONFIG_VERSION)
-
-    def write_history(self, history: Sequence[Mapping[str, float]]) -> None:
-        write_text(self.history, "".join(map(_json_line, history)))
-
-    def append_history(self, record: Mapping[str, float]) -> None:
-        with writing(self.history), self.history.open("a", encoding="utf-8") as file:
-            file.write(_json_line(record))
+            write_json(self.record, record | {"folder": str(Path.cwd())}, RECORD_VERSION)
+        if not self.earlier_defaults(config):  # or the same command would no longer mean this run
+            stored = config.to_dict()
+            stored["parallel"]["coordinator"] = ""  # an address outlives no job
+            write_json(self.config, stored, CONFIG_VERSION)
 
     def _holds_work(self) -> bool:
         results = self.path / DESCRIPTION, self.teachers
@@ -132,25 +149,36 @@ class Workdir:
         if self.record.exists():
             if self.checkpoints.exists():
                 self.checkpoints.rmdir()
-            for path in self.history, self.config, self.record:
+            shutil.rmtree(self.profile, ignore_errors=True)
+            for path in self.journal.lines, self.journal.events, self.config, self.record:
                 path.unlink(missing_ok=True)
         if remove_folder:
             self._lock.unlink()
             self.path.rmdir()
 
 
-def _config_differences(stored: ConfigDict, given: ConfigDict) -> list[str]:
-    there, here = flattened(stored), flattened(given)
-    # Data is told apart by its content, not by its path.
+def defining_fields(config: ConfigDict) -> dict[str, Any]:
+    """Those that say which run this is. Data is told apart by its content, not by its path."""
     paths = {f"data.{field}" for field in DATA_FIELDS}
-    fields = ["name"] if there["name"] != here["name"] else sorted((there | here).keys() - paths)
+    fields = flattened(config).items()
+    return {field: value for field, value in fields if field not in paths and not is_common(field)}
+
+
+def data_differences(stored: Mapping[str, str], given: Mapping[str, str]) -> list[str]:
+    """The first release hashed sentences only, so other files count where both have a hash."""
+    others = sorted(stored.keys() & given.keys() - set(DATA_FIELDS))
     return [
-        f"{field} is {there.get(field)!r} there and {here.get(field)!r} here"
-        for field in fields
-        if there.get(field) != here.get(field) and not is_common(field)
+        f"data.{name} has other sentences" if name in DATA_FIELDS else f"{name} has other content"
+        for name in (*DATA_FIELDS, *others)
+        if stored.get(name) != given.get(name)
     ]
 
 
-def _json_line(record: Mapping[str, float]) -> str:
-    """JSON has no NaN or infinity."""
-    return json.dumps({k: v if math.isfinite(v) else None for k, v in record.items()}) + "\n"
+def _config_differences(stored: ConfigDict, given: ConfigDict) -> list[str]:
+    there, here = defining_fields(stored), defining_fields(given)
+    fields = ["name"] if there["name"] != here["name"] else sorted(there | here)
+    return [
+        f"{field} is {there.get(field)!r} there and {here.get(field)!r} here"
+        for field in fields
+        if there.get(field) != here.get(field)
+    ]

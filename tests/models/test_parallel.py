@@ -3,6 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from ccgjax.inference.keys import philox_key
 from ccgjax.models.parallel import Shards, local
 
 LAYOUTS = [Shards(1), Shards(2), Shards(4)]
@@ -41,6 +42,15 @@ def test_sum_rows_gives_the_gradient_of_the_whole_batch(shards):
     found = local(jax.jit(lambda *given: shards.sum_rows(gradient, *given))(weights, rows))
     np.testing.assert_allclose(found, rows.T @ rows @ weights)
     assert len(found.devices()) == 1
+
+
+def philox_bits(key, number):
+    return jax.random.bits(jax.random.fold_in(philox_key(key), number), (50,))
+
+
+def test_philox_draws_the_same_bits_on_a_mesh():
+    one, four = (Shards(n).map(philox_bits, jax.random.key(1), np.int32, range(5)) for n in (1, 4))
+    np.testing.assert_array_equal(one, four)
 
 
 def test_the_hosts_own_every_item_once():

@@ -1,0 +1,117 @@
+"""Starts JAX on the devices and hosts that a config asks for. Nothing is ever detected."""
+
+from __future__ import annotations
+
+import atexit
+import os
+import re
+import signal
+import socket
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from ccgjax.errors import InputError
+from ccgjax.models.parallel import Shards, local
+from ccgjax.run.environment import add_xla_flag, limit_cpu_threads
+from ccgjax.run.hosts import Hosts, SharedError
+from ccgjax.run.messages import note, silenced
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
+_COORDINATOR = "--config.parallel.coordinator"
+_LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
+# The other hosts wait at their exit while the first scores the model.
+_SECONDS_TO_SCORE = 7 * 24 * 3600
+_SECONDS_TO_LEAVE = 20
+
+
+@contextmanager
+def joined(config: ConfigDict, cpu_threads: int) -> Iterator[Hosts]:
+    """Has to come before the first array. Inside it, only the first host writes messages."""
+    layout = config.parallel
+    if layout.host >= layout.hosts:
+        cause = f"must be below parallel.hosts, which is {layout.hosts}, got {layout.host}"
+        raise InputError(cause, "--config.parallel.host")
+    if layout.coordinator and layout.hosts == 1:
+        raise InputError("needs --config.parallel.hosts of 2 or more", _COORDINATOR)
+    if cpu_threads:
+        limit_cpu_threads(cpu_threads)
+    if layout.devices > max(1, jax.config.values["jax_num_cpu_devices"]):
+        with suppress(RuntimeError):  # JAX has started, with whatever devices it has
+            jax.config.update("jax_num_cpu_devices", layout.devices)
+    hosts = Hosts(layout.hosts, layout.host)
+    if hosts.count > 1:
+        _connect(layout.coordinator, hosts)
+    try:
+        with silenced(not hosts.is_first):
+            _check_devices(config, hosts)
+            yield hosts
+    except BaseException as error:
+        # JAX would wait at its exit for the other hosts, which may be waiting for this one.
+        if hosts.count > 1 and not isinstance(error, SharedError):
+            atexit.register(signal.alarm, _SECONDS_TO_LEAVE)
+        raise
+
+
+def check_agreement(hosts: Hosts, facts: Mapping[str, Any]) -> None:
+    """Refuses hosts that were given different runs."""
+    first, *others = hosts.share(facts)
+    for number, other in enumerate(others, 1):
+        if names := sorted(name for name in first | other if first.get(name) != other.get(name)):
+            raise SharedError(f"differs from host 0 in {', '.join(names)}", f"host {number}")
+
+
+def _connect(address: str, hosts: Hosts) -> None:
+    found = re.fullmatch(r"([\w.-]+|\[[\w:.]+\]):(\d{1,5})", address, re.ASCII)
+    if not found or not 0 < int(found[2]) < 2**16:
+        raise InputError(f"expected the ADDRESS:PORT of host 0, got {address!r}", _COORDINATOR)
+    if jax.distributed.is_initialized():
+        return
+    if hosts.is_first:
+        _check_port(found[1], int(found[2]))
+    # Hosts compile different batch shapes, so none may wait for another's tuning of a kernel.
+    add_xla_flag("--xla_gpu_shard_autotuning", "false")
+    # That service would take SIGTERM away from the training loop.
+    jax.config.update("jax_enable_preemption_service", False)
+    os.environ.setdefault("no_grpc_proxy", found[1].strip("[]"))
+    jax.config.update("jax_check_proxy_envs", False)
+    note(f"Host {hosts.number} of {hosts.count} is waiting for the others at {address}.")
+    jax.distributed.initialize(
+        address,
+        hosts.count,
+        hosts.number,
+        cluster_detection_method="deactivate",
+        coordinator_bind_address=address if found[1] in _LOOPBACK else None,
+        shutdown_timeout_seconds=_SECONDS_TO_SCORE,
+    )
+
+
+def _check_port(name: str, port: int) -> None:
+    """JAX crashes on a port that is taken."""
+    family = socket.AF_INET6 if name.startswith("[") else socket.AF_INET
+    try:
+        interface = name.strip("[]") if name in _LOOPBACK else ""
+        socket.create_server((interface, port), family=family).close()
+    except OSError as error:
+        cause = f"cannot listen on port {port}: {os.strerror(error.errno or 0)}"
+        raise InputError(cause, _COORDINATOR) from error
+
+
+def _check_devices(config: ConfigDict, hosts: Hosts) -> None:
+    shards = Shards.of(config)
+    with hosts.together():
+        if shards.devices > jax.local_device_count():
+            found = f"{jax.local_device_count()} ({jax.default_backend()})"
+            raise InputError(
+                f"is {shards.devices}, and JAX finds {found}", "--config.parallel.devices"
+            )
+    check_agreement(hosts, {"parallel.devices": shards.devices})
+    if hosts.count > 1:
+        # A new group of devices waits only briefly for its members, and now they are all here.
+        shards.total(np.int32(0))
+        local(jax.jit(lambda: shards.sum_rows(lambda _, rows: rows, 0, np.ones(shards.count)))())
