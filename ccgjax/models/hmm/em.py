@@ -1,5 +1,7 @@
 """Maximum-likelihood training by forward-backward EM."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -8,20 +10,39 @@ from jaxtyping import Array, Float
 from ccgjax.inference.chain import posterior
 from ccgjax.inference.chain_lattice import Lattice
 from ccgjax.models.hmm.parameters import Tables, TableTags, add_marginals, as_chain, normalised
+from ccgjax.models.parallel import ONE_DEVICE, Shards, local
 
 # Expected counts are floats, whose sum depends on their grouping, so the grouping is fixed.
 BATCH_SIZE = 2048
 
 
-@jax.jit
-def step(hmm: Tables, batches: Lattice, tags: TableTags) -> tuple[Tables, Float[Array, ""]]:
+def step(
+    hmm: Tables, batches: Lattice, tags: TableTags, shards: Shards = ONE_DEVICE
+) -> tuple[Tables, Float[Array, ""]]:
     """One iteration over stacked `batches`, and the log-likelihood of `hmm` before it."""
+    counts, log_likelihood = local(_expected_counts(hmm, batches, shards))
+    return normalised(counts, tags), log_likelihood
 
-    def add_batch(counts: Tables, lattice: Lattice) -> tuple[Tables, Array]:
-        found = posterior(*as_chain(hmm, lattice))
-        emissions = add_marginals(counts.emissions, found.marginals, lattice)
-        transitions = counts.transitions + found.transition_counts
-        return Tables(transitions, emissions), found.log_scales.sum()
 
-    counts, log_likelihoods = lax.scan(add_batch, jax.tree.map(jnp.zeros_like, hmm), batches)
-    return normalised(counts, tags), log_likelihoods.sum()
+@partial(jax.jit, static_argnames="shards")
+def _expected_counts(
+    hmm: Tables, batches: Lattice, shards: Shards
+) -> tuple[Tables, Float[Array, ""]]:
+    """Every device adds all batches' counts in one order, which an all-reduce would not keep."""
+
+    def on_device(hmm: Tables, own: Lattice) -> tuple[Tables, Array]:
+        zero = jax.tree.map(jnp.zeros_like, hmm)
+
+        def add_round(totals: tuple[Tables, Array], lattice: Lattice) -> tuple[tuple, None]:
+            found = posterior(*as_chain(hmm, lattice))
+            emissions = add_marginals(zero.emissions, found.marginals, lattice)
+            counts = Tables(found.transition_counts, emissions), found.log_scales.sum()
+            return lax.scan(_add, totals, shards.collect(counts))
+
+        return lax.scan(add_round, (zero, jnp.float32(0)), own)[0]
+
+    return shards.spread(on_device)(hmm, batches)
+
+
+def _add(totals: tuple, counts: tuple) -> tuple[tuple, None]:
+    return jax.tree.map(jnp.add, totals, counts), None

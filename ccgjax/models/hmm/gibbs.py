@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -21,6 +22,7 @@ from ccgjax.models.hmm.parameters import (
     normalised,
     zero_counts,
 )
+from ccgjax.models.parallel import ONE_DEVICE, Shards, local
 
 
 class Hyper(NamedTuple):
@@ -39,19 +41,24 @@ def init(means: Tables) -> State:
     return State(means, jax.tree.map(jnp.zeros_like, means), jnp.int32(0))
 
 
-@jax.jit
 def step(
-    key: PRNGKeyArray, state: State, batches: Lattice, hyper: Hyper
+    key: PRNGKeyArray, state: State, batches: Lattice, hyper: Hyper, shards: Shards = ONE_DEVICE
 ) -> tuple[State, Float[Array, ""]]:
-    """One sweep over stacked `batches`, and the log-likelihood of the parameters that it used."""
+    """One sweep over stacked `batches`, and the log-likelihood of the parameters that it used.
+
+    The two halves are compiled apart, so that the draw is the same program on any layout.
+    """
     tag_key, parameter_key = jax.random.split(key)
-    counts, log_likelihood = sample_counts(tag_key, state.hmm, batches)
+    counts, log_likelihood = local(sample_counts(tag_key, state.hmm, batches, shards))
+    return _advance(parameter_key, state, counts, hyper), log_likelihood
+
+
+@jax.jit
+def _advance(key: PRNGKeyArray, state: State, counts: Tables, hyper: Hyper) -> State:
     is_pooled = state.sweeps >= hyper.burn_in
     pooled = jax.tree.map(lambda total, new: total + is_pooled * new, state.pooled, counts)
-    hmm = draw_parameters(
-        parameter_key, jax.tree.map(jnp.add, hyper.concentrations, counts), hyper.tags
-    )
-    return State(hmm, pooled, state.sweeps + 1), log_likelihood
+    hmm = draw_parameters(key, jax.tree.map(jnp.add, hyper.concentrations, counts), hyper.tags)
+    return State(hmm, pooled, state.sweeps + 1)
 
 
 @jax.jit
@@ -62,15 +69,21 @@ def finalize(state: State, hyper: Hyper) -> Tables:
     return normalised(weights, hyper.tags)
 
 
+@partial(jax.jit, static_argnames="shards")
 def sample_counts(
-    key: PRNGKeyArray, hmm: Tables, batches: Lattice
+    key: PRNGKeyArray, hmm: Tables, batches: Lattice, shards: Shards = ONE_DEVICE
 ) -> tuple[Tables, Float[Array, ""]]:
-    def add_batch(counts: Tables, lattice: Lattice) -> tuple[Tables, Array]:
-        paths, log_scales = sample_paths(key, *as_chain(hmm, lattice))
-        return add_paths(counts, paths, lattice), log_scales.sum()
+    def on_device(shared: tuple[PRNGKeyArray, Tables], own: Lattice) -> tuple[Tables, Array]:
+        key, hmm = shared
 
-    counts, log_likelihoods = lax.scan(add_batch, zero_counts(hmm), batches)
-    return counts, log_likelihoods.sum()
+        def add_batch(counts: Tables, lattice: Lattice) -> tuple[Tables, Array]:
+            paths, log_scales = sample_paths(key, *as_chain(hmm, lattice))
+            return add_paths(counts, paths, lattice), log_scales.sum()
+
+        counts, log_likelihoods = lax.scan(add_batch, zero_counts(hmm), own)
+        return counts, log_likelihoods.sum()
+
+    return shards.sum_rows(on_device, (key, hmm), batches)
 
 
 def draw_parameters(key: PRNGKeyArray, alpha: Tables, tags: TableTags) -> Tables:

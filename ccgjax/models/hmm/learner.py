@@ -13,24 +13,17 @@ from jaxtyping import PRNGKeyArray
 from ccgjax.corpus.sentence import Sentence, first_tokens
 from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.errors import InputError
-from ccgjax.inference.chain import best_paths
-from ccgjax.inference.chain_lattice import Lattice, by_sentence, lay_out_batches
+from ccgjax.inference.chain_lattice import by_sentence
 from ccgjax.models.dictionary_estimates import word_counts
 from ccgjax.models.hmm import em, gibbs, memm
+from ccgjax.models.hmm.batches import best_tagging, deal, place
 from ccgjax.models.hmm.model import HmmTagger
-from ccgjax.models.hmm.parameters import (
-    Tables,
-    add_paths,
-    as_chain,
-    constant,
-    for_new_text,
-    normalised,
-    zero_counts,
-)
+from ccgjax.models.hmm.parameters import Tables, constant, for_new_text, normalised
 from ccgjax.models.hmm.priors import prior_means
 from ccgjax.models.hmm.settings import FIELD_RULES
 from ccgjax.models.hmm.vocabulary import Vocabulary
 from ccgjax.models.interface import Corpora
+from ccgjax.models.parallel import Shards, local
 from ccgjax.models.settings import check_fields
 
 if TYPE_CHECKING:
@@ -61,20 +54,18 @@ def prepare(config: ConfigDict, corpora: Corpora) -> EmLearner | GibbsLearner:
 
 
 class _Learner:
+    any_layout = True
+
     def __init__(
-        self,
-        config: ConfigDict,
-        dictionary: TagDictionary,
-        raw: Sequence[Sentence],
-        batch_size: int,
+        self, config: ConfigDict, dictionary: TagDictionary, raw: Sequence[Sentence], batches: int
     ) -> None:
-        self.config, self.raw = config, raw
+        self.config, self.raw, self.shards = config, raw, Shards.of(config)
         self.vocabulary = Vocabulary(dictionary, word_counts(raw))
         self.statistics = _statistics(self.vocabulary, raw)
         self.means = prior_means(config.prior, self.vocabulary, raw)
         self.tags = jnp.asarray(self.vocabulary.table.tags)
-        lattices = lay_out_batches(self.vocabulary.encode(raw), self.vocabulary.table, batch_size)
-        self.batches = jax.tree.map(lambda *arrays: jnp.asarray(np.stack(arrays)), *lattices)
+        self.dealt = deal(len(raw), batches, self.shards)
+        self.batches = place(raw, self.vocabulary, self.dealt, self.shards)
 
     def _diagnostics(self, log_likelihood: jax.Array) -> dict[str, float]:
         return {"log_likelihood_per_token": float(log_likelihood) / self.statistics["raw_tokens"]}
@@ -83,13 +74,14 @@ class _Learner:
         """The last step (§5): tag the raw text, smooth, and train the MEMM."""
         settings, last = self.config.memm, None
         if settings.epochs:
-            counts, _ = _viterbi(hmm, self.batches)
+            counts, _ = local(best_tagging(hmm, self.batches, self.shards))
             smoothed = jax.tree.map(jnp.add, counts, constant(settings.smoothing, hmm, self.tags))
-            _, batches = _viterbi(normalised(smoothed, self.tags), self.batches)
+            _, batches = best_tagging(normalised(smoothed, self.tags), self.batches, self.shards)
             paths = [np.empty(0)] * len(self.raw)
-            for at, batch in enumerate(np.asarray(batches)):
-                lengths = [len(sentence.words) for sentence in self.raw[at :: len(batches)]]
-                paths[at :: len(batches)] = by_sentence(batch, lengths)
+            for numbers, batch in zip(self.dealt, np.asarray(batches), strict=True):
+                lengths = [len(self.raw[at].words) for at in numbers]
+                for at, path in zip(numbers, by_sentence(batch, lengths), strict=True):
+                    paths[at] = path
             num_tags = len(self.vocabulary.tags)
             last = memm.fit(self.raw, paths, num_tags, settings.epochs, self.config.seed)
         hmm = for_new_text(hmm, self.tags, self.vocabulary.row_words)
@@ -100,13 +92,13 @@ class EmLearner(_Learner):
     def __init__(
         self, config: ConfigDict, dictionary: TagDictionary, raw: Sequence[Sentence]
     ) -> None:
-        super().__init__(config, dictionary, raw, em.BATCH_SIZE)
+        super().__init__(config, dictionary, raw, -(-len(raw) // em.BATCH_SIZE))
 
     def init(self, key: PRNGKeyArray) -> Tables:
         return self.means
 
     def step(self, key: PRNGKeyArray, state: Tables) -> tuple[Tables, dict[str, float]]:
-        state, log_likelihood = em.step(state, self.batches, self.tags)
+        state, log_likelihood = em.step(state, self.batches, self.tags, self.shards)
         return state, self._diagnostics(log_likelihood)
 
     def finalize(self, state: Tables) -> HmmTagger:
@@ -117,7 +109,9 @@ class GibbsLearner(_Learner):
     def __init__(
         self, config: ConfigDict, dictionary: TagDictionary, raw: Sequence[Sentence]
     ) -> None:
-        super().__init__(config, dictionary, raw, config.batch_size)
+        devices = Shards.of(config).count
+        rounds = -(-len(raw) // (devices * config.batch_size))
+        super().__init__(config, dictionary, raw, rounds * devices)
         concentrations = Tables(
             config.alpha.transition * self.means.transitions,
             jax.tree.map(lambda means: config.alpha.emission * means, self.means.emissions),
@@ -129,22 +123,11 @@ class GibbsLearner(_Learner):
         return gibbs.init(self.means)
 
     def step(self, key: PRNGKeyArray, state: gibbs.State) -> tuple[gibbs.State, dict[str, float]]:
-        state, log_likelihood = gibbs.step(key, state, self.batches, self.hyper)
+        state, log_likelihood = gibbs.step(key, state, self.batches, self.hyper, self.shards)
         return state, self._diagnostics(log_likelihood)
 
     def finalize(self, state: gibbs.State) -> HmmTagger:
         return self._tagger(gibbs.finalize(state, self.hyper))
-
-
-@jax.jit
-def _viterbi(hmm: Tables, batches: Lattice) -> tuple[Tables, jax.Array]:
-    """The counts of the best tagging, and each batch's tags."""
-
-    def add_batch(counts: Tables, lattice: Lattice) -> tuple[Tables, jax.Array]:
-        paths = best_paths(*as_chain(hmm, lattice))
-        return add_paths(counts, paths, lattice), paths
-
-    return jax.lax.scan(add_batch, zero_counts(hmm), batches)
 
 
 def _statistics(vocabulary: Vocabulary, raw: Sequence[Sentence]) -> dict[str, float]:

@@ -11,7 +11,8 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from ccgjax.corpus.features.encoded import Encoded
+from ccgjax.corpus.features.encoded import NONE, Encoded
+from ccgjax.models.parallel import ONE_DEVICE, Shards, local
 from ccgjax.models.taggers.batches import WIDTHS, Batch, Layout, gather
 from ccgjax.models.taggers.labeller import Labeller
 from ccgjax.models.taggers.network import Network, Parameters
@@ -63,23 +64,27 @@ def run_epoch(
     layouts: list[Layout],
     optimiser: str,
     schedule: Schedule,
+    shards: Shards = ONE_DEVICE,
 ) -> tuple[Progress, float]:
     """Returns the summed loss too."""
     progress = jax.tree.map(jnp.copy, progress)  # the updates reuse its memory
+    progress, fixed, labels = shards.everywhere((progress, labeller.fixed, labels))
     losses = []
     for done, layout in enumerate(layouts):
-        data = labeller.fixed, gather(encoded, layout), labels
+        data = fixed, gather(encoded, layout), labels
         progress, loss = update(
-            labeller.network, optimiser, key, progress, *data, schedule, done / len(layouts)
+            labeller.network, optimiser, shards, key, progress, *data, schedule, done / len(layouts)
         )
         losses.append(loss)
+    progress = local(progress)
     return progress._replace(epochs=progress.epochs + 1), float(np.sum(jax.device_get(losses)))
 
 
-@partial(jax.jit, static_argnames=("network", "optimiser"), donate_argnames="progress")
+@partial(jax.jit, static_argnames=("network", "optimiser", "shards"), donate_argnames="progress")
 def update(
     network: Network,
     optimiser: str,
+    shards: Shards,
     key: PRNGKeyArray,
     progress: Progress,
     fixed: dict[str, Array],
@@ -90,11 +95,16 @@ def update(
 ) -> tuple[Progress, Float[Array, ""]]:
     updates = progress.updates + 1
 
-    def batch_loss(parameters: Parameters) -> Array:
-        dropout = jax.random.fold_in(key, updates)
-        return word_losses(network, parameters, fixed, batch, labels, dropout).sum()
+    def on_device(shared: tuple, rows: Batch) -> tuple[Array, Parameters]:
+        parameters, fixed, labels, dropout = shared
 
-    loss, gradient = jax.value_and_grad(batch_loss)(progress.parameters)
+        def loss(parameters: Parameters) -> Array:
+            return word_losses(network, parameters, fixed, rows, labels, shards.fold(dropout)).sum()
+
+        return jax.value_and_grad(loss)(parameters)
+
+    shared = progress.parameters, fixed, labels, jax.random.fold_in(key, updates)
+    loss, gradient = shards.sum_rows(on_device, shared, _padded(batch, shards.count))
     clip = optax.clip_by_global_norm(GRADIENT_NORM_LIMIT * batch.word.size)
     gradient, _ = clip.update(gradient, optax.EmptyState())
     direction, moments = OPTIMISERS[optimiser].update(gradient, progress.moments)
@@ -104,6 +114,17 @@ def update(
     share = (AVERAGING_POWER + 1) / (AVERAGING_POWER + updates)
     averaged = optax.incremental_update(parameters, progress.averaged, share)
     return Progress(parameters, averaged, moments, updates, progress.epochs), loss
+
+
+def _padded(batch: Batch, devices: int) -> Batch:
+    """With empty rows, until every device has as many."""
+    if not (spare := -len(batch.word) % devices):
+        return batch
+
+    def extended(part: Array, value: int) -> Array:
+        return jnp.concatenate([part, jnp.full((spare, *part.shape[1:]), value, part.dtype)])
+
+    return Batch(*map(extended, batch, (0, NONE, NONE)))
 
 
 def host_generator(key: PRNGKeyArray) -> np.random.Generator:

@@ -15,6 +15,7 @@ from ccgjax.corpus.features.encoded import NONE
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.models.interface import Corpora
+from ccgjax.models.parallel import Shards
 from ccgjax.models.parsing.grammar import Grammar
 from ccgjax.models.taggers import epochs
 from ccgjax.models.taggers.architectures import build
@@ -92,7 +93,7 @@ class TaggerLearner:
         dev: list[Sentence],
         ratio: float,
     ) -> None:
-        self.config = config
+        self.config, self.shards = config, Shards.of(config)
         self.schedule = epochs.Schedule(*(config.optimiser[f] for f in epochs.Schedule._fields))
         key = jax.random.key(config.seed)
         self.model, sentences = untrained_tagger(key, config, [*labelled, *agreed])
@@ -126,7 +127,7 @@ class TaggerLearner:
         layouts = self._layouts(epochs.host_generator(key))
         data = self.model.labeller, self.encoded, self.labels, layouts
         progress, loss = epochs.run_epoch(
-            key, state.progress, *data, self.config.optimiser.name, self.schedule
+            key, state.progress, *data, self.config.optimiser.name, self.schedule, self.shards
         )
         if not np.isfinite(loss):
             raise InputError("training diverged; lower it", "--config.optimiser.learning_rate")
