@@ -1,10 +1,12 @@
 """`ccgjax parse`."""
 
 import argparse
+from collections import Counter
 
 from ccgjax.cli.prediction import add_prediction_arguments, open_model, write_predictions
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.models.parsing.options import DECODERS, DEFAULTS, Options
+from ccgjax.run.messages import note
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,15 +30,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="use only the rules seen in training (default: if the treebank was large enough)",
     )
+    search.add_argument(
+        "--budget",
+        type=int,
+        metavar="STEPS",
+        help="for a `penalty` model: settle for the best parse so far after this many search steps",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
-    options = Options(decoder=args.decoder, nbest=args.nbest, seen_rules=args.seen_rules)
+    options = Options(args.decoder, args.nbest, args.seen_rules, budget=args.budget)
     model = open_model(args)
+    certified: Counter[bool] = Counter()
 
     def predict(batch: list[Sentence]) -> list[list[Sentence]]:
-        if options == DEFAULTS:
+        if options == DEFAULTS and not model.certifies:
             return [[sentence] for sentence in model.parse(batch)]
-        return [[parse.sentence for parse in parses] for parses in model.search(batch, options)]
+        found = model.search(batch, options)
+        certified.update(parses[0].certified for parses in found)
+        return [[parse.sentence for parse in parses] for parses in found]
 
     write_predictions(args, predict, args.format or "auto", is_nbest=options.nbest > 1)
+    if model.certifies:
+        note(f"{certified[True]} of {certified.total()} parses were certified to be the best.")

@@ -23,6 +23,7 @@ class LoadedModel:
 
     def __init__(self, model: Model) -> None:
         self._model = model
+        self.certifies: bool = getattr(model, "certifies", False)
 
     def parse(self, sentences: Sentences) -> list[Sentence]:
         """Sentences with `derivation`, `supertags` and `heads`."""
