@@ -34,6 +34,8 @@ def run_tagger(tagger: str, corpus: str, data: Path, root: Path) -> Metrics:
     training, evaluation, raw = CORPORA[corpus]
     labelled = ",".join(str(data / file) for file in training)
     run = Run(tagger, {"data.labelled": labelled, "data.eval": data / evaluation})
+    if tagger == "encoder":  # like the others, it learns from categories alone
+        run = Run(tagger, {**run.overrides, "model.head_size": 0})
     if tagger == TRI_TRAINED:
         for teacher in TEACHERS:
             run_tagger(teacher, corpus, data, root)
