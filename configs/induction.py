@@ -8,12 +8,12 @@ def get_config() -> ConfigDict:
         {
             "learner": "induction",
             "seed": 0,
-            "steps": 40,
+            "steps": 10,
             "data": {
                 "raw": "",
                 "eval": "",
                 "raw_tokens": 0,
-                "max_length": 15,
+                "max_length": 20,
                 "punctuation": False,
             },
             # Universal tags, then those of the Penn Treebank.
@@ -27,7 +27,7 @@ def get_config() -> ConfigDict:
                 "function_words": "ADP AUX CCONJ CONJ DET PART SCONJ CC DT IN MD PDT POS RP TO",
             },
             "grammar": {"rounds": 3, "composition": "verbal"},
-            "em": {"least_count": 1e-4, "tolerance": 1e-4, "smoothing": 1e-3},
+            "em": {"size_penalty": 2.0, "least_count": 1e-4, "tolerance": 1e-4, "smoothing": 1e-3},
             "dependencies": "auto",
         }
     )

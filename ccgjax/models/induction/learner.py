@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from ccgjax.errors import InputError
+from ccgjax.grammar.category import atoms
 from ccgjax.inference.forest_edges import live_grammar
 from ccgjax.inference.forest_packing import build_forest
 from ccgjax.models.induction import em
@@ -69,8 +70,11 @@ class InductionLearner:
         }
 
     def init(self, key: PRNGKeyArray) -> State:
-        weights = em.uniform(self.outcomes)
-        return State(weights, jnp.asarray(np.zeros_like(weights)), jnp.float32(-np.inf))
+        """Uniform distributions, with each lexical entry discounted by its category's size."""
+        weights = np.array(em.uniform(self.outcomes))
+        sizes = [len(atoms(category)) for categories in self.lexicon for category in categories]
+        weights[-len(sizes) :] -= self.config.em.size_penalty * np.float32(sizes)
+        return State(*map(jnp.asarray, (weights, np.zeros_like(weights), np.float32(-np.inf))))
 
     def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
         found = self.expectations(state.weights)
@@ -78,7 +82,7 @@ class InductionLearner:
         # Forests shrink as productions die out, which makes the later iterations cheap.
         live = counts > self.config.em.least_count
         live[0] = True
-        weights = np.where(live, em.maximise(found.counts, self.outcomes), -np.inf)
+        weights = np.where(live, em.maximise(counts * live, self.outcomes), -np.inf)
         per_token = np.float32(found.log_likelihood) / np.float32(found.tokens)
         info = {
             "log_likelihood_per_token": float(per_token),

@@ -79,7 +79,8 @@ class InducedParser:
 
     def score(self, gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> dict[str, float]:
         """Only heads can be compared: a treebank's categories have other atoms."""
-        marks = [[tag.is_punctuation for tag in self.tagset.read(s)] for s in gold]
+        coarse = replace(self.tagset, granularity="coarse")
+        marks = [[tag.is_punctuation for tag in coarse.read(sentence)] for sentence in gold]
         return attachment_scores(gold, predicted, marks)
 
     def lexicon(self) -> dict[str, dict[str, float]]:

@@ -12,6 +12,7 @@ FIELD_RULES: dict[str, Rule] = {
     "tags.granularity": one_of(*GRANULARITIES),
     "grammar.rounds": ("from 1 to 10", lambda value: 1 <= value <= 10),
     "grammar.composition": one_of(*COMPOSITIONS),
+    "em.size_penalty": ("from 0 to 10", lambda value: 0 <= value <= 10),
     "em.least_count": ("from 0 to 0.01", lambda value: 0 <= value <= 0.01),
     "em.tolerance": COUNT,
     "em.smoothing": PSEUDO_COUNT,
