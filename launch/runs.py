@@ -26,11 +26,14 @@ class Run:
     overrides: Mapping[str, object] = field(default_factory=dict)  # by dotted field
 
 
+def command(run: Run, workdir: Path) -> list[str]:
+    fields = [f"--config.{name}={value}" for name, value in run.overrides.items()]
+    return [*CCGJAX, "train", f"--config={run.config}", f"--workdir={workdir}", *fields]
+
+
 def train(run: Run, workdir: Path) -> Metrics:
     """`ccgjax train` itself skips a finished run, resumes another, and refuses a changed one."""
-    command = [*CCGJAX, "train", f"--config={run.config}", f"--workdir={workdir}"]
-    command += [f"--config.{name}={value}" for name, value in run.overrides.items()]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command(run, workdir), stdout=subprocess.DEVNULL)
     try:
         status = process.wait()
     except KeyboardInterrupt:

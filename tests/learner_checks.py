@@ -32,11 +32,8 @@ def assert_lowers(call, *owners):
     def checked(function, *args, **kwargs):
         is_inner = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves((args, kwargs)))
         if not is_inner and function not in lowered:
-            lowered[function] = name = getattr(function, "__name__", "work")
-            # `export` itself refuses a host callback.
-            exported = jax.export.export(function, platforms=["tpu", "cuda"])(*args, **kwargs)
-            found = re.search(r"[<x]f64>|custom_call @\w*callback", exported.mlir_module())
-            assert not found, f"{name} has {found[0]}"
+            lowered[function] = getattr(function, "__name__", "work")
+            assert_exports(function, *args, **kwargs)
         return function(*args, **kwargs)
 
     modules = [module for name, module in sys.modules.items() if name.startswith("ccgjax.")]
@@ -51,6 +48,13 @@ def assert_lowers(call, *owners):
         call()
     assert lowered, "no jitted function was called"
     return list(lowered.values())
+
+
+def assert_exports(function, *args, **kwargs):
+    """`export` itself refuses a host callback."""
+    exported = jax.export.export(function, platforms=["tpu", "cuda"])(*args, **kwargs)
+    found = re.search(r"[<x]f64>|custom_call @\w*callback", exported.mlir_module())
+    assert not found, f"{function} has {found[0]}"
 
 
 def assert_resumes(config, corpora, folder, resumed_config=None):

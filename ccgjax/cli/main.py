@@ -5,12 +5,12 @@ import importlib
 import io
 import logging
 import os
-import signal
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from ccgjax.errors import InputError
+from ccgjax.cli.interrupts import INTERRUPTED, quiet_interrupts
+from ccgjax.errors import InputError, suggestion
 
 # A module is imported only when its command is chosen, so that `--help` is quick.
 COMMANDS = {
@@ -19,13 +19,26 @@ COMMANDS = {
     "tag": ("tag", "give each word a supertag"),
     "eval": ("evaluate", "score predictions against gold sentences"),
     "convert": ("convert", "write a corpus in another format; turn UD trees into derivations"),
+    "reproduce": ("reproduce", "run a finished run again, and say whether the bits match"),
 }
-BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 128 + signal.SIGINT, 141
+BAD_INPUT, CLOSED_PIPE = 2, 141
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see `{self.prog} --help`)")
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices is not None and value not in action.choices:
+            hint = suggestion(str(value), map(str, action.choices))
+            raise argparse.ArgumentError(action, f"invalid choice: {value!r}; {hint}")
+
+    def refuse(self, unknown: list[str]) -> NoReturn:
+        message = f"unrecognized arguments: {' '.join(unknown)}"
+        if flags := [word.partition("=")[0] for word in unknown if word.startswith("--")]:
+            known = [name for name in self._option_string_actions if name.startswith("--")]
+            message += "; " + suggestion(flags[0], known)
+        self.error(message)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -34,11 +47,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
     try:
-        _run(list(sys.argv[1:] if argv is None else argv))
-        sys.stdout.flush()
+        with quiet_interrupts():
+            _run(list(sys.argv[1:] if argv is None else argv))
+            sys.stdout.flush()
     except InputError as error:
         return _refuse(str(error))
     except KeyboardInterrupt:
+        _drop_output()  # the rest of a pipeline has had the Ctrl-C too
         return INTERRUPTED
     except BrokenPipeError:
         _drop_output()
@@ -66,12 +81,12 @@ def _run(argv: list[str]) -> None:
         if argv[:1] == [name]:
             module = importlib.import_module(f"ccgjax.cli.{module_name}")
             module.add_arguments(command)
-            command.set_defaults(run=module.run, refuse=command.error)
+            command.set_defaults(run=module.run, refuse=command.refuse)
     args, unknown = parser.parse_known_args(argv)
     if "overrides" in args:  # the flags of `train` depend on its config
         args.overrides = unknown
     elif unknown:
-        getattr(args, "refuse", parser.error)(f"unrecognized arguments: {' '.join(unknown)}")
+        getattr(args, "refuse", parser.refuse)(unknown)
     if args.version:
         from ccgjax.run.versions import installed_version
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import difflib
 import hashlib
 import json
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ccgjax.errors import InputError
+from ccgjax.errors import InputError, suggestion
 from ccgjax.run.common_fields import is_common
 from ccgjax.run.configs import config_names, config_summary, flattened, load_config
 from ccgjax.run.messages import note
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
 _OVERRIDE = "--config."
-_HEADLINES = (
+HEADLINES = (
     "dependency_accuracy",
     "supertag_accuracy",
     "labelled_f1",
@@ -51,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    config = load_config(args.config, _overrides(args.overrides))
+    config = load_config(args.config, parse_overrides(args.overrides))
     if args.workdir == "":
         raise InputError("needs a folder", "--workdir")
     workdir = args.workdir or _default_workdir(config)
@@ -65,7 +66,7 @@ def run(args: argparse.Namespace) -> None:
     if folder.lexicon.is_file():
         print(folder.lexicon.read_text(encoding="utf-8").rstrip(), end="\n\n")
     print(folder.samples.read_text(encoding="utf-8").partition("\n\n")[0].rstrip(), end="\n\n")
-    scores = [name for name in _HEADLINES if name in metrics]
+    scores = [name for name in HEADLINES if name in metrics]
     for name in scores:
         print(f"{name.replace('_', ' '):<21}{metrics[name]:5.1f}", flush=True)
     if not scores:
@@ -73,12 +74,14 @@ def run(args: argparse.Namespace) -> None:
     note(f"The report is {folder.report}. Use the model with --model {shlex.quote(str(workdir))}")
 
 
-def _overrides(flags: list[str]) -> dict[str, str]:
+def parse_overrides(flags: list[str]) -> dict[str, str]:
     overrides, rest = {}, iter(flags)
     for flag in rest:
         if not flag.startswith(_OVERRIDE):
-            cause = "unrecognized argument; a config's field is set by --config.FIELD=VALUE"
-            raise InputError(cause, flag)
+            name, hint = flag.partition("=")[0], "a config's field is set by --config.FIELD=VALUE"
+            if near := difflib.get_close_matches(name, ["--config", "--workdir"], cutoff=0.8):
+                hint = suggestion(name, near)
+            raise InputError(f"unrecognized argument; {hint}", flag)
         field, equals, value = flag.removeprefix(_OVERRIDE).partition("=")
         if not equals and (value := next(rest, "--")).startswith("--"):
             raise InputError("needs a value", flag)

@@ -4,6 +4,7 @@ A config's `learner` field names a package under `ccgjax.models` whose `learner.
 
     prepare(config: ConfigDict, corpora: Corpora) -> Learner
     CPU_THREADS: int  # optional: the size of XLA's thread pool
+    check_config(config), check_data(config, corpora)  # called before any teachers are trained
 
 and a stored model's `kind` names one whose `model.py` has
 

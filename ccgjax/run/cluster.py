@@ -7,8 +7,9 @@ import os
 import re
 import signal
 import socket
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -16,7 +17,7 @@ import numpy as np
 
 from ccgjax.errors import InputError
 from ccgjax.models.parallel import Shards, local
-from ccgjax.run.environment import add_xla_flag, limit_cpu_threads
+from ccgjax.run.environment import LONE_TUNING, add_xla_flag, limit_cpu_threads
 from ccgjax.run.hosts import Hosts, SharedError
 from ccgjax.run.messages import note, silenced
 
@@ -48,8 +49,9 @@ def joined(config: ConfigDict, cpu_threads: int) -> Iterator[Hosts]:
     if hosts.count > 1:
         _connect(layout.coordinator, hosts)
     try:
-        with silenced(not hosts.is_first):
+        with _without_output() if hosts.count > 1 else nullcontext():
             _check_devices(config, hosts)
+        with silenced(not hosts.is_first):
             yield hosts
     except BaseException as error:
         # JAX would wait at its exit for the other hosts, which may be waiting for this one.
@@ -74,8 +76,7 @@ def _connect(address: str, hosts: Hosts) -> None:
         return
     if hosts.is_first:
         _check_port(found[1], int(found[2]))
-    # Hosts compile different batch shapes, so none may wait for another's tuning of a kernel.
-    add_xla_flag("--xla_gpu_shard_autotuning", "false")
+    add_xla_flag(LONE_TUNING, "false")
     # That service would take SIGTERM away from the training loop.
     jax.config.update("jax_enable_preemption_service", False)
     os.environ.setdefault("no_grpc_proxy", found[1].strip("[]"))
@@ -100,6 +101,20 @@ def _check_port(name: str, port: int) -> None:
     except OSError as error:
         cause = f"cannot listen on port {port}: {os.strerror(error.errno or 0)}"
         raise InputError(cause, _COORDINATOR) from error
+
+
+@contextmanager
+def _without_output() -> Iterator[None]:
+    """The CPU's collectives announce each new connection on standard output."""
+    sys.stdout.flush()
+    kept, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+        os.close(nowhere)
 
 
 def _check_devices(config: ConfigDict, hosts: Hosts) -> None:

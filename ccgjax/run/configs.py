@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import ast
-import difflib
 import math
 import runpy
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ccgjax.errors import InputError
+from ccgjax.errors import InputError, suggestion
 from ccgjax.run.common_fields import COMMON_FIELDS
 from ccgjax.run.files import read_json
 
@@ -169,7 +168,7 @@ def _typed(value: Any, default: Any) -> Any:
 
 
 def _unknown_config(name: str, place: str) -> InputError:
-    return InputError(f"no config named {name!r}; {_suggestion(name, config_names())}", place)
+    return InputError(f"no config named {name!r}; {suggestion(name, config_names())}", place)
 
 
 def _unknown_field(field: str, defaults: Mapping[str, Any], place: str) -> InputError:
@@ -177,11 +176,4 @@ def _unknown_field(field: str, defaults: Mapping[str, Any], place: str) -> Input
     if members:
         return InputError(f"is a group of fields: {', '.join(members)}", place)
     known = [known for known in defaults if known not in _FIXED]
-    return InputError(f"{defaults['name']} has no such field; {_suggestion(field, known)}", place)
-
-
-def _suggestion(mistake: str, known: Iterable[str]) -> str:
-    choices = list(known)
-    nearest = [choice for choice in choices if choice.endswith(f".{mistake}")]
-    nearest += difflib.get_close_matches(mistake.lower(), choices, n=1)
-    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(choices)}"
+    return InputError(f"{defaults['name']} has no such field; {suggestion(field, known)}", place)

@@ -20,6 +20,8 @@ from ccgjax.run.versions import LIBRARIES, installed_version, source_digest
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
+# Hosts compile different batch shapes, so none may wait for another's tuning of a GPU kernel.
+LONE_TUNING = "--xla_gpu_shard_autotuning"
 LAYOUT = ("parallel.devices", "parallel.hosts")
 # Those of JAX's settings that change numbers.
 _JAX_FLAGS = (
@@ -68,7 +70,7 @@ def describe_environment(config: ConfigDict) -> dict[str, Any]:
         "processor": _processor(),
         "devices": sorted({f"{d.platform}: {d.device_kind}" for d in jax.local_devices()}),
         "parallel": {"devices": shards.devices, "hosts": shards.hosts},
-        "xla_flags": os.environ.get("XLA_FLAGS", ""),
+        "xla_flags": os.environ.get("XLA_FLAGS", "").replace(f" {LONE_TUNING}=false", ""),
         "jax_flags": {name: str(jax.config.values.get(name)) for name in _JAX_FLAGS},
         "cpu_threads": os.environ.get(_CPU_THREADS, "all"),
     }

@@ -22,6 +22,7 @@ KINDS = {
     "hmm": "ccgjax.models.hmm.model",
     "induction": "ccgjax.models.induction.model",
     "lexcat": "ccgjax.models.lexcat.model",
+    "penalty": "ccgjax.models.penalty.model",
     "scm": "ccgjax.models.scm.model",
     "taggers": "ccgjax.models.taggers.model",
 }
@@ -70,6 +71,13 @@ def load_model(folder: Path) -> Model:
         raise InputError(error.cause, error.place or str(path)) from error
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"damaged ({type(error).__name__}: {error})", str(path)) from error
+
+
+def stored_fingerprint(folder: Path) -> str:
+    """Of the arrays themselves, whatever the files beside them say."""
+    if not (folder / DESCRIPTION).is_file():
+        raise InputError(_why_no_model(folder), str(folder))
+    return fingerprint(_read_arrays(folder / ARRAYS))
 
 
 def _read_arrays(path: Path) -> dict[str, np.ndarray]:

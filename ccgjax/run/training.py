@@ -87,7 +87,10 @@ def _train(
         data, plan = prepare_data(sources), plan_teachers(config)
     corpora = data.corpora
     if plan:
-        _module(config).check_config(config)  # before the teachers' long training
+        module = _module(config)
+        module.check_config(config)  # before the teachers' long training
+        if hasattr(module, "check_data"):
+            module.check_data(config, corpora)
         claim()
         corpora = replace(corpora, teachers=_teachers(plan, config, folder, hosts))
     learner = _module(config).prepare(config, corpora)

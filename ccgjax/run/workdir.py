@@ -119,7 +119,7 @@ class Workdir:
         earlier = self.read_record()["environments"] if self.record.is_file() else []
         if earlier[-1:] != [environment]:
             changes = environment_changes(earlier[-1], environment) if earlier else {}
-            harmless = (*LAYOUT, "xla_flags") if any_layout and changes.keys() & LAYOUT else ()
+            harmless = LAYOUT if any_layout else ()
             if named := [text for name, text in changes.items() if name not in harmless]:
                 warn(f"this run may not match an unbroken one bit for bit: {'; '.join(named)}")
             record = {"data": hashes, "environments": [*earlier, environment]}

@@ -27,7 +27,7 @@ def run(command, stdout=subprocess.PIPE, **environment):
     [
         ({"SIGNAL": "SIGINT"}, 130, 3),
         ({"SIGNAL": "SIGTERM", "XDG_CACHE_HOME": "train.auto"}, -signal.SIGTERM, 3),  # no cache
-        ({"SIGNAL": "SIGKILL", "CHECKPOINT_ALWAYS": "1"}, -signal.SIGKILL, 2),
+        ({"KILL_IN_CHECKPOINT": "1"}, -signal.SIGKILL, 2),
     ],
 )
 def test_a_stopped_run_resumes_to_the_same_bits(config, capsys, environment, status, saved):
@@ -57,7 +57,9 @@ def test_a_closed_pipe_is_quiet(data):
     assert (converted.returncode, converted.stderr) == (141, b"")
 
 
-@pytest.mark.parametrize("arguments", ["--help", "--version", "train --help", "parse --help"])
+@pytest.mark.parametrize(
+    "arguments", ["--help", "--version", "train --help", "parse --help", "reproduce --help"]
+)
 def test_help_loads_no_heavy_library(arguments):
     helped = run([sys.executable, "-X", "importtime", "-m", "ccgjax", *arguments.split()])
     imported = {line.rpartition(b"|")[2].strip() for line in helped.stderr.splitlines()}

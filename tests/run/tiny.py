@@ -21,7 +21,7 @@ from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK
 from ccgjax.grammar.rules import UNLICENSED
 from ccgjax.models.interface import Stored
-from ccgjax.run import configs, loop, storage
+from ccgjax.run import checkpoints, configs, loop, storage
 
 TREEBANK_TEXT = """\
 ID=1
@@ -105,6 +105,24 @@ def install(patch):
     patch.setattr(configs, "FOLDER", Path(__file__).with_name("configs"))
 
 
+def obey_environment():
+    """In a process of its own: a signal before a step, or a kill in that step's checkpoint."""
+    when = int(os.environ.get("AT_STEP", 0))
+    if "SIGNAL" in os.environ:
+        number = signal.Signals[os.environ["SIGNAL"]]
+        TinyLearner.before_step = staticmethod(lambda n: n == when and signal.raise_signal(number))
+    if "KILL_IN_CHECKPOINT" in os.environ:
+        loop.SECONDS_BETWEEN_CHECKPOINTS, loop.CHECKPOINT_SHARE = 0.0, 1e9
+        write = checkpoints.write_json
+
+        def write_manifest(path, manifest, version):
+            if len(manifest["history"]) == when:
+                signal.raise_signal(signal.SIGKILL)
+            write(path, manifest, version)
+
+        checkpoints.write_json = write_manifest
+
+
 if __name__ == "__main__":
     import pytest
 
@@ -112,9 +130,5 @@ if __name__ == "__main__":
 
     install(pytest.MonkeyPatch())
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    if "SIGNAL" in os.environ:
-        number, when = signal.Signals[os.environ["SIGNAL"]], int(os.environ["AT_STEP"])
-        TinyLearner.before_step = staticmethod(lambda n: n == when and signal.raise_signal(number))
-    if "CHECKPOINT_ALWAYS" in os.environ:
-        loop.SECONDS_BETWEEN_CHECKPOINTS, loop.CHECKPOINT_SHARE = 0.0, 1e9
+    obey_environment()
     sys.exit(main())
