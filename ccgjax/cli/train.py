@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.set_defaults(overrides=[])
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    configs = "\n".join(f"  {name:<14}{config_summary(name)}" for name in config_names())
+    configs = "\n".join(f"  {name:<22}{config_summary(name)}" for name in config_names())
     parser.epilog = (
         f"configs:\n{configs}\n\n"
         "--config.FIELD=VALUE sets a field, such as seed, steps, data.labelled, data.raw or\n"
