@@ -20,6 +20,7 @@ from ccgjax.models.parsing.grammar import Grammar
 from ccgjax.models.taggers import epochs
 from ccgjax.models.taggers.architectures import build
 from ccgjax.models.taggers.batches import Layout, padding_share, shuffled_batches
+from ccgjax.models.taggers.dictionary import with_dictionary
 from ccgjax.models.taggers.labeller import number_heads, number_labels, supertags
 from ccgjax.models.taggers.model import Supertagger
 from ccgjax.models.taggers.network import Parameters
@@ -49,6 +50,7 @@ def prepare(config: ConfigDict, corpora: Corpora) -> TaggerLearner:
     labelled, dev = labelled_and_dev(config, corpora)
     agreed = agreed_sentences(corpora.teachers, corpora.raw) if corpora.teachers else []
     learner = TaggerLearner(config, labelled, agreed, dev, config.tri_training.ratio)
+    learner.dictionary = corpora.dictionary
     if corpora.teachers:
         learner.statistics["agreed_sentences"] = len(agreed)
         learner.statistics["agreed_words"] = _words(agreed)
@@ -84,6 +86,8 @@ def hold_out(sentences: list[Sentence], share: float) -> tuple[list[Sentence], l
 
 class TaggerLearner:
     """An epoch has all the labelled sentences, and a fresh sample of the agreed ones."""
+
+    dictionary: Sequence[Sentence] = ()  # further entries, for a `crf` once it is trained
 
     def __init__(
         self,
@@ -152,7 +156,11 @@ class TaggerLearner:
         }
 
     def finalize(self, state: State) -> Supertagger:
-        return replace(self.model, labeller=replace(self.model.labeller, parameters=state.best))
+        labeller = replace(self.model.labeller, parameters=state.best)
+        if self.dictionary:
+            least_count = self.config.model.dictionary_count
+            labeller = with_dictionary(labeller, self.dictionary, least_count)
+        return replace(self.model, labeller=labeller)
 
     def _layouts(self, random: np.random.Generator) -> list[Layout]:
         lengths = np.bincount(self.encoded.segment)
