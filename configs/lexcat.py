@@ -22,6 +22,6 @@ def get_config() -> ConfigDict:
             },
             "lexicon": {"unseen": "smoothing", "cutoff": 5, "top": 15, "treebank_weight": 0.5},
             "grammar": {"diversity": 5.0},
-            "beam": {"ratio": 1e-4, "width": 48},
+            "beam": {"ratio": 1e-3, "width": 24},
         }
     )

@@ -94,12 +94,14 @@ def mean_divergence(entries: Entries, gold: Entries, categories: int) -> float:
 
 
 def held_out_verbs(
-    treebank: Sequence[Sentence], frequency: int
+    treebank: Sequence[Sentence], frequencies: Collection[int]
 ) -> tuple[set[str], list[Sentence], list[Sentence]]:
-    """The words seen `frequency` times, mostly as verbs; the sentences with none, and the rest."""
+    """The words of these frequencies that are mostly verbs; the sentences without, and with any."""
     seen = Counter(word for sentence in treebank for word in sentence.words)
     as_verb = Counter(word for word, _, verb in tokens(treebank) if verb)
-    verbs = {word for word, n in as_verb.items() if seen[word] == frequency and 2 * n > frequency}
+    verbs = {
+        word for word, n in as_verb.items() if seen[word] in frequencies and 2 * n > seen[word]
+    }
     rest = [sentence for sentence in treebank if verbs.isdisjoint(sentence.words)]
     return verbs, rest, [sentence for sentence in treebank if not verbs.isdisjoint(sentence.words)]
 

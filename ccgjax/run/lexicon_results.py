@@ -16,14 +16,14 @@ TAG_DICTIONARY = "tagdict.txt"
 def lexicon_results(
     model: Model, gold: Sequence[Sentence], predicted: Sequence[Sentence], folder: Path
 ) -> dict[str, float]:
-    """The baseline is the same parser without what it learned from raw text."""
+    """The baseline is the supervised parser, which a fully self-trained one no longer holds."""
     assert isinstance(model, LexCat)
     write_text(folder / TAG_DICTIONARY, "".join(write_counts(model.listing())))
     if not gold:
         return {}
     frequency, before = treebank_frequency(model), None
     scores = divergence_scores(model, gold)
-    if model.entries.learned.nnz:
+    if model.entries.learned.nnz and not model.is_self_trained:
         baseline = model.without_raw_counts()
         before = lexical.outcomes(gold, baseline.parse(gold), frequency)
         of_baseline = divergence_scores(baseline, gold)

@@ -35,6 +35,8 @@ class Uses(NamedTuple):
 def packed(chart: Chart, unary_depth: Int[np.ndarray, "states"], batch_size: int) -> Weighted:
     size = len(chart.edges)
     items = np.column_stack([np.pad(chart.items, ((0, 1), (0, 0))), chart.first_edges()])
+    states = items[:, head_beam.STATE]
+    states[states == head_beam.NO_STATE] = len(unary_depth)
     children = chart.edges[:, [head_beam.LEFT, head_beam.RIGHT]]
     edges = np.column_stack([np.arange(1, size + 1), children]).astype(np.uint32)
     found = Edges(items.astype(np.int32), edges, chart.top)

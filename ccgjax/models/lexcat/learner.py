@@ -89,10 +89,10 @@ class LexiconLearner:
         treebank_tokens = float(supervised.entries.frequency.sum())
         scale = max(1.0, self.raw.tokens / treebank_tokens)
         lexicon = supervised.entries.with_words(self.raw.words)
-        lexicon = replace(lexicon, scale=scale, corpus=self.raw.word_pos)
+        lexicon = replace(lexicon.with_raw_pos(self.raw.word_pos), scale=scale)
         self.start = replace(supervised, entries=lexicon)
         self.is_learned = lexicon.is_rare | (config.method == "self_training")
-        word, tag = lexicon.possible_entries(self.raw.word_pos).nonzero()
+        word, tag = lexicon.possible_entries().nonzero()
         self.keys = np.sort(self._keys(word, tag)[self.is_learned[word]])
         self.statistics: dict[str, float] = {
             "treebank_tokens": int(treebank_tokens),
@@ -112,7 +112,7 @@ class LexiconLearner:
     def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
         entries, events = (np.zeros(len(counts)) for counts in state)
         sums = np.zeros(4)  # log-probability, and then tokens with a parse, sentences with one, all
-        for tokens, leaves, chart, uses in self._parses(self._model(state)):
+        for tokens, leaves, chart, uses in self._parses(self.finalize(state)):
             of_edges, parsed = uses.of_edges(chart), chart.top != head_beam.NO_ITEM
             used = leaf_counts(chart, of_edges, leaves).tocoo()
             word, tag = tokens.words[used.coords[0]], used.coords[1]
@@ -138,20 +138,16 @@ class LexiconLearner:
         return new, info
 
     def finalize(self, state: State) -> LexCat:
-        model = self._model(state)
-        has_counts = model.entries.merged.sum(axis=1)[:-1] > 0
-        words = tuple(word for word, kept in zip(self.raw.words, has_counts, strict=True) if kept)
-        return replace(model, entries=model.entries.with_words(words))
-
-    def _model(self, state: State) -> LexCat:
         grammar, lexicon = self.start.grammar, self.start.entries
         counts, events = (np.asarray(array, np.float64) for array in state)
         used = np.flatnonzero(counts)
         places = np.divmod(self.keys[used], lexicon.treebank.shape[1])
         learned = csr_array((counts[used], places), lexicon.treebank.shape)
-        if events.any():
-            grammar = replace(grammar, counts=grammar.counts + events / lexicon.scale)
-        return replace(self.start, grammar=grammar, entries=replace(lexicon, learned=learned))
+        model = replace(self.start, entries=replace(lexicon, learned=learned))
+        if not events.any():
+            return model
+        grammar = replace(grammar, counts=grammar.counts + events / lexicon.scale)
+        return replace(model, grammar=grammar, is_self_trained=True)
 
     def _parses(self, model: LexCat) -> Iterator[Parsed]:
         """Of this host's sentences. The host prunes a batch's chart, and a device does the rest."""

@@ -51,11 +51,10 @@ class Lexicon:
     vocabulary: Vocabulary
     treebank: csr_array  # words × categories
     learned: csr_array  # words × categories, in the parses of raw text
+    raw_pos: csr_array  # words × POS tags, in the raw text; rare words alone
     scale: float  # a treebank token counts as this many raw ones
     by_pos: csr_array  # POS tags × categories, in the treebank
     rare_by_pos: csr_array  # the same, for its rare words alone
-    # Words × POS tags, in the text that is to be parsed. Without it, each token stands alone.
-    corpus: csr_array | None = None
 
     @cached_property
     def frequency(self) -> Float[np.ndarray, "words"]:
@@ -73,14 +72,18 @@ class Lexicon:
     def counts(
         self, words: Int[np.ndarray, "tokens"], pos: Int[np.ndarray, "tokens"], widen: bool = False
     ) -> csr_array:
-        """Tokens × categories. `widen` smooths every word, for a sentence that had no parse."""
+        """Tokens × categories. `widen` smooths every word, for a sentence that had no parse.
+
+        The corpus of Equation 1 is the raw text and the token itself, so a sentence's parse does
+        not depend on those beside it.
+        """
         unseen, _, top, weight = self.settings
         own_pos = count_table(np.arange(len(words)), pos, (len(words), self.by_pos.shape[0]))
         if unseen == BACKOFF and not widen:
             replaced = self.is_rare[words] & (np.diff(self.learned.indptr)[words] == 0)
             by_tag = _only(replaced, own_pos) @ self._backoff
             return weight * (_only(~replaced, self.merged[words]) + by_tag)
-        word_pos = own_pos if self.corpus is None else self.corpus[words] / self.scale
+        word_pos = own_pos + self.raw_pos[words] / self.scale
         added = corpus_counts(_only(self.is_rare[words] | widen, word_pos), self.by_pos, top)
         return smoothed_counts(self.merged[words], added, weight)
 
@@ -94,18 +97,24 @@ class Lexicon:
         table.data = np.log(table.data / self._totals[table.indices])
         return table
 
-    def possible_entries(self, word_pos: csr_array) -> csr_array:
-        """Non-zero wherever a word could get a count, in a text with these POS tags."""
-        rare = _only(self.is_rare, word_pos)
+    def possible_entries(self) -> csr_array:
+        """Non-zero wherever a word of the raw text could get a count."""
         if self.settings.unseen == BACKOFF:
-            return self.treebank + rare @ self._backoff
-        return self.treebank + corpus_counts(rare, self.by_pos, self.settings.top)
+            return self.treebank + self.raw_pos @ self._backoff
+        return self.treebank + corpus_counts(self.raw_pos, self.by_pos, self.settings.top)
 
     def with_words(self, words: tuple[str, ...]) -> Lexicon:
         """The same counts, with rows for these words."""
         rows = np.append(self.vocabulary.encode(words), len(self.vocabulary.words))
-        tables = {"treebank": self.treebank[rows], "learned": self.learned[rows], "corpus": None}
+        tables = {name: getattr(self, name)[rows] for name in ("treebank", "learned", "raw_pos")}
         return replace(self, vocabulary=Vocabulary(words), **tables)
+
+    def with_raw_pos(self, word_pos: csr_array) -> Lexicon:
+        return replace(self, raw_pos=_only(self.is_rare, word_pos))
+
+    def supervised(self) -> Lexicon:
+        learned, raw_pos = csr_array(self.learned.shape), csr_array(self.raw_pos.shape)
+        return replace(self, learned=learned, raw_pos=raw_pos)
 
     @cached_property
     def _backoff(self) -> csr_array:
@@ -115,12 +124,8 @@ class Lexicon:
     def _totals(self) -> Float[np.ndarray, "categories"]:
         unseen, _, top, weight = self.settings
         totals = csr_array(self.merged.sum(axis=0)[None])
-        if self.corpus is None or unseen == BACKOFF:
-            return weight * totals.toarray()[0]
-        of_rare = csr_array((self.is_rare @ self.corpus)[None] / self.scale)
-        return smoothed_counts(totals, corpus_counts(of_rare, self.by_pos, top), weight).toarray()[
-            0
-        ]
+        raw = csr_array(self.raw_pos.sum(axis=0)[None] / self.scale * (unseen == SMOOTHING))
+        return smoothed_counts(totals, corpus_counts(raw, self.by_pos, top), weight).toarray()[0]
 
 
 def _only(chosen: Bool[np.ndarray, "rows"], table: csr_array) -> csr_array:

@@ -28,7 +28,7 @@ from ccgjax.search.threads import map_in_threads
 
 VERSION = 1
 
-_TABLES = ("treebank", "learned", "by_pos", "rare_by_pos")
+_TABLES = ("treebank", "learned", "raw_pos", "by_pos", "rare_by_pos")
 _CHUNK = 64  # sentences that a thread takes
 _ENTRIES_SHOWN = 100
 
@@ -59,6 +59,7 @@ class LexCat:
     given_pos: bool
     search: Search
     head_rule: str = TREEBANK
+    is_self_trained: bool = False  # whether raw text changed the grammar too
 
     def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
         return self._analyse(sentences, None)
@@ -70,8 +71,7 @@ class LexCat:
         return Tokens.of(tagged, self.entries.vocabulary, self.pos_tagger.labeller.labels)
 
     def without_raw_counts(self) -> LexCat:
-        nothing = csr_array(self.entries.learned.shape)
-        return replace(self, entries=replace(self.entries, learned=nothing))
+        return replace(self, entries=self.entries.supervised())
 
     def listing(self) -> Iterator[Entry]:
         """Each entry with its tokens in the treebank and the raw text together, unscaled."""
@@ -123,6 +123,7 @@ class LexCat:
             "given_pos": self.given_pos,
             "beam": self.search._asdict(),
             "head_rule": self.head_rule,
+            "is_self_trained": self.is_self_trained,
         }
         return Stored("lexcat", VERSION, description, arrays)
 
@@ -150,9 +151,11 @@ def restore(stored: Stored) -> LexCat:
     words = Vocabulary(tuple(description["words"]))
 
     def table(name: str) -> csr_array:
-        rows = len(tagger.labeller.labels) if name.endswith("pos") else len(words.words) + 1
+        pos = len(tagger.labeller.labels)
+        rows = pos if name.endswith("by_pos") else len(words.words) + 1
+        columns = pos if name == "raw_pos" else len(events.tags)
         places = tuple(arrays[f"{name}/places"])
-        return csr_array((arrays[f"{name}/counts"], places), (rows, len(events.tags)))
+        return csr_array((arrays[f"{name}/counts"], places), (rows, columns))
 
     tables = {name: table(name) for name in _TABLES}
     return LexCat(
@@ -163,4 +166,5 @@ def restore(stored: Stored) -> LexCat:
         description["given_pos"],
         Search(**description["beam"]),
         description["head_rule"],
+        description["is_self_trained"],
     )

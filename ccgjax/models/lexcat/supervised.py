@@ -63,8 +63,16 @@ def treebank_lexicon(
     by_pos[~by_pos.any(1)] = by_pos.sum(0)
     rare = np.bincount(words)[words] <= config.lexicon.cutoff
     rare_by_pos = count_table(pos[rare], tags[rare], by_pos.shape)
-    nothing, settings = csr_array(treebank.shape), Settings(**config.lexicon)
-    return Lexicon(settings, vocabulary, treebank, nothing, 1.0, csr_array(by_pos), rare_by_pos)
+    return Lexicon(
+        Settings(**config.lexicon),
+        vocabulary,
+        treebank,
+        learned=csr_array(treebank.shape),
+        raw_pos=csr_array((treebank.shape[0], len(names))),
+        scale=1.0,
+        by_pos=csr_array(by_pos),
+        rare_by_pos=rare_by_pos,
+    )
 
 
 def _word_class(tag: Category) -> str:
