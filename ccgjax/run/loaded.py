@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.sentence import Results, Sentence
 from ccgjax.corpus.tokeniser import tokenise
 from ccgjax.errors import InputError
 from ccgjax.models.interface import Model
@@ -31,7 +31,7 @@ class LoadedModel:
             raise InputError("this model is a supertagger: it can `tag` but not `parse`")
         given = _as_sentences(sentences)
         with _full_precision():
-            return self._model.parse(given) if given else []
+            return Results(self._model.parse(given) if given else [])
 
     def nbest(self, sentences: Sentences, count: int) -> list[list[Parse]]:
         """For each sentence, from one to `count` parses, best first, with their scores."""
@@ -51,7 +51,7 @@ class LoadedModel:
             raise InputError(f"must be above 0 and at most 1, got {beta}", "beta")
         given = _as_sentences(sentences)
         with _full_precision():
-            return self._model.tag(given, beta) if given else []
+            return Results(self._model.tag(given, beta) if given else [])
 
 
 def load(path: str | Path | None) -> LoadedModel:
