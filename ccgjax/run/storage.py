@@ -24,6 +24,7 @@ KINDS = {
     "lexcat": "ccgjax.models.lexcat.model",
     "penalty": "ccgjax.models.penalty.model",
     "scm": "ccgjax.models.scm.model",
+    "scm_best": "ccgjax.models.scm_best.model",
     "taggers": "ccgjax.models.taggers.model",
 }
 

@@ -48,6 +48,9 @@ class Chart(NamedTuple):
     edges: Int[np.ndarray, "edges 4"]
     scores: Float[np.ndarray, "edges"]  # each edge's part of its parent's inside score
 
+    def is_spanned(self) -> bool:
+        return bool(self.edges[-1, PRODUCTION] != UNNUMBERED)
+
 
 def index_rules(
     productions: Productions,
