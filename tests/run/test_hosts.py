@@ -18,6 +18,11 @@ from ccgjax.run.training import train
 from tests.run.test_released import FLAGS, RELEASED
 
 ROOT = Path(__file__).parents[2]
+# What the fixture of that name does.
+QUICK_COMPILATION = {
+    "JAX_DISABLE_MOST_OPTIMIZATIONS": "1",
+    "XLA_FLAGS": "--xla_cpu_use_fusion_emitters=false",
+}
 
 
 def on_two_hosts(runs, environments=({}, {})):
@@ -37,6 +42,7 @@ def on_two_hosts(runs, environments=({}, {})):
             ]
             path = os.pathsep.join([str(ROOT), *filter(None, [os.environ.get("PYTHONPATH")])])
             env = {"JAX_PLATFORMS": "cpu", "PYTHONHASHSEED": str(host + 1), "PYTHONPATH": path}
+            env |= QUICK_COMPILATION
             env = os.environ | env | environments[host]
             with Path(f"{host}.out").open("w") as out, Path(f"{host}.err").open("w") as err:
                 folder = (".", "elsewhere")[host]
@@ -52,7 +58,9 @@ def on_two_hosts(runs, environments=({}, {})):
     return statuses, [list(map(json.loads, lines)) for lines in outputs], messages
 
 
-def test_two_hosts_stop_resume_refuse_and_sample_as_one(config, data, monkeypatch):
+def test_two_hosts_stop_resume_refuse_and_sample_as_one(
+    config, data, monkeypatch, quick_compilation
+):
     shutil.copytree(RELEASED, ".", dirs_exist_ok=True)
     Path("elsewhere").mkdir()
     for name in *data.values(), "labelled.stagged", "raw.txt":

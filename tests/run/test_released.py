@@ -32,7 +32,7 @@ def history(workdir):
 
 
 @pytest.mark.parametrize("name", FLAGS)
-def test_the_same_command_finishes_a_released_run(released, name, capsys):
+def test_the_same_command_finishes_a_released_run(released, name, capsys, quick_compilation):
     config = load_config(name, FLAGS[name])
     begun = json.loads(Path(name, "checkpoints/3/manifest.json").read_text())["history"]
     assert train(config, name)["steps"] == 4

@@ -31,18 +31,21 @@ def _expected_counts(
     """Every device adds all batches' counts in one order, which an all-reduce would not keep."""
 
     def on_device(hmm: Tables, own: Lattice) -> tuple[Tables, Array]:
-        zero = jax.tree.map(jnp.zeros_like, hmm)
+        zero = jax.tree.map(jnp.zeros_like, hmm), jnp.float32(0)
 
-        def add_round(totals: tuple[Tables, Array], lattice: Lattice) -> tuple[tuple, None]:
+        def take_round(carry: tuple, lattice: Lattice) -> tuple[tuple, None]:
             found = posterior(*as_chain(hmm, lattice))
-            emissions = add_marginals(zero.emissions, found.marginals, lattice)
+            emissions = add_marginals(zero[0].emissions, found.marginals, lattice)
             counts = Tables(found.transition_counts, emissions), found.log_scales.sum()
-            return lax.scan(_add, totals, shards.collect(counts))
+            # They are added a round later. On one device, XLA would otherwise fuse their last
+            # product into the sum, and round once where several devices round twice.
+            return (_added(*carry), shards.collect(counts)), None
 
-        return lax.scan(add_round, (zero, jnp.float32(0)), own)[0]
+        nothing = jax.tree.map(lambda array: jnp.zeros((shards.count, *array.shape)), zero)
+        return _added(*lax.scan(take_round, (zero, nothing), own)[0])
 
     return shards.spread(on_device)(hmm, batches)
 
 
-def _add(totals: tuple, counts: tuple) -> tuple[tuple, None]:
-    return jax.tree.map(jnp.add, totals, counts), None
+def _added(totals: tuple, stacked: tuple) -> tuple:
+    return lax.scan(lambda sums, one: (jax.tree.map(jnp.add, sums, one), None), totals, stacked)[0]

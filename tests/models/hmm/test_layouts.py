@@ -19,7 +19,7 @@ def test_every_sentence_is_dealt_once_and_devices_get_as_many_batches():
     assert len(dealt) == 8 and sorted(at for batch in dealt for at in batch) == list(range(11))
 
 
-def test_a_run_begun_on_one_device_ends_the_same_on_four(tmp_path):
+def test_a_run_begun_on_one_device_ends_the_same_on_four(tmp_path, quick_compilation):
     one, four = (load_config("hmm", {"steps": 4, "parallel.devices": n}) for n in (1, 4))
     assert_resumes(one, CORPORA, tmp_path, resumed_config=four)
     assert assert_step_lowers(four, CORPORA) == ["sample_counts", "_advance"]

@@ -13,7 +13,7 @@ CORPORA = Corpora(toy.corpus(30))
 PLAIN = {"steps": 2, "model__dropout": 0, "model__word_dropout": 0}
 
 
-def test_four_devices_take_the_steps_of_one(tmp_path):
+def test_four_devices_take_the_steps_of_one(tmp_path, quick_compilation):
     """Without dropout, which each device draws for itself. Batches of two rows get padded."""
     found = []
     for devices in 1, 4:
