@@ -11,9 +11,13 @@ import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import jax
+from ml_collections import ConfigDict
 from runs import markdown_table
 
 from ccgjax.corpus.formats import dictionary
@@ -24,13 +28,13 @@ from ccgjax.corpus.text import Line
 from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
 from ccgjax.errors import InputError
 from ccgjax.evaluation import lexical
-from ccgjax.models.interface import Corpora
-from ccgjax.models.lexcat.learner import LexiconLearner
+from ccgjax.models.interface import Corpora, Learner
+from ccgjax.models.lexcat.learner import CPU_THREADS, LexiconLearner
 from ccgjax.models.lexcat.model import LexCat
-from ccgjax.models.lexcat.supervised import supervised_model
+from ccgjax.models.lexcat.supervised import supervised_model, treebank_lexicon
 from ccgjax.models.taggers import learner as taggers
 from ccgjax.run.configs import load_config
-from ccgjax.run.environment import configure_jax
+from ccgjax.run.environment import configure_jax, limit_cpu_threads
 from ccgjax.run.files import write_text
 from ccgjax.run.lexicon_results import divergence_scores, treebank_frequency
 
@@ -76,7 +80,7 @@ def trained(supervised: LexCat, raw: Iterable[Sentence], fields: Mapping[str, ob
     return finished(learner, config)
 
 
-def finished(learner, config):
+def finished(learner: Learner[Any], config: ConfigDict) -> Any:
     seed = jax.random.key(config.seed)
     state = learner.init(jax.random.fold_in(seed, 0))
     for step in range(1, config.steps + 1):
@@ -104,7 +108,7 @@ def accuracy_table(title: str, results: Results, groups: Sequence[str]) -> str:
 
 
 def english(data: Path) -> Iterator[str]:
-    supervised = supervised_model(load_config("lexcat"), _converted(data, "train"))
+    supervised = _english_model(data)[1]
     gold, raw = _converted(data, "dev"), StreamedCorpus(str(data / "raw" / "tatoeba.en.txt"))
     results = {
         name: outcomes(trained(supervised, raw, fields), gold)
@@ -154,26 +158,37 @@ def held_out(data: Path, with_crf: bool) -> Iterator[str]:
 
 
 def adaptation(data: Path) -> Iterator[str]:
-    treebank = read_corpus(str(data / "ccg" / "news.train-*.pl"))
-    supervised = supervised_model(load_config("lexcat", OUT_OF_DOMAIN), treebank)
+    config = load_config("lexcat", OUT_OF_DOMAIN)
+    treebank, model = _english_model(data)
+    lexicon = treebank_lexicon(config, treebank, model.grammar.events, model.pos_tagger)
+    news = read_corpus(str(data / "ccg" / "news.train-*.pl"))
+    sources = {
+        "converted English": replace(model, entries=lexicon),
+        "news": supervised_model(config, news),
+    }
     questions = read_corpus(str(data / "ccg" / "questions.train.stagged"))
     abstracts = read_corpus(str(data / "ccg" / "biomedical.dev.stagged"))
     text = read_corpus(str(data / "raw" / "biomedical.en.txt"))
     halves = questions[::2], questions[1::2]
     # Pairs of raw and scored sentences, and the groups to show.
     tasks = {
-        "Questions": ([halves, halves[::-1]], ("word", "wh_word", "unseen_word", "unseen_verb")),
-        "Biomedical": ([(text, abstracts)], ("word", "verb", "unseen_word", "unseen_verb")),
+        "questions": ([halves, halves[::-1]], ("word", "wh_word", "unseen_word", "unseen_verb")),
+        "biomedical": ([(text, abstracts)], ("word", "verb", "unseen_word", "unseen_verb")),
     }
-    for title, (folds, groups) in tasks.items():
+    for (task, (folds, groups)), source in product(tasks.items(), sources):
         results: Results = {name: {} for name in SYSTEMS}
-        for raw, gold in folds:
+        for (raw, gold), name in product(folds, SYSTEMS):
             words = [sentence.unlabelled() for sentence in raw]
-            for name, fields in SYSTEMS.items():
-                model = trained(supervised, words, OUT_OF_DOMAIN | fields)
-                for group, right in outcomes(model, gold).items():
-                    results[name].setdefault(group, []).extend(right)
-        yield accuracy_table(title, results, groups)
+            model = trained(sources[source], words, OUT_OF_DOMAIN | SYSTEMS[name])
+            for group, right in outcomes(model, gold).items():
+                results[name].setdefault(group, []).extend(right)
+        yield accuracy_table(f"From {source} to {task}", results, groups)
+
+
+@cache
+def _english_model(data: Path) -> tuple[list[Sentence], LexCat]:
+    treebank = _converted(data, "train")
+    return treebank, supervised_model(load_config("lexcat"), treebank)
 
 
 def _crfs(treebank: Sequence[Sentence], model: LexCat) -> tuple:
@@ -186,6 +201,7 @@ def _crfs(treebank: Sequence[Sentence], model: LexCat) -> tuple:
     return plain, replace(plain, labeller=labeller)
 
 
+@cache
 def _converted(data: Path, part: str) -> list[Sentence]:
     sentences = read_corpus(str(data / "ud" / f"en.{part}.conllu"))
     return [s for s in convert_all(sentences, ConversionReport()) if s.supertags]
@@ -198,7 +214,7 @@ def _cell(scores: Mapping[str, float], group: str, is_tested: bool) -> str:
 
 
 def main() -> None:
-    names = "english", "held_out", "adaptation"
+    names = "english", "adaptation", "held_out"
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
     parser.add_argument("--workdir", type=Path, default=Path("runs/lexcat-tables"))
@@ -206,6 +222,7 @@ def main() -> None:
     parser.add_argument("--no-crf", action="store_true", help="leave out the supertagger's table")
     args = parser.parse_args()
     configure_jax()
+    limit_cpu_threads(CPU_THREADS)
     args.workdir.mkdir(parents=True, exist_ok=True)
     tables = {
         "english": english(args.data),

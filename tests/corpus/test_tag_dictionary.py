@@ -1,7 +1,9 @@
 import pytest
 
+from ccgjax.corpus.formats.dictionary import write_counts
+from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.corpus.tag_dictionary import TagDictionary
+from ccgjax.corpus.tag_dictionary import TagDictionary, tag_counts
 from ccgjax.grammar.category import Category
 
 
@@ -51,3 +53,16 @@ def test_the_cutoff_is_a_share_of_the_words_own_tokens(counts, cutoff, kept):
     corpus = [tagged(f"fish|{tag} " * count) for tag, count in counts.items()]
     dictionary = TagDictionary.from_sentences([*corpus, tagged("rare|S")], cutoff)
     assert listing(dictionary) == [("fish", *kept), ("rare", "S")]
+
+
+def test_an_exported_dictionary_comes_back_with_its_counts(tmp_path):
+    noun, verb = Category.parse("N"), Category.parse(r"S\NP")
+    words = "#", "#tag", "5", "New York", "a|b|N", "fish"
+    entries = [(word, noun, 99.6) for word in words] + [("fish", verb, 4), ("toy", verb, 0.2)]
+    (path := tmp_path / "tagdict.txt").write_text("".join(write_counts(entries)))
+    assert "fish N 100\nfish S\\NP 4\n" in path.read_text()
+    for expect in "labelled", "any":
+        sentences = read_corpus(str(path), expect)
+        expected = {word: {noun: 100} for word in words} | {"fish": {noun: 100, verb: 4}}
+        assert tag_counts(sentences) == expected
+    assert TagDictionary.from_sentences(sentences, cutoff=0.1).entries["fish"] == (noun,)
