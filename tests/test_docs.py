@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from ccgjax.cli import convert, evaluate, parse, tag, train
+from ccgjax.cli import convert, evaluate, parse, reproduce, tag, train
 from ccgjax.cli.main import main
 from ccgjax.corpus import sample
 from ccgjax.corpus.writing import write_sentences
@@ -66,13 +66,13 @@ def test_the_python_blocks_run_in_order(page, users_files, quick_compilation):
 def test_the_commands_have_real_flags_configs_and_fields(page, monkeypatch, capsys):
     def load(args):
         if not Path(args.config).suffix:
-            load_config(args.config, train._overrides(args.overrides))
+            load_config(args.config, train.parse_overrides(args.overrides))
 
-    for module in convert, evaluate, parse, tag:
+    for module in convert, evaluate, parse, reproduce, tag:
         monkeypatch.setattr(module, "run", lambda args: None)
     monkeypatch.setattr(train, "run", load)
     for arguments in commands(page):
-        if "--help" not in arguments and arguments[0] != "reproduce":
+        if "--help" not in arguments:
             assert main(arguments) == 0, (arguments, capsys.readouterr().err)
 
 

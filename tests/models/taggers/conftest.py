@@ -9,11 +9,8 @@ from tests.models.taggers import toy
 
 
 @pytest.fixture(autouse=True)
-def quick_compilation():
-    """The networks here are so small that optimising them takes far longer than running them."""
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", False)
+def quick_compilation(quick_compilation):
+    """For every test here."""
 
 
 @pytest.fixture(scope="session")

@@ -17,6 +17,7 @@ from tests.models.taggers import toy
 
 KEY = jax.random.key(0)
 TRAINING, DEV = toy.corpus(24), toy.corpus(6, seed=1)
+NO_DROPOUT = {"model.dropout": 0, "model.word_dropout": 0}
 
 
 def setting(name, **overrides):
@@ -66,7 +67,7 @@ def test_meta_gradients_match_finite_differences(name, optimiser):
 
 
 def test_training_equals_a_plain_optax_loop_and_vmaps():
-    _, start, data, _ = setting("feed_forward", **{"model.dropout": 0, "model.word_dropout": 0})
+    _, start, data, _ = setting("feed_forward", **NO_DROPOUT)
     words, positions = len(data.labels), data._rows.size  # one batch holds all the data
     rates = jnp.array([0.01, 0.5])
     hyper = diff.Hyper(steps=5, optimiser="sgd")
@@ -83,7 +84,7 @@ def test_training_equals_a_plain_optax_loop_and_vmaps():
 
 
 def test_memory_grows_with_the_root_of_the_steps():
-    _, start, data, dev = setting("feed_forward", **{"model.word_size": 400})
+    _, start, data, dev = setting("feed_forward", **NO_DROPOUT, **{"model.word_size": 400})
     state = 3 * sum(array.nbytes for array in jax.tree.leaves(start))  # with Adam's moments
 
     def dev_loss(rate):
