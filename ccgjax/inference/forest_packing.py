@@ -109,3 +109,38 @@ def _write_nodes(
         for e in range(first, items[unsigned(item + 1), FIRST_EDGE]):
             slot, edge = slots[unsigned(lowest[item] * FAN_IN + e - first)], found[unsigned(e)]
             slot[PRODUCTION], slot[LEFT], slot[RIGHT] = edge[0], highest[edge[1]], highest[edge[2]]
+
+
+@numba.njit(cache=True, nogil=True, _nrt=False)
+def locate(
+    items: np.ndarray,
+    edges: np.ndarray,
+    top: np.ndarray,
+    production: np.ndarray,
+    end: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Sets `out` to the item of each node of the trees, or to zeros where one is missing."""
+    for s in range(len(top)):
+        out[s, 0] = top[s]
+        for node in range(production.shape[1]):
+            if production[s, node] == 0:
+                break
+            item, found = out[s, node], -1
+            for e in range(items[item, FIRST_EDGE], items[item + 1, FIRST_EDGE]):
+                left = edges[e, LEFT]
+                if edges[e, PRODUCTION] == production[s, node] and (
+                    left == NO_ITEM or items[left, END] == end[s, node + 1]
+                ):
+                    found = e
+            if found < 0:
+                for each in range(out.shape[1]):
+                    out[s, each] = NO_ITEM
+                break
+            if edges[found, LEFT] != NO_ITEM:
+                out[s, node + 1] = edges[found, LEFT]
+            if edges[found, RIGHT] != NO_ITEM:
+                after = node + 2
+                while end[s, after] <= end[s, node + 1]:
+                    after += 1
+                out[s, after] = edges[found, RIGHT]

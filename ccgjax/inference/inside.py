@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from ccgjax.inference.forest import BLOCK, LEFT, NO_CHILD, PRODUCTION, RIGHT, Forest
+from ccgjax.inference.forest import BLOCK, FAN_IN, LEFT, NO_CHILD, PRODUCTION, RIGHT, Forest
 
 # Takes one array for each edge. Folding them in a fixed order keeps the floats reproducible.
 Semiring = Callable[[list[Float[Array, "..."]]], Float[Array, "..."]]
@@ -62,6 +62,27 @@ def inside(
 
     chart = jnp.full(nodes, -jnp.inf, weights.dtype).at[NO_CHILD].set(0)
     return lax.scan(fill, chart, jnp.arange(1, nodes // BLOCK))[0]
+
+
+def inside_without_gradient(
+    forest: Forest, weights: Float[Array, "productions"]
+) -> Float[Array, "nodes"]:
+    """`inside` in a third of the time, by a loop that stops at the last block in use.
+
+    A block's edges are gathered in one round and summed in the next. In one round, XLA would fuse
+    the gathers into the sum, and then not vectorise it.
+    """
+    weights = jnp.asarray(weights)
+
+    def fill(block: Int[Array, ""], carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        chart, scores = carry
+        chart = lax.dynamic_update_slice_in_dim(chart, log_sum([*scores]), (block - 1) * BLOCK, 0)
+        edges = lax.dynamic_slice_in_dim(forest.edges, block * BLOCK, BLOCK)
+        return chart, edge_scores(edges, weights, chart).T
+
+    chart = jnp.full(len(forest.edges), -jnp.inf, weights.dtype)
+    constants = jnp.full((FAN_IN, BLOCK), -jnp.inf, weights.dtype).at[0, NO_CHILD].set(0)
+    return lax.fori_loop(1, forest.blocks + 1, fill, (chart, constants))[0]
 
 
 def log_partition(

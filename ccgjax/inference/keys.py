@@ -19,12 +19,13 @@ def philox_key(key: PRNGKeyArray) -> PRNGKeyArray:
 def stream_uniform(
     seed: Seed, stream: Int[Array, ""] | int, shape: tuple[int, ...]
 ) -> Float[Array, "..."]:
-    """Draws on (0, 1) that keep all 32 bits near zero, where a tiny alpha's large draws come from.
-
-    Numbered streams are independent, and compile much faster than split keys.
-    """
+    """Numbered streams are independent, and compile much faster than split keys."""
     key = jax.random.wrap_key_data(seed + jnp.uint32(stream), impl="philox4x32")
-    bits = jax.random.bits(key, shape, jnp.uint32)
+    return open_uniform(jax.random.bits(key, shape, jnp.uint32))
+
+
+def open_uniform(bits: UInt32[Array, "..."]) -> Float[Array, "..."]:
+    """On (0, 1), with all 32 bits kept near zero, where a tiny alpha's large draws come from."""
     return jnp.minimum((bits.astype(jnp.float32) + 0.5) * 2.0**-32, 1 - 2.0**-24)
 
 

@@ -1,6 +1,6 @@
 """Posterior draws from Dirichlets in which nearly every alpha is tiny.
 
-A Gamma(α + n) draw is a Gamma(α) draw plus n exponential ones. The tiny alphas, of total A, are
+A Gamma(α + n) draw is a Gamma(α) draw plus a Gamma(n) draw. The tiny alphas, of total A, are
 drawn together as a gamma process (Bondesson 1982): its k-th jump is E_k · exp(-Γ_k / A), for
 exponential E_k and Poisson arrival times Γ_k, and lands on an outcome in proportion to its alpha.
 The jumps shrink so fast that a few thousand can stand for millions of Gamma draws.
@@ -18,8 +18,8 @@ import numba
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from ccgjax.inference.dirichlet import log_gamma, log_group_totals, spread
-from ccgjax.inference.keys import philox_key, philox_seed, stream_uniform
+from ccgjax.inference.dirichlet import log_gamma, log_normalise_groups
+from ccgjax.inference.keys import open_uniform, philox_key
 
 DEPTH = 50
 _TINY = 0.02  # above it, an outcome's jumps cost more than one Gamma draw
@@ -32,10 +32,9 @@ class SparsePrior(NamedTuple):
     group: Int[Array, "outcomes"]
     large: Int[Array, "large"]
     large_alpha: Float[Array, "large"]
-    # Walker's alias table over the tiny outcomes: a column gives `own` with probability `keep`.
-    own: Int[Array, "columns"]
-    alias: Int[Array, "columns"]
-    keep: Float[Array, "columns"]
+    # Walker's alias table over the tiny outcomes. A column's own outcome, its alias, and the bits
+    # of the float32 chance of its own lie together, so that a look-up misses the cache once.
+    columns: Int[Array, "columns 3"]
     # 1 / A, once for each jump.
     decay: Float[Array, "jumps"]
 
@@ -51,32 +50,49 @@ def sparse_prior(
     keep, alias = _alias_table(height.astype(np.float64) * columns / (total or 1))
     jumps = math.ceil(DEPTH * total + 8 * math.sqrt(DEPTH * total)) + 30 if total else 0
     decay = np.full(jumps, min(1 / (total or 1), 1e30))
-    arrays = group, large, alpha[large], own, own[alias], keep, decay
+    table = np.stack([own, own[alias], keep.astype("f4").view("i4")], 1, dtype="i4")
+    arrays = group, large, alpha[large], table, decay
     return SparsePrior(*(jnp.asarray(a, "f4" if a.dtype.kind == "f" else "i4") for a in arrays))
 
 
-def log_posterior_draw(
-    key: PRNGKeyArray, prior: SparsePrior, observed: Int[Array, "observations"], groups: int
-) -> Float[Array, "outcomes"]:
-    """The log of one draw from each Dirichlet, after counting the `observed` outcomes."""
-    large_key, tiny_key, column_key = jax.random.split(key, 3)
-    seed, jumps = philox_seed(tiny_key), len(prior.decay)
-    coin, gap = stream_uniform(seed, 0, (2, jumps))
-    column = jax.random.bits(philox_key(column_key), (jumps,), jnp.uint32) & (len(prior.own) - 1)
-    outcome = jnp.where(coin < prior.keep[column], prior.own[column], prior.alias[column])
-    outcome = jnp.concatenate([outcome, observed])
-    scale = jnp.exp(jnp.cumsum(jnp.log(gap)) * prior.decay)
-    scale = jnp.pad(scale, (0, len(observed)), constant_values=1)
-    size = -jnp.log1p(-stream_uniform(seed, 1, outcome.shape)) * scale
+class Counts(NamedTuple):
+    """The outcomes that were seen, padded with counts of zero."""
 
-    large = log_gamma(large_key, prior.large_alpha)
-    totals = jnp.logaddexp(
-        log_group_totals(large, prior.group[prior.large], groups),
-        jnp.log(jax.ops.segment_sum(size, prior.group[outcome], groups)),
+    outcome: Int[Array | np.ndarray, "seen"]
+    count: Int[Array | np.ndarray, "seen"]
+
+
+def sparse_counts(counts: Int[np.ndarray, "outcomes"], size: int) -> Counts:
+    """Padded to `size`, which is doubled until they fit."""
+    seen = np.flatnonzero(counts > 0)
+    while size < len(seen):
+        size *= 2
+    return Counts(*(np.pad(a, (0, size - len(seen))).astype("i4") for a in (seen, counts[seen])))
+
+
+def posterior_draw(
+    key: PRNGKeyArray, prior: SparsePrior, seen: Counts, groups: int
+) -> tuple[Int[Array, "shares"], Float[Array, "shares"]]:
+    """One draw from each Dirichlet's posterior, as outcomes and shares.
+
+    An outcome's probability is the sum of its shares, and most outcomes have none.
+    """
+    gamma_key, jump_key = jax.random.split(key)
+    bits = jax.random.bits(philox_key(jump_key), (4, len(prior.decay)), jnp.uint32)
+    own, alias, keep = prior.columns[bits[0] & (len(prior.columns) - 1)].T
+    coin, gap, size = open_uniform(bits[1:])
+    jumped = jnp.where(coin < keep.view(jnp.float32), own, alias)
+    jumps = jnp.log(-jnp.log1p(-size)) + jnp.cumsum(jnp.log(gap)) * prior.decay
+
+    # XLA would fuse a concatenation or padding into the sampler, and then not vectorise it.
+    drawn = len(prior.large) + len(seen.count)
+    shapes = jnp.pad(prior.large_alpha, (0, len(seen.count) + -drawn % 32))
+    shapes = shapes.at[jnp.arange(len(prior.large), drawn)].add(seen.count.astype(shapes.dtype))
+    gammas = log_gamma(gamma_key, shapes)[:drawn]
+    outcome = jnp.concatenate([prior.large, seen.outcome, jumped])
+    return outcome, jnp.exp(
+        log_normalise_groups(jnp.append(gammas, jumps), prior.group[outcome], groups)
     )
-    added = jax.ops.segment_sum(size, outcome, len(prior.group))
-    mass = jnp.log(added).at[prior.large].set(jnp.logaddexp(large, jnp.log(added[prior.large])))
-    return mass - spread(jnp.where(totals > -jnp.inf, totals, 0), prior.group)
 
 
 @numba.njit(cache=True)

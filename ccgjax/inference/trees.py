@@ -24,11 +24,12 @@ class _Walk(NamedTuple):
     """A preorder walk that is at `node`, with `written` productions behind it."""
 
     node: Int[Array, ""]
+    item: Int[Array, ""]  # the node at which it came to this chart item
     position: Int[Array, ""]  # of the node's first word
     written: Int[Array, ""]
     uniform: Float[Array, ""]  # what is left of this item's random number
-    waiting: Int[Array, "words+1"]  # the right child, if any, that starts at each position
-    visited: Int[Array, "max_nodes 3"]  # production, start, end
+    waiting: Int[Array, "words+1"]  # the node, if any, that starts at each position
+    visited: Int[Array, "max_nodes 4"]  # production, start, end, item
 
 
 def sample_trees(
@@ -43,12 +44,28 @@ def sample_trees(
 
     `chart` holds the inside scores under `weights`.
     """
+    uniforms = jax.vmap(lambda key: jax.random.uniform(key, (max_nodes,), chart.dtype))(keys)
+    roots = jnp.pad(forest.top[:, None], ((0, 0), (0, max_words)))
+    return sample_subtrees(uniforms, forest, weights, chart, roots)[0]
+
+
+def sample_subtrees(
+    uniforms: Float[Array, "sentences max_nodes"],
+    forest: Forest,
+    weights: Float[Array, "productions"],
+    chart: Float[Array, "nodes"],
+    roots: Int[Array, "sentences words+1"],
+) -> tuple[Trees, Int[Array, "sentences max_nodes"]]:
+    """A subtree below each of `roots`, one after another, and the node of each of their items.
+
+    A sentence's roots are nodes that cover it side by side, each at its first word's position.
+    """
     weights = jnp.asarray(weights)
 
-    def begin(top: Int[Array, ""], uniforms: Float[Array, "max_nodes"]) -> _Walk:
-        node = jnp.where(chart[top] > -jnp.inf, top, IMPOSSIBLE)
-        zero, waiting = jnp.int32(0), jnp.zeros(max_words + 1, jnp.int32)
-        return _Walk(node, zero, zero, uniforms[0], waiting, jnp.zeros((max_nodes, 3), jnp.int32))
+    def begin(roots: Int[Array, "words+1"], uniforms: Float[Array, "max_nodes"]) -> _Walk:
+        node, zero = jnp.where(chart[roots[0]] > -jnp.inf, roots[0], IMPOSSIBLE), jnp.int32(0)
+        visited = jnp.zeros((len(uniforms), 4), jnp.int32)
+        return _Walk(node, node, zero, zero, uniforms[0], roots, visited)
 
     def descend(walk: _Walk, uniforms: Float[Array, "max_nodes"]) -> _Walk:
         edges = forest.edges[walk.node]
@@ -57,12 +74,14 @@ def sample_trees(
         end = walk.position + forest.width[walk.node]
         # A finished walk is at IMPOSSIBLE, whose edges are all zeros, so it stays as it is.
         is_production, is_word = edge[PRODUCTION] > 0, edge[LEFT] == NO_CHILD
-        row = jnp.stack([edge[PRODUCTION], walk.position, end]) * is_production
+        row = jnp.stack([edge[PRODUCTION], walk.position, end, walk.item]) * is_production
         written = walk.written + is_production
         split = jnp.where(edge[RIGHT] > NO_CHILD, end - forest.width[edge[RIGHT]], 0)
         waiting = walk.waiting.at[split].set(edge[RIGHT])
+        node = jnp.where(is_word, waiting[end], edge[LEFT])
         return _Walk(
-            node=jnp.where(is_word, waiting[end], edge[LEFT]),
+            node=node,
+            item=jnp.where(is_production, node, walk.item),
             position=walk.position + is_word,
             written=written,
             uniform=jnp.where(is_production, uniforms.at[written].get(mode="clip"), rest),
@@ -73,10 +92,10 @@ def sample_trees(
     def unfinished(walks: _Walk) -> Bool[Array, ""]:
         return (walks.node != IMPOSSIBLE).any()
 
-    uniforms = jax.vmap(lambda key: jax.random.uniform(key, (max_nodes,), chart.dtype))(keys)
-    walks = jax.vmap(begin)(forest.top, uniforms)
+    walks = jax.vmap(begin)(roots, uniforms)
     walks = lax.while_loop(unfinished, lambda walks: jax.vmap(descend)(walks, uniforms), walks)
-    return Trees(*jnp.moveaxis(walks.visited, -1, 0))
+    *columns, items = jnp.moveaxis(walks.visited, -1, 0)
+    return Trees(*columns), items
 
 
 def _choose(

@@ -1,26 +1,23 @@
-"""Prepares a corpus for the sampler, and feeds it the live forests of each sweep."""
+"""Prepares a corpus for the sampler: the grammar, the prior and each sentence's first tree."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int, PRNGKeyArray
+from jaxtyping import Float, Int
 from ml_collections import ConfigDict
 
 from ccgjax.corpus.productions import FIRST_ROOT, IndexedGrammar, Productions
-from ccgjax.corpus.sentence import first_tokens
 from ccgjax.errors import InputError
 from ccgjax.grammar.rules import rule_set
 from ccgjax.inference.forest import Trees, max_tree_nodes
-from ccgjax.inference.forest_edges import live_grammar
-from ccgjax.inference.forest_packing import build_forest
 from ccgjax.models.dictionary_estimates import word_counts
 from ccgjax.models.interface import Corpora
-from ccgjax.models.scm import sampler
+from ccgjax.models.parallel import Shards
 from ccgjax.models.scm.lexicon import Vocabulary, lexicon_productions, tag_dictionary
 from ccgjax.models.scm.model import ScmModel
+from ccgjax.models.scm.parameters import mean_weights
 from ccgjax.models.scm.prior import (
     build_prior,
     category_probabilities,
@@ -28,7 +25,9 @@ from ccgjax.models.scm.prior import (
     terminal_means,
 )
 from ccgjax.models.scm.settings import FIELD_RULES, root_categories
+from ccgjax.models.scm.sweeps import ScmLearner
 from ccgjax.models.settings import check_fields
+from ccgjax.models.weak_supervision import usable_raw
 from ccgjax.search.cky import Chart, weighted_grammar
 from ccgjax.search.threads import map_in_threads
 
@@ -36,65 +35,18 @@ from ccgjax.search.threads import map_in_threads
 CPU_THREADS = 1
 
 
-@dataclass(frozen=True)
-class ScmLearner:
-    untrained: ScmModel
-    prior: sampler.Prior
-    hyper: sampler.Hyper
-    sentences: Sequence[Int[np.ndarray, "words"]]
-    first_trees: Trees
-    batch_size: int
-    statistics: dict[str, float]
-
-    def init(self, key: PRNGKeyArray) -> sampler.State:
-        return sampler.init(key, self.first_trees, self.prior)
-
-    def step(
-        self, key: PRNGKeyArray, state: sampler.State
-    ) -> tuple[sampler.State, dict[str, float]]:
-        weights = state.parameters.weights
-        live = np.asarray(sampler.live_productions(np.asarray(weights), self.hyper))
-        grammar = live_grammar(self.untrained.productions, live)
-        limits = max(map(len, self.sentences)), state.trees.production.shape[1]
-
-        def propose(first: int) -> Trees:
-            batch = self.sentences[first : first + self.batch_size]
-            forest = build_forest(grammar, batch, self.batch_size)
-            index = np.arange(first, first + self.batch_size, dtype=np.int32)
-            return jax.device_get(sampler.propose(key, weights, forest, index, *limits))
-
-        count = len(self.sentences)
-        batches = map_in_threads(propose, range(0, count, self.batch_size))
-        proposed = jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *batches)
-        state, info = sampler.step(key, state, proposed, self.prior, self.hyper)
-        return state, {
-            "acceptance_rate": 100 * float(info.acceptance_rate),
-            "new_tree_rate": 100 * float(info.new_tree_rate),
-            "log_probability": float(info.log_probability),
-        }
-
-    def finalize(self, state: sampler.State) -> ScmModel:
-        weights = sampler.finalize(state, self.prior, self.hyper)
-        return replace(self.untrained, weights=np.asarray(weights))
-
-
 def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
     check_fields(config, FIELD_RULES)
-    rules, roots = rule_set(config.grammar.rules), root_categories(config)
+    rules, roots, shards = (
+        rule_set(config.grammar.rules),
+        root_categories(config),
+        Shards.of(config),
+    )
     dictionary = tag_dictionary(
         corpora.labelled, config.dictionary.tokens, config.dictionary.cutoff
     )
-    if not dictionary.entries:
-        raise InputError("the tag dictionary is empty: no word has a category", "data.labelled")
-    if not corpora.raw:
-        raise InputError("scm learns from raw text, and has none", "data.raw")
-    short = (s for s in corpora.raw if 0 < len(s.words) <= config.data.max_length)
-    raw = first_tokens(short, config.data.raw_tokens)
-    if not raw:
-        raise InputError("no sentence fits data.max_length and data.raw_tokens", "data.raw")
+    raw = usable_raw(config, corpora, dictionary)
     counts = word_counts(raw)
-    if counts.keys().isdisjoint(dictionary.entries):
-        raise InputError("the raw text shares no word with the tag dictionary", "data.raw")
 
     grammar = IndexedGrammar.from_tags(dictionary.tags(), rules)
     vocabulary = Vocabulary(tuple(sorted(counts.keys() | dictionary.entries.keys())))
@@ -108,30 +60,60 @@ def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
         context = context_means(config.context, config.prior.sigma, grammar, p_cat)
     prior = jax.device_put(build_prior(config.alpha, productions, p_cat, terminal, context))
 
-    weights = np.asarray(sampler.mean_weights(jnp.zeros_like(prior.alpha), prior))
-    sentences, trees = best_trees(productions, weights, [vocabulary.encode(s.words) for s in raw])
-    untrained = ScmModel(grammar.categories, productions, weights, vocabulary, roots, np.log(p_cat))
+    weights = np.asarray(mean_weights(np.zeros(len(prior.alpha), np.float32), prior))
+    encoded = [vocabulary.encode(sentence.words) for sentence in shards.own(raw)]
+    parsed = best_trees(productions, weights, encoded)
+    sentences = [words for words, _ in parsed]
+    lengths = shards.gather(np.array([len(words) for words in sentences], np.int32))
+    if not len(lengths):
+        cause = (
+            f"no sentence has a parse under this dictionary and the {config.grammar.rules} rules"
+        )
+        raise InputError(f"{cause}; add entries, or try other grammar.rules", "data.raw")
+    nodes = max_tree_nodes(int(lengths.max()), int(productions.unary_depth.max()))
+    trees = np.zeros((3, len(parsed), nodes), np.int32)
+    for row, (_, tree) in enumerate(parsed):
+        trees[:, row, : len(tree)] = tree.T
     unknown = sum(n for word, n in counts.items() if word not in dictionary.entries)
-    statistics = {
-        "tags": len(dictionary.tags()),
-        "categories": len(grammar.categories),
-        "binary_rules": len(grammar.binary),
-        "raw_sentences_too_long": sum(len(s.words) > config.data.max_length for s in corpora.raw),
-        "raw_tokens": counts.total(),
-        "raw_unknown_share": 100 * unknown / counts.total(),
-        "raw_parsed_share": 100 * len(sentences) / len(raw),
-    }
-    hyper = sampler.Hyper(burn_in=int(config.burn_in * config.steps))
-    batch_size = min(config.batch_size, len(sentences))
-    return ScmLearner(untrained, prior, hyper, sentences, trees, batch_size, statistics)
+    return ScmLearner(
+        ScmModel(grammar.categories, productions, weights, vocabulary, roots, np.log(p_cat)),
+        prior,
+        sentences,
+        Trees(*trees),
+        first=int(shards.gather(np.array([len(sentences)]))[: shards.host].sum()),
+        lengths=lengths,
+        burn_in=int(config.burn_in * config.steps),
+        least_live_weight=least_live_weight(config.alpha, counts.total()),
+        proposals=config.mixing.proposals,
+        spans=(),
+        batch_size=config.batch_size,
+        shards=shards,
+        statistics={
+            "tags": len(dictionary.tags()),
+            "categories": len(grammar.categories),
+            "binary_rules": len(grammar.binary),
+            "raw_sentences_too_long": sum(
+                len(sentence.words) > config.data.max_length for sentence in corpora.raw
+            ),
+            "raw_tokens": counts.total(),
+            "raw_unknown_share": 100 * unknown / counts.total(),
+            "raw_parsed_share": 100 * len(lengths) / len(raw),
+        },
+    )
+
+
+def least_live_weight(alpha: ConfigDict, tokens: int) -> float:
+    """A log: e⁻⁸ of the least weight that one use earns, within the range of the sparse draws."""
+    heaviest = max(alpha.root, alpha.binary, alpha.unary, alpha.terminal) + tokens
+    return max(-8 - math.log(heaviest), -30)
 
 
 def best_trees(
     productions: Productions,
     weights: Float[np.ndarray, "productions"],
     sentences: Sequence[Int[np.ndarray, "words"]],
-) -> tuple[list[Int[np.ndarray, "words"]], Trees]:
-    """The sentences that have a parse, and the best tree of each."""
+) -> list[tuple[Int[np.ndarray, "words"], Int[np.ndarray, "nodes 3"]]]:
+    """The sentences that have a parse, each with its best tree."""
     grammar = weighted_grammar(productions, weights)
 
     def parse(words: Int[np.ndarray, "words"]) -> Int[np.ndarray, "nodes 3"] | None:
@@ -143,9 +125,4 @@ def best_trees(
         return np.vstack([[FIRST_ROOT + root, 0, n], chart.tree(root, 0, n)])
 
     results = zip(sentences, map_in_threads(parse, sentences), strict=True)
-    parsed = [(words, tree) for words, tree in results if tree is not None]
-    if not parsed:
-        raise InputError("no sentence has a parse under this dictionary and rule set", "data.raw")
-    nodes = max_tree_nodes(max(len(words) for words, _ in parsed), grammar.tallest_unary)
-    padded = np.stack([np.pad(tree, ((0, nodes - len(tree)), (0, 0))) for _, tree in parsed])
-    return [words for words, _ in parsed], Trees(*jnp.moveaxis(jnp.int32(padded), -1, 0))
+    return [(words, tree) for words, tree in results if tree is not None]

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Float
 
-from ccgjax.corpus.productions import Productions
+from ccgjax.corpus.productions import FIRST_ROOT, Productions
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
@@ -20,6 +20,8 @@ from ccgjax.models.scm.lexicon import Vocabulary
 from ccgjax.search.threads import map_in_threads
 
 VERSION = 1
+_LISTED_WORDS = 100
+_LEVELS = 50
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,21 @@ class ScmModel:
             raise InputError("an scm model gives one category for each word", "--beta")
         return [replace(s, derivation=None, heads=None) for s in self.parse(sentences)]
 
+    def lexicon(self) -> dict[str, dict[str, float]]:
+        """How often a generated sentence would have each word and tag, the commonest words first."""
+        p = self.productions
+        counts = _expected_counts(p, self.weights)[p.entry_category]
+        counts *= np.exp(self.weights[p.first_entry : p.size])
+        totals = np.add.reduceat(counts, p.entry_start[:-1])[:-1]
+        return {
+            self.vocabulary.words[word]: {
+                str(self.categories[p.entry_category[entry]]): float(counts[entry])
+                for entry in range(p.entry_start[word], p.entry_start[word + 1])
+            }
+            for word in np.argsort(-totals, kind="stable")[:_LISTED_WORDS]
+            if totals[word] > 0
+        }
+
     def store(self) -> Stored:
         description = {
             "categories": [str(category) for category in self.categories],
@@ -60,6 +77,20 @@ class ScmModel:
         }
         arrays = {"weights": self.weights, "log_p_cat": self.log_p_cat.astype(np.float32)}
         return Stored("scm", VERSION, description, arrays | self.productions._asdict())
+
+
+def _expected_counts(
+    p: Productions, weights: Float[np.ndarray, "productions"]
+) -> Float[np.ndarray, "categories"]:
+    """Of each category in a tree, level by level from the root."""
+    probability = np.exp(weights[FIRST_ROOT : p.first_entry], dtype=np.float64)
+    level, binary, unary = np.split(probability, [len(p.unary_depth), p.first_unary - FIRST_ROOT])
+    parent = np.concatenate([p.binary[:, 0], p.binary[:, 0], p.unary[:, 0]])
+    child = np.concatenate([p.binary[:, 1], p.binary[:, 2], p.unary[:, 1]])
+    share, counts = np.concatenate([binary, binary, unary]), np.zeros_like(level)
+    for _ in range(_LEVELS):
+        counts, level = counts + level, np.bincount(child, level[parent] * share, len(level))
+    return counts
 
 
 def restore(stored: Stored) -> ScmModel:

@@ -13,7 +13,7 @@ from ccgjax.grammar.combinability import kappa_table
 from ccgjax.inference.sparse_dirichlet import sparse_prior
 from ccgjax.models.dictionary_estimates import emission_means, known_count, tag_counts
 from ccgjax.models.scm.lexicon import Vocabulary
-from ccgjax.models.scm.sampler import BINARY, KINDS, TERMINAL, UNARY, Prior
+from ccgjax.models.scm.parameters import BINARY, KINDS, TERMINAL, UNARY, Prior
 
 # The four settings of the paper's Table 1.
 CONTEXTS = ("none", "uniform", "combine", "combine_category")
@@ -100,9 +100,11 @@ def build_prior(
         rest = np.maximum(1 - np.bincount(parent, means, size), 0)
         outcomes.append((strength * rest, KINDS * np.arange(size) + kind))
     alphas, families = (np.concatenate(column) for column in zip(*outcomes, strict=True))
-    return Prior(
-        alpha=alphas.astype(np.float32),
-        sparse=sparse_prior(alphas, families),
-        kind_alpha=np.full((size, KINDS), alpha.kind / KINDS, np.float32),
-        context_alpha=None if context is None else (alpha.context * context).astype(np.float32),
-    )
+    kind_alpha = np.full((size, KINDS), alpha.kind / KINDS, np.float32)
+    context_alpha = None if context is None else (alpha.context * context).astype(np.float32)
+    every_alpha, groups = [alphas], [families]
+    for table in (kind_alpha,) if context_alpha is None else (kind_alpha, context_alpha):
+        every_alpha.append(table.ravel())
+        groups.append(groups[-1].max() + 1 + np.arange(table.size) // table.shape[-1])
+    sparse = sparse_prior(np.concatenate(every_alpha), np.concatenate(groups))
+    return Prior(alphas.astype(np.float32), sparse, kind_alpha, context_alpha)

@@ -17,6 +17,7 @@ FIELD_RULES: dict[str, Rule] = {
     "dictionary.tokens": COUNT,
     "dictionary.cutoff": SHARE,
     "grammar.rules": one_of(*RULE_SETS),
+    "mixing.proposals": ("from 1 to 10000", lambda count: 1 <= count <= 10_000),
     "prior.p_punc": PART,
     "prior.p_term": PROBABILITY,
     "prior.p_mod": PART,

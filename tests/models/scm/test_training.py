@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import jax
@@ -14,8 +15,11 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.rules import RULE_SETS
 from ccgjax.models.interface import Corpora
 from ccgjax.models.scm.learner import prepare
+from ccgjax.models.scm.parameters import mean_weights
 from ccgjax.run.configs import load_config
+from ccgjax.run.storage import load_model
 from ccgjax.run.training import train
+from tests.learner_checks import assert_resumes, assert_step_lowers
 
 STEPS = 12
 
@@ -40,6 +44,30 @@ def test_a_new_process_and_batch_size_give_the_same_fingerprint(trained, tmp_pat
     subprocess.run([sys.executable, "-m", "ccgjax", "train", *flags], check=True, env=environment)
     metrics = json.loads((tmp_path / "metrics.json").read_text())
     assert metrics["fingerprint"] == trained[1]["fingerprint"]
+
+
+def test_the_sweep_lowers_and_resumes_on_other_devices(trained, tmp_path):
+    corpora = Corpora(sample.labelled(), [sentence.unlabelled() for sentence in sample.raw()])
+    one, four = (load_config("scm", {"steps": STEPS, "parallel.devices": n}) for n in (1, 4))
+    assert len(assert_step_lowers(four, corpora)) >= 2
+    assert assert_resumes(four, corpora, tmp_path, one) == trained[1]["fingerprint"]
+
+
+def test_the_final_grammar_averages_the_sweeps_after_burn_in():
+    learner = prepare(load_config("scm", {"steps": 3}), Corpora(sample.labelled(), sample.raw()))
+    learner, states = replace(learner, burn_in=1), [learner.init(jax.random.key(0))]
+    for step in range(1, 4):
+        states.append(learner.step(jax.random.key(step), states[-1])[0])
+    used = np.concatenate([state.trees.production for state in states[2:]])
+    counts = np.bincount(used[used > 0], minlength=len(learner.prior.alpha))
+    expected = mean_weights(np.float32(counts / 2), learner.prior)
+    np.testing.assert_array_equal(learner.finalize(states[-1]).weights, expected)
+
+
+def test_the_lexicon_lists_common_words_first(trained):
+    lexicon = load_model(trained[0]).lexicon()
+    assert "the" in list(lexicon)[:3]
+    assert max(lexicon["the"], key=lexicon["the"].get) == "NP/N"
 
 
 def test_another_seed_gives_another_fingerprint(trained, tmp_path):
@@ -70,6 +98,7 @@ def test_fifty_unknown_words_do_not_underflow():
         ({"context": "left"}, 5, "the owl", "context: must be one of"),
         ({"alpha.binary": 0}, 5, "the owl", "alpha.binary: must be from 1e-6"),
         ({"data.max_length": 63}, 5, "the owl", "data.max_length: must be from 1 to 62"),
+        ({"mixing.proposals": 0}, 5, "the owl", "mixing.proposals: must be from 1"),
         ({"grammar.rules": "nope"}, 5, "the owl", "grammar.rules: must be one of"),
         ({"grammar.roots": "S/"}, 5, "the owl", "grammar.roots: 'S/' is not a category"),
         ({}, 0, "the owl", "dictionary is empty"),
