@@ -24,7 +24,7 @@ Scores = tuple[TagScores, HeadScores | None]
 class Limits(NamedTuple):
     beta: float = 1e-5  # a tag needs this share of the probability of its word's best
     max_tags: int = 50
-    max_steps: int = 5_000_000
+    max_steps: int = 1_000_000
     # A reward, in nats, for each word that an item spans. Above 0 the search is not exact.
     greed: float = 0.0
 
@@ -74,26 +74,35 @@ class Chart:
             rules, first_rule = self.table.rules, self.table.first_rule
             kernel.explore(self.memory, rules, first_rule, self._tags, self._heads, limit)
 
-    def frontier(self) -> int:
-        """No derivation that the chart lacks costs less than this."""
-        if self.state["full"] or self.state["greed"]:
-            return 0
-        return int(self.memory.agenda[0]) >> ID_BITS if self.state["waiting"] else UNLIMITED
+    def explore_within(self, limit: int, steps: int) -> int:
+        """With a fresh budget. Returns the steps taken."""
+        before = int(self.state["steps"])
+        self.allow(steps)
+        self.explore(limit)
+        return int(self.state["steps"]) - before
+
+    def is_exact(self) -> bool:
+        return not (self.state["full"] or self.state["greed"])
+
+    def proves(self, cost: int) -> bool:
+        """Whether the chart surely holds every derivation that costs less."""
+        if not self.is_exact():
+            return False
+        return not self.state["waiting"] or cost <= int(self.memory.agenda[0]) >> ID_BITS
 
     def is_spent(self) -> bool:
         return bool(self.state["full"] or self.state["steps"] >= self.state["max_steps"])
 
     def allow(self, steps: int) -> None:
         """Sets what is left of the budget."""
-        self.state["max_steps"] = self.state["steps"] + steps
+        self.state["max_steps"] = self.state["steps"] + min(steps, UNLIMITED)
 
     def cost(self, edge: int) -> int:
         return int(self.memory.edges["cost"][edge])
 
     def found(self, edge: int) -> Found:
         count = kernel.write_codes(self.memory, self.table.rules, edge, self._codes)
-        is_exact = not self.state["greed"]
-        return Found(self._codes[:count].tolist(), self.score(self.cost(edge)), is_exact)
+        return Found(self._codes[:count].tolist(), self.score(self.cost(edge)), self.is_exact())
 
     def score(self, cost: int) -> float:
         return self._bound - in_nats(cost)
@@ -105,21 +114,25 @@ class Chart:
         return self._graph[extract(self.memory, rules, depths, margin, self._heap, self._graph) :]
 
     def nbest(self, edge: int, count: int) -> list[Found]:
-        """After a `search` that kept rivals and returned `edge`."""
+        graph, listed = self.listed(edge, count)
+        return [
+            Found(codes_of(graph[rows]), self.score(cost), self.proves(cost))
+            for cost, rows in listed
+        ]
+
+    def listed(self, edge: int, count: int) -> tuple[Hypergraph, list[tuple[int, list[int]]]]:
+        """The cost and the rows of the best, after a `search` that kept rivals and gave `edge`."""
         least, margin = self.cost(edge), NAT
         while True:
             self.explore(least + margin)
-            is_last = self.is_spent() or self.frontier() in (0, UNLIMITED)
             graph = self.hypergraph(margin)
             listed = list(islice(best_first(graph), count))
             if (len(listed) == count and listed[-1][0] <= least + margin) or margin == UNLIMITED:
-                return [
-                    Found(codes_of(graph[rows]), self.score(cost), cost <= self.frontier())
-                    for cost, rows in listed
-                ]
+                return graph, listed
             if len(listed) == count:
                 margin = min(listed[-1][0] - least, margin + 2 * NAT)
             else:
+                is_last = self.is_spent() or not self.state["waiting"]
                 margin = UNLIMITED if is_last else margin + 2 * NAT
 
     def fragments(self) -> tuple[list[list[int]], float]:

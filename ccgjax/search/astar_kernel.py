@@ -92,6 +92,13 @@ def cost_below(best: float, score: float) -> int:
 
 
 @compiled
+def tie_break(start: int, split: int, is_final_mark: bool) -> int:
+    """Attach low: of equal derivations, take the one with the narrowest left children. Only a
+    sentence's last punctuation mark attaches high."""
+    return start if is_final_mark else split - start
+
+
+@compiled
 def begin(memory: Memory, tags: Float[np.ndarray, "words tags"], missing: int) -> float:
     """Puts each word's best tag on the agenda, and returns the sum of their scores."""
     state, items, edges, agenda, buckets, borders = memory
@@ -197,9 +204,9 @@ def explore(
                 cost, head, end = left.cost + right.cost + rule.cost, left.head, left.end
                 if right.symbol != missing:
                     head, dependent = (right.head, head) if rule.head else (head, right.head)
-                    # Attach low: of equal derivations, the one with the narrowest left children.
-                    cost += head_costs[dependent, head + 1] + left.end - left.start
                     end = right.end
+                    cost += head_costs[dependent, head + 1]
+                    cost += tie_break(left.start, left.end, rule.is_mark != 0 and end == n)
                 elif rule.code == ROOT_CODE:
                     if left.end - left.start < n:
                         continue

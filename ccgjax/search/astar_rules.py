@@ -30,7 +30,7 @@ def record(*names: str) -> np.dtype:
     return np.dtype([(name, size) for group, size in groups for name in group.split()], align=True)
 
 
-RULE = record("cost", "parent left right head code")
+RULE = record("cost", "parent left right head code is_mark")  # is_mark: absorbs on its right
 ROOT_CODE = -1
 
 _PLAIN, _FORWARD, _BACKWARD, _RAISED = range(4)
@@ -84,7 +84,7 @@ def rule_table(
         return [symbol for form, symbol in forms[category].items() if form not in barred]
 
     rows = [
-        (quantised(cost), last, symbol, last, 0, ROOT_CODE)
+        (quantised(cost), last, symbol, last, 0, ROOT_CODE, False)
         for root, cost in roots.items()
         for symbol in symbols(root)
     ]
@@ -96,9 +96,9 @@ def rule_table(
         )
         cost = quantised(nats)
         for left, right in product(lefts, rights):
-            rows.append((cost, parent, left, right, step.head, len(tags) + code))
+            rows.append((cost, parent, left, right, step.head, len(tags) + code, step.rule == "rp"))
     rows.sort(key=lambda row: row[2:4])
-    padding = (0, -1, -1, -1, 0, ROOT_CODE)
+    padding = (0, -1, -1, -1, 0, ROOT_CODE, False)
     rules = np.array([padding, *rows, padding], RULE)
     first_rule = np.zeros((last + 1, last + 1), np.int32)
     pairs, first = np.unique(rules["left"][1:-1] * (last + 1) + rules["right"][1:-1], True)

@@ -13,7 +13,7 @@ from jaxtyping import Int, Shaped
 from ccgjax.search.adaptive import Failure
 from ccgjax.search.astar import Scores, checked
 from ccgjax.search.astar_heads import head_costs
-from ccgjax.search.astar_kernel import FLOOR, NO_HEAD, compiled, cost_below
+from ccgjax.search.astar_kernel import FLOOR, NO_HEAD, compiled, cost_below, tie_break
 from ccgjax.search.astar_rules import ROOT_CODE, RuleTable, record
 
 MAX_EDGES = 300_000
@@ -117,7 +117,8 @@ def _fill(
                                 head, below = (
                                     (right.head, head) if rule.head else (head, right.head)
                                 )
-                                cost += head_costs[below, head + 1] + split - start
+                                cost += head_costs[below, head + 1]
+                                cost += tie_break(start, split, rule.is_mark != 0 and end == n)
                             elif rule.code == ROOT_CODE:
                                 if width < n:
                                     continue

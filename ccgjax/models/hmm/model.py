@@ -2,54 +2,62 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, ClassVar, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tag_dictionary import TagDictionary
-from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category, without_nb
 from ccgjax.inference.chain import Cells, best_paths, by_tag, posterior
 from ccgjax.inference.chain_lattice import NO_TAG, Lattice, by_sentence, lay_out_batches
+from ccgjax.models.hmm.lexicon import learned_lexicon
 from ccgjax.models.hmm.memm import Memm, weights_shape
 from ccgjax.models.hmm.parameters import Tables, as_chain
 from ccgjax.models.hmm.vocabulary import Vocabulary
 from ccgjax.models.interface import Stored
+from ccgjax.models.parsing.factored import FactoredModel
+from ccgjax.models.parsing.grammar import Grammar
+from ccgjax.models.taggers.scores import WordScores, chunks
 
 VERSION = 1
 # The MEMM scores every tag for every token of a batch.
 BATCH_TOKENS = 7000
+SCORED_TOKENS = 4 * BATCH_TOKENS  # whose marginals are held at once
 
+T = TypeVar("T")
 Candidates = tuple[tuple[Category, float], ...]
 
 
 @dataclass(frozen=True)
-class HmmTagger:
+class HmmTagger(FactoredModel):
     """Tags with the MEMM if it has one. Known words keep to their dictionary entries."""
 
     vocabulary: Vocabulary
     hmm: Tables
     memm: Memm | None
 
-    parses = False
+    is_tagger: ClassVar[bool] = True  # training scores its own tags, not those of its parses
 
-    def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
-        raise InputError("an hmm model is a supertagger: it can `tag` but not `parse`")
+    @cached_property
+    def grammar(self) -> Grammar:
+        return Grammar(tuple(self.vocabulary.tags))
+
+    def scores(self, sentences: Sequence[Sentence]) -> Iterator[WordScores]:
+        """The log of each tag's marginal probability."""
+        for chunk in chunks(sentences, SCORED_TOKENS):
+            marginals = self._in_batches(self._marginals, chunk)
+            with np.errstate(divide="ignore"):
+                scores = [WordScores(np.log(found)) for found in marginals]
+            yield from scores
 
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
         """The best sequence, and with `beta` the tags of high marginal probability too."""
-        if not sentences:
-            return []
-        tagged = list(sentences)
-        words = self.vocabulary.encode(sentences)
-        batch_size = max(1, BATCH_TOKENS * len(words) // sum(len(each) + 2 for each in words))
-        lattices = lay_out_batches(words, self.vocabulary.table, batch_size, coarse=True)
-        for at, lattice in enumerate(lattices):
-            tagged[at :: len(lattices)] = self._tag(sentences[at :: len(lattices)], lattice, beta)
-        return tagged
+        return self._in_batches(partial(self._tag, beta=beta), sentences) if sentences else []
 
     def report(self, gold: Sequence[Sentence]) -> dict[str, float]:
         """Accuracy on known and unknown words, and that of the HMM before the last step."""
@@ -70,6 +78,9 @@ class HmmTagger:
             outcomes[f"{prefix}supertag_accuracy_unknown"] = right[~known]
         outcomes["hmm_supertag_accuracy"] = right
         return {name: 100 * float(hits.mean()) for name, hits in outcomes.items() if hits.size}
+
+    def lexicon(self) -> dict[str, dict[str, float]]:
+        return learned_lexicon(self.vocabulary, self.hmm)
 
     def store(self) -> Stored:
         vocabulary = self.vocabulary
@@ -92,6 +103,24 @@ class HmmTagger:
             arrays["memm_cells"] = np.argwhere(weights).astype(np.int32)
             arrays["memm_weights"] = weights[weights != 0]
         return Stored("hmm", VERSION, description, arrays)
+
+    def _in_batches(
+        self,
+        work: Callable[[Sequence[Sentence], Lattice], Iterable[T]],
+        sentences: Sequence[Sentence],
+    ) -> list[T]:
+        results: list[Any] = [None] * len(sentences)
+        words = self.vocabulary.encode(sentences)
+        batch_size = max(1, BATCH_TOKENS * len(words) // sum(len(each) + 2 for each in words))
+        lattices = lay_out_batches(words, self.vocabulary.table, batch_size, coarse=True)
+        for at, lattice in enumerate(lattices):
+            results[at :: len(lattices)] = work(sentences[at :: len(lattices)], lattice)
+        return results
+
+    def _marginals(self, sentences: Sequence[Sentence], lattice: Lattice) -> list[np.ndarray]:
+        chain = self.memm.as_chain(sentences, lattice) if self.memm else as_chain(self.hmm, lattice)
+        lengths = [len(sentence.words) for sentence in sentences]
+        return by_sentence(by_tag(posterior(*chain).marginals, lattice), lengths)
 
     def _tag(
         self, sentences: Sequence[Sentence], lattice: Lattice, beta: float | None

@@ -10,25 +10,19 @@ from typing import Any
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
-from ccgjax.grammar.category import Atom, Category, Functor, is_punctuation, subcategories
+from ccgjax.grammar.category import Atom, Category, subcategories
 from ccgjax.grammar.combinators import COMBINATORS
-from ccgjax.grammar.rules import RULE_SETS, UNLICENSED, RuleSet
+from ccgjax.grammar.rules import RULE_SETS, RuleSet
 from ccgjax.models.parsing.costs import Costs
 from ccgjax.models.parsing.head_directions import head_guesser, is_converted
 from ccgjax.models.parsing.licensed import licensed_steps
 from ccgjax.search.astar_rules import Step
 
-P = dict(
-    unary=0.1,
-    unseen=3.0,
-    rare=0.5,
-    common=20,
-    root=0.5,
-    rival=1.0,
-    punct=0.3,
-    urare=0.5,
-    ucommon=1000,
-)
+# Chosen on the development sets of converted English and of the news data.
+_UNARY_COST, _UNSEEN_COST = 0.1, 3.0
+_COMMON_UNARY, _COMMON_BINARY = 1000, 20  # a step seen this often pays nothing for being rare
+_RARITY, _PUNCTUATION = 0.5, 0.3  # the weights of log count ratios
+_FREE_RULES = ("fa", "ba", "conj", "mconj", "coord")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +73,7 @@ class Grammar:
         return Costs(self.tags, self.step_costs(seen_only), self.root_costs())
 
     def has_seen_enough(self) -> bool:
-        """Whether the seen-rules filter is safe: few steps were seen just once, and every tag was."""
+        """Whether the seen-rules filter is safe: every tag was seen, and few steps just once."""
         used = {child for step in self.steps for child in step.children} | set(self.roots)
         once = sum(count == 1 for count in self.steps.values())
         return used.issuperset(self.tags) and once < 0.01 * sum(self.steps.values())
@@ -88,18 +82,17 @@ class Grammar:
         """In nats. Most steps of a treebank cost nothing, so the tagger's scores decide."""
         commonest: dict[object, int] = defaultdict(int)
         for step, count in self.steps.items():
-            commonest[step.children] = max(commonest[step.children], count)
-            commonest[_mark(step)] = max(commonest[_mark(step)], count)
+            for rivals in step.children, _absorbed_mark(step):
+                commonest[rivals] = max(commonest[rivals], count)
         costs = {}
         for step, count in self.steps.items():
             if len(step.children) == 1:
-                costs[step] = P["unary"] + P["urare"] * max(0, math.log(P["ucommon"] / count))
+                costs[step] = _UNARY_COST + _RARITY * _shortfall(count, _COMMON_UNARY)
                 continue
-            costs[step] = P["rare"] * max(0, math.log(P["common"] / count)) + P["rival"] * math.log(
-                commonest[step.children] / count
-            )
-            if _mark(step):
-                costs[step] += P["punct"] * math.log(commonest[_mark(step)] / count)
+            costs[step] = _RARITY * _shortfall(count, _COMMON_BINARY)
+            costs[step] += _shortfall(count, commonest[step.children])
+            if mark := _absorbed_mark(step):
+                costs[step] += _PUNCTUATION * _shortfall(count, commonest[mark])
         if not seen_only:
             costs |= self._unseen_steps()
         return costs
@@ -107,7 +100,7 @@ class Grammar:
     def root_costs(self) -> dict[Category, float]:
         if self.roots:
             most = max(self.roots.values())
-            return {root: P["root"] * math.log(most / n) for root, n in self.roots.items()}
+            return {root: _RARITY * _shortfall(n, most) for root, n in self.roots.items()}
         parts = dict.fromkeys(part for tag in self.tags for part in subcategories(tag))
         clauses = {part: 0.0 for part in parts if isinstance(part, Atom) and part.name == "S"}
         phrases = dict.fromkeys(map(Category.parse, ("NP", r"S[b]\NP", r"S[dcl]\NP")), 1.0)
@@ -122,7 +115,7 @@ class Grammar:
             if (parent, children) not in seen:
                 seen.add((parent, children))
                 step = Step(parent, children, rule, guess_head(rule, children))
-                costs[step] = P["unseen"] if self.roots else _default_cost(step)
+                costs[step] = _UNSEEN_COST if self.roots else _default_cost(step)
         return costs
 
     def _rule_set(self) -> RuleSet:
@@ -139,21 +132,18 @@ class Grammar:
         return RuleSet(tuple(name for name in COMBINATORS if name in names), unary)
 
 
-def _mark(step: Step) -> object:
-    if step.rule in ("lp", "rp"):
-        return step.rule, step.children[step.rule == "rp"]
-    return None
+def _shortfall(count: int, enough: int) -> float:
+    return max(0.0, math.log(enough / count))
+
+
+def _absorbed_mark(step: Step) -> tuple[str, Category] | None:
+    return (step.rule, step.children[step.rule == "rp"]) if step.rule in ("lp", "rp") else None
 
 
 def _default_cost(step: Step) -> float:
+    """Without a treebank: prefer application, and punctuation that attaches to a clause."""
     if len(step.children) == 1:
-        return (
-            P.get("dn", 0.0)
-            if step.parent.text == "NP" and isinstance(step.children[0], Atom)
-            else P.get("du", 2.0)
-        )
-    if step.rule in ("lp", "rp"):
-        return (
-            0.0 if isinstance(step.parent, Atom) and step.parent.name == "S" else P.get("dp", 0.1)
-        )
-    return 0.0 if step.rule in ("fa", "ba", "conj", "mconj", "coord") else P.get("dc", 1.0)
+        return 0.0 if step.parent.text == "NP" and isinstance(step.children[0], Atom) else 2.0
+    if _absorbed_mark(step):
+        return 0.0 if isinstance(step.parent, Atom) and step.parent.name == "S" else 0.1
+    return 0.0 if step.rule in _FREE_RULES else 1.0

@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 class Parser:
     # Exact search first. Where that spends its budget, ever greedier ones, which reach further.
-    attempts: Sequence[Limits] = Limits(), Limits(greed=0.3), Limits(greed=2.0)
+    attempts: Sequence[Limits] = Limits(), Limits(greed=0.3), Limits(greed=2.0, max_steps=5_000_000)
 
     def __init__(self, costs: Costs, options: Options = DEFAULTS) -> None:
         steps = without_cycles(costs.steps)

@@ -4,7 +4,6 @@ from pathlib import Path
 import jax
 import pytest
 
-from ccgjax.errors import InputError
 from ccgjax.models.hmm.model import restore
 from ccgjax.run.storage import load_model
 from tests.models.hmm import toy
@@ -78,6 +77,7 @@ def test_the_report_separates_known_and_unknown_words(model):
     assert report["dictionary_upper_bound"] == pytest.approx(200 / 3)
 
 
-def test_it_does_not_parse(model):
-    with pytest.raises(InputError, match="supertagger"):
-        model.parse(toy.RAW)
+def test_it_parses_from_its_marginals(model):
+    parsed = model.parse(NEW_TEXT)
+    assert supertags(parsed) == supertags(NEW_TEXT)
+    assert [(s.derivation.category.text, s.fallback) for s in parsed] == [("S", "")] * 2

@@ -88,5 +88,11 @@ def is_normal(rule, children):
     return rule not in barred or children[rule.startswith("b")].rule not in barred[rule]
 
 
-def left_widths(tree):
-    return sum(len(n.children[0].supertags()) for n in tree.postorder() if len(n.children) == 2)
+def left_widths(tree, start=0, is_last=True):
+    """What attaching low minimises. The last mark counts the words that its phrase leaves out."""
+    if len(tree.children) < 2:
+        return sum(left_widths(child, start, is_last) for child in tree.children)
+    left, right = tree.children
+    width = len(left.supertags())
+    own = start if is_last and tree.rule == "rp" else width
+    return own + left_widths(left, start, False) + left_widths(right, start + width, is_last)

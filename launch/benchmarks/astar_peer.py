@@ -1,0 +1,119 @@
+"""Times A* against depccg's, from the same scores to trees, with the same rules and pruning.
+
+python launch/benchmarks/astar_peer.py [FILE] [--model DIR] [--cores 1] [--repeat 2]
+
+Needs `pip install --no-deps depccg lxml tqdm`, and Linux. Exits 1 if, over all the
+sentences, the target is missed or the best scores disagree.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parents[2]
+sys.path.insert(0, str(ROOT))
+
+from ccgjax.corpus.reading import read_corpus  # noqa: E402
+from ccgjax.corpus.sentence import Sentence  # noqa: E402
+from ccgjax.grammar.category import Category  # noqa: E402
+from ccgjax.models.parsing.costs import Costs  # noqa: E402
+from ccgjax.models.parsing.parser import Parser  # noqa: E402
+from ccgjax.run.loaded import ENGLISH  # noqa: E402
+from ccgjax.run.storage import load_model  # noqa: E402
+from ccgjax.search.astar import Limits, Scores  # noqa: E402
+from ccgjax.search.astar_kernel import UNLIMITED  # noqa: E402
+from ccgjax.search.astar_rules import Step  # noqa: E402
+from third_party.adapters.depccg_astar import DepccgAstar  # noqa: E402
+
+TARGET = 3
+SHORT = 15  # words; with head scores, depccg takes minutes over the longer sentences
+UNARY_COST, MAX_TAGS = 0.1, 50  # depccg's defaults; its β never prunes a log-probability
+TOLERANCE = 0.01  # our costs are whole 4096ths of a nat
+END, WHOLE = Category.parse("END"), Category.parse("WHOLE")
+
+
+def shared_costs(costs: Costs) -> Costs:
+    """depccg has one cost for all unary steps and none for others. It bars a unary step over the
+    whole sentence, so both parsers get one more token, which ends it."""
+    steps = {step: UNARY_COST * (len(step.children) == 1) for step in costs.steps}
+    steps |= {Step(WHOLE, (root, END), "other", 0): 0.0 for root in costs.roots}
+    return Costs([*costs.tags, END], steps, {WHOLE: 0.0})
+
+
+def with_end(scores: Scores, use_heads: bool) -> Scores:
+    tags = np.pad(scores[0], (0, 1), constant_values=-np.inf)
+    tags[-1, -1] = 0
+    if not use_heads:
+        return tags, None
+    heads = np.pad(scores[1], (0, 1), constant_values=-1e4)
+    heads[-1] = 0
+    return tags, heads
+
+
+def timed(work: Callable[[], np.ndarray], repeat: int) -> tuple[np.ndarray, np.ndarray]:
+    """The least wall and CPU seconds, child processes included, and the result."""
+    times = []
+    for _ in range(repeat):
+        before, result, after = os.times(), work(), os.times()
+        times.append((after.elapsed - before.elapsed, sum(after[:4]) - sum(before[:4])))
+    return np.min(times, 0), result
+
+
+def race(
+    parser: Parser, sentences: list[Sentence], scores: list[Scores], args: argparse.Namespace
+) -> bool:
+    peer = DepccgAstar(parser.table, UNARY_COST, MAX_TAGS)
+    inputs = peer.inputs(sentences, scores)
+    parser.search(sentences[:1], scores[:1])  # loads the compiled code
+
+    def best_scores() -> np.ndarray:
+        results = parser.search(sentences, scores)
+        return np.array([parse.score if parse.certified else -np.inf for (parse,) in results])
+
+    our_times, ours = timed(best_scores, args.repeat)
+    peer_times, theirs = timed(lambda: peer.best_scores(inputs, args.cores), args.repeat)
+    for name, (wall, cpu), found in ("ccgjax", our_times, ours), ("depccg", peer_times, theirs):
+        print(f"  {name}: {wall:.2f} s wall, {cpu:.2f} s CPU, {np.isfinite(found).sum()} parsed")
+    both = np.isfinite(ours) & np.isfinite(theirs)
+    lead, (wall, cpu) = ours[both] - theirs[both], peer_times / our_times
+    higher, lower = (lead > TOLERANCE).sum(), (lead < -TOLERANCE).sum()
+    print(f"  {wall:.1f}x by wall time, {cpu:.1f}x by CPU time (target {TARGET}x)")
+    print(
+        f"  best scores: {both.sum() - higher - lower} agree, ours higher {higher}, lower {lower}"
+    )
+    # With head scores depccg is not exact: it keeps one head word for each span and category.
+    return wall >= TARGET and not lower and (not higher or scores[0][1] is not None)
+
+
+def main() -> None:
+    flags = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    flags.add_argument("file", nargs="?", default=ROOT.parent / "shared/data/ud/en.dev.conllu")
+    flags.add_argument("--model", type=Path, default=ENGLISH)
+    flags.add_argument("--cores", type=int, default=1)
+    flags.add_argument("--repeat", type=int, default=2)
+    args = flags.parse_args()
+    model = load_model(args.model)
+    given = [sentence.unlabelled() for sentence in read_corpus(str(args.file), "any")]
+    scores = list(model.scores(given))
+    sentences = [Sentence((*sentence.words, "END")) for sentence in given]
+    parser = Parser(shared_costs(model.grammar.costs()))
+    parser.attempts = [Limits(beta=0, max_tags=MAX_TAGS, max_steps=UNLIMITED)]
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: args.cores])
+    short = [at for at, sentence in enumerate(given) if len(sentence.words) <= SHORT]
+    races = {"all": (range(len(given)), False), f"at most {SHORT} words": (short, False)}
+    if scores[0].heads is not None:
+        races[f"at most {SHORT} words, with head scores"] = short, True
+    passed = []
+    for name, (chosen, use_heads) in races.items():
+        print(f"{name}: {len(chosen)} sentences, {args.cores} cores", flush=True)
+        ended = [with_end(scores[at], use_heads) for at in chosen]
+        passed.append(race(parser, [sentences[at] for at in chosen], ended, args))
+    sys.exit(not passed[0])
+
+
+if __name__ == "__main__":
+    main()
