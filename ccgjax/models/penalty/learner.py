@@ -1,0 +1,140 @@
+"""Trains the penalty by a ramp loss, with averaged AdaGrad. One step is one epoch.
+
+The host searches each sentence's near-best derivations; the devices take the gradient.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from ccgjax.errors import InputError
+from ccgjax.models.interface import Corpora
+from ccgjax.models.parallel import Shards
+from ccgjax.models.parsing.grammar import Grammar
+from ccgjax.models.parsing.nesting import TAGGER_KINDS
+from ccgjax.models.parsing.options import Options
+from ccgjax.models.parsing.parser import Parser
+from ccgjax.models.penalty.examples import Steps, contrasted, examples
+from ccgjax.models.penalty.features import WEIGHTS, code_names
+from ccgjax.models.penalty.model import Penalised
+from ccgjax.models.settings import COUNT, Rule, check_fields
+from ccgjax.models.taggers.epochs import host_generator
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
+Weights = Float[Array, "weights"]
+
+_LEAST_UPDATES = 16  # in an epoch; a small treebank gets smaller batches
+_UP_TO_TEN: Rule = "above 0 and at most 10", lambda value: 0 < value <= 10
+_RULES = {
+    "batch_size": ("at least 1", lambda size: size >= 1),
+    "budget": COUNT,
+    "caution": ("from 0 to 10", lambda value: 0 <= value <= 10),
+    "learning_rate": _UP_TO_TEN,
+    "margin": _UP_TO_TEN,
+}
+
+
+class State(NamedTuple):
+    weights: Weights
+    averaged: Weights
+    optimiser: optax.OptState
+    updates: Int[Array, ""]
+
+
+def check_config(config: ConfigDict) -> None:
+    check_fields(config, _RULES)
+
+
+def check_data(config: ConfigDict, corpora: Corpora) -> None:
+    if not any(sentence.derivation for sentence in corpora.labelled):
+        raise InputError("the penalty needs sentences with derivations", "--config.data.labelled")
+
+
+def prepare(config: ConfigDict, corpora: Corpora) -> PenaltyLearner:
+    check_config(config)
+    check_data(config, corpora)
+    if isinstance(tagger := corpora.teachers[0], Penalised):
+        tagger = tagger.tagger
+    if tagger.store().kind not in TAGGER_KINDS:
+        raise InputError(f"{config.tagger!r} is not a supertagger", "--config.tagger")
+    return PenaltyLearner(config, tagger, corpora)
+
+
+class PenaltyLearner:
+    def __init__(self, config: ConfigDict, tagger: Any, corpora: Corpora) -> None:
+        self.config, self.tagger, self.shards = config, tagger, Shards.of(config)
+        treebank = [sentence for sentence in corpora.labelled if sentence.derivation]
+        self.grammar = tagger.grammar
+        if not self.grammar.roots:
+            self.grammar = Grammar.from_treebank(self.grammar.tags, treebank)
+        parser = Parser(self.grammar.costs(), Options(heads=config.heads))
+        self.names = code_names(parser.tags, parser.steps)
+        self.examples = examples(parser, self.names, treebank, tagger.scores(treebank))
+        if not self.examples:
+            cause = "A* parses none of these sentences with this tagger"
+            raise InputError(cause, "--config.data.labelled")
+        self.statistics: dict[str, float] = {
+            "training_sentences": len(self.examples),
+            "edges": sum(len(example.graph) for example in self.examples),
+        }
+
+    def init(self, key: PRNGKeyArray) -> State:
+        zeros = jnp.zeros(WEIGHTS)
+        return State(zeros, zeros, _optimiser(1.0).init(zeros), jnp.int32(0))
+
+    def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
+        config, shards, count = self.config, self.shards, len(self.examples)
+        batches = min(count, max(_LEAST_UPDATES, count // config.batch_size))
+        zero, totals = (jnp.zeros(WEIGHTS), jnp.zeros(2)), np.zeros(2)
+        for batch in np.array_split(host_generator(key).permutation(count), batches):
+            own = np.array_split(shards.own(batch), shards.devices)
+            parts = [[self.examples[at] for at in part] for part in own]
+            build = partial(contrasted, self.names, np.asarray(state.weights), config.margin)
+            shared = state.weights, config.caution
+            gradient, measures = shards.sum(gradient_of, shared, build, parts, zero)
+            state = updated(state, gradient, config.learning_rate)
+            totals += np.asarray(measures)
+        wrong, penalty = (totals / count).tolist()
+        return state, {"rival_steps": wrong, "penalty_on_better": penalty}
+
+    def finalize(self, state: State) -> Penalised:
+        weights = np.array(state.averaged)
+        return Penalised(self.tagger, self.grammar, weights, self.config.budget, self.config.heads)
+
+
+def loss(weights: Weights, caution: float, steps: Steps) -> tuple[Array, Float[Array, "2"]]:
+    """A step's penalty is max(0, total). For a step that only the rival has, the total itself
+    stands in, which bounds the loss from above and has a gradient where the penalty has none."""
+    totals = weights[steps.features].sum(1)
+    penalties = jax.nn.relu(totals)
+    only_better = steps.in_better * (1 - steps.in_rival)
+    only_rival = steps.in_rival * (1 - steps.in_better)
+    on_better = (steps.in_better * penalties).sum()
+    ramp = (only_better * penalties - only_rival * totals).sum()
+    return ramp + caution * on_better, jnp.stack([only_rival.sum(), on_better])
+
+
+def gradient_of(shared: tuple[Weights, float], steps: Steps) -> tuple[Weights, Float[Array, "2"]]:
+    return jax.grad(loss, has_aux=True)(*shared, steps)
+
+
+@jax.jit
+def updated(state: State, gradient: Weights, learning_rate: float) -> State:
+    change, optimiser = _optimiser(learning_rate).update(gradient, state.optimiser)
+    weights, updates = state.weights + change, state.updates + 1
+    # Each update counts in proportion to its number, so the early ones fade.
+    averaged = state.averaged + (weights - state.averaged) * 2 / (updates + 1)
+    return State(weights, averaged, optimiser, updates)
+
+
+def _optimiser(learning_rate: float) -> optax.GradientTransformation:
+    return optax.adagrad(learning_rate, initial_accumulator_value=1.0)

@@ -1,0 +1,183 @@
+"""The best derivation of a hypergraph once its steps are penalised.
+
+Each item keeps whole subderivations, and merges two only if no later step could tell them apart.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from ccgjax.models.penalty.features import NO_WORD, TEMPLATES, Names, Text, write_features
+from ccgjax.search.astar_kernel import CAPACITY, UNLIMITED, compiled, cost_below
+from ccgjax.search.astar_rules import ROOT_CODE, record
+from ccgjax.search.hypergraph import Hypergraph
+
+# `latest` is the last word that `head` took as a dependent. Subderivation 0 is no child.
+TREE = record("cost", "edge left right code tag", "head latest")
+# The item's least cost before penalties, and its range of subderivations.
+CELL = record("least", "first last")
+
+
+class Gold(NamedTuple):
+    """For training: `cost` is added for each wrong tag and each wrong head."""
+
+    labels: Int[np.ndarray, "2 words"]  # tags; then heads, with NO_WORD for the root
+    cost: int
+
+
+class Rescored(NamedTuple):
+    cost: int  # UNLIMITED if there is no derivation within the bounds
+    steps: int
+    is_exact: bool
+
+
+_NO_GOLD = Gold(np.zeros((2, 1), np.int32), 0)
+
+
+class Rescorer:
+    """One thread's working memory. Each `best` replaces the one before."""
+
+    def __init__(self, names: Names) -> None:
+        self._names = names
+        self._trees, self._cells = np.empty(CAPACITY, TREE), np.empty(CAPACITY, CELL)
+        self._order = np.empty(CAPACITY, np.int32)
+        self._features = np.empty((1, TEMPLATES), np.int32)
+
+    def best(
+        self,
+        graph: Hypergraph,
+        text: Text,
+        weights: Float[np.ndarray, "weights"],
+        width: int,
+        gap: int = UNLIMITED,
+        max_steps: int = UNLIMITED,
+        gold: Gold = _NO_GOLD,
+    ) -> Rescored:
+        """Keeps `width` subderivations of an item, and none that loses `gap` or more to the
+        graph's best before penalties."""
+        self._graph, self._text = graph, text
+        memory = self._trees, self._cells, self._features[0]
+        self._top, *rest = _fill(
+            graph, text, self._names, weights, *gold, width, gap, max_steps, *memory
+        )
+        return Rescored(int(self._trees["cost"][self._top]) if self._top else UNLIMITED, *rest)
+
+    def rows(self) -> Int[np.ndarray, "edges"]:
+        """The last best derivation's rows of the graph, in preorder."""
+        return self._trees["edge"][self._order[: _walk(self._trees, self._top, self._order)]]
+
+    def features(self) -> Int[np.ndarray, "steps templates"]:
+        nodes = self._order[: _walk(self._trees, self._top, self._order)]
+        nodes = nodes[self._trees["left"][nodes] > 0]
+        out = np.empty((len(nodes), TEMPLATES), np.int32)
+        _list_features(self._graph, self._text, self._names, self._trees, nodes, out)
+        return out
+
+
+@compiled
+def _fill(
+    graph: Hypergraph,
+    text: Text,
+    names: Names,
+    weights: np.ndarray,
+    gold: np.ndarray,
+    error_cost: int,
+    width: int,
+    gap: int,
+    max_steps: int,
+    trees: np.ndarray,
+    cells: np.ndarray,
+    features: np.ndarray,
+) -> tuple[int, int, bool]:
+    """The goal's best subderivation or 0; the steps taken; whether `width` lost none."""
+    trees[0].cost, trees[0].code, trees[0].tag = 0, ROOT_CODE, ROOT_CODE
+    trees[0].head = trees[0].latest = NO_WORD
+    cells[0].least, cells[0].first, cells[0].last = 0, 0, 1
+    cell, item, steps, is_exact = cells[0], 0, 0, True
+    for row in range(len(graph)):
+        edge = graph[row]
+        if edge.item != item:
+            item, first = edge.item, cell.last
+            cell = cells[item]
+            cell.least, cell.first, cell.last = UNLIMITED, first, first
+        lefts, rights = cells[edge.left], cells[edge.right]
+        least = lefts.least + rights.least
+        cell.least = min(cell.least, edge.cost + least)
+        too_dear = edge.cost + least + gap - edge.slack
+        for left in range(lefts.first, lefts.last):
+            for right in range(rights.first, rights.last):
+                cost = edge.cost + trees[left].cost + trees[right].cost
+                if cost >= too_dear:
+                    continue
+                steps += 1
+                if steps > max_steps or cell.last == len(trees):
+                    return 0, steps, False
+                main, other = (right, left) if edge.side else (left, right)
+                head, tag, latest = trees[main].head, trees[main].tag, trees[other].head
+                if not left:
+                    head, tag = edge.start, edge.code
+                    if error_cost:
+                        cost += error_cost * (gold[0, head] != tag)
+                else:
+                    write_features(edge, trees[main], trees[other], text, names, features)
+                    total = np.float32(0)
+                    for place in features:
+                        total += weights[place]
+                    cost += cost_below(max(total, np.float32(0)), np.float32(0))
+                    if error_cost and right:
+                        cost += error_cost * (gold[1, latest] != head)
+                    elif error_cost and edge.code == ROOT_CODE:
+                        cost += error_cost * (gold[1, head] != NO_WORD)
+                    if edge.code == ROOT_CODE:
+                        head, tag = NO_WORD, ROOT_CODE
+                if cost >= too_dear:
+                    continue
+
+                # It competes with its equal; failing that, if the cell is full, with the worst.
+                rival = worst = cell.first
+                while rival < cell.last:
+                    old = trees[rival]
+                    if (old.head, old.tag, old.latest, old.code) == (head, tag, latest, edge.code):
+                        break
+                    worst = rival if old.cost > trees[worst].cost else worst
+                    rival += 1
+                if rival == cell.first + width:
+                    rival, is_exact = worst, False
+                if rival == cell.last or cost < trees[rival].cost:
+                    cell.last += rival == cell.last
+                    new = trees[rival]
+                    new.cost, new.edge, new.left, new.right = cost, row, left, right
+                    new.head, new.tag, new.latest, new.code = head, tag, latest, edge.code
+    return cell.first if cell.last > cell.first else 0, steps, is_exact
+
+
+@compiled
+def _walk(trees: np.ndarray, top: int, out: np.ndarray) -> int:
+    """Preorder. The far end of `out` holds the subderivations that are waiting."""
+    count, waiting = 0, len(out) - 1
+    out[waiting] = top
+    while waiting < len(out):
+        out[count] = out[waiting]
+        tree, count, waiting = trees[out[count]], count + 1, waiting + 1
+        for child in (tree.right, tree.left):
+            if child:
+                waiting -= 1
+                out[waiting] = child
+    return count
+
+
+@compiled
+def _list_features(
+    graph: Hypergraph,
+    text: Text,
+    names: Names,
+    trees: np.ndarray,
+    nodes: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for at in range(len(nodes)):
+        tree = trees[nodes[at]]
+        edge = graph[tree.edge]
+        main, other = (tree.right, tree.left) if edge.side else (tree.left, tree.right)
+        write_features(edge, trees[main], trees[other], text, names, out[at])

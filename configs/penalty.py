@@ -1,0 +1,22 @@
+"""A* plus a learned penalty, over a supertagger: from a treebank."""
+
+from ml_collections import ConfigDict
+
+
+def get_config() -> ConfigDict:
+    return ConfigDict(
+        {
+            "learner": "penalty",
+            "seed": 0,
+            "steps": 4,
+            "batch_size": 128,
+            "data": {"labelled": "", "eval": ""},
+            "tagger": "bilstm",
+            "tagger_steps": 0,
+            "heads": True,
+            "budget": 4000,
+            "margin": 1.0,
+            "caution": 0.3,
+            "learning_rate": 0.05,
+        }
+    )
