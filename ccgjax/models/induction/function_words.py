@@ -24,7 +24,7 @@ def promote_content_words(
         ]
         if not content:
             continue
-        marked = max(content, key=lambda d, at=word: _preference(at, d, d in arguments, tags))
+        _, marked = max((_preference(word, d, d in arguments, tags), d) for d in content)
         for dependent in dependents:
             heads[dependent] = marked
         heads[marked], heads[word] = heads[word], marked
@@ -32,7 +32,10 @@ def promote_content_words(
     return heads
 
 
-def _preference(word: int, dependent: int, is_argument: bool, tags: Sequence[Tag]) -> tuple:
+def _preference(
+    word: int, dependent: int, is_argument: bool, tags: Sequence[Tag]
+) -> tuple[int, ...]:
+    """An auxiliary's arguments include the subject, so it goes by the tag instead."""
     seed = tags[dependent].seed
     if tags[word].seed == S:
         return seed == S, dependent > word, -abs(dependent - word)

@@ -73,7 +73,7 @@ class InductionLearner:
         """Uniform distributions, with each lexical entry discounted by its category's size."""
         weights = np.array(em.uniform(self.outcomes))
         sizes = [len(atoms(category)) for categories in self.lexicon for category in categories]
-        weights[-len(sizes) :] -= self.config.em.size_penalty * np.float32(sizes)
+        weights[-len(sizes) :] -= self.config.em.size_penalty * np.array(sizes, np.float32)
         return State(*map(jnp.asarray, (weights, np.zeros_like(weights), np.float32(-np.inf))))
 
     def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
@@ -105,7 +105,7 @@ class InductionLearner:
         own = cut[self.shards.host :: self.shards.hosts]
         # Grammars of like size share their compiled code.
         padded = np.zeros(4 ** ((p.size.bit_length() + 1) // 2), np.float32)
-        zero = em.Expectations(padded.copy(), np.float32(0), np.int32(0), np.int32(0))
+        zero = em.Expectations._make((padded.copy(), np.float32(0), np.int32(0), np.int32(0)))
         padded[: p.size] = weights
         found = jax.device_get(self.shards.sum(em.expectations, padded, build, own, zero))
         return found._replace(counts=found.counts[: p.size])
