@@ -14,8 +14,8 @@ def get_config() -> ConfigDict:
             "batch_size": 256,
             "data": {"labelled": "", "raw": "", "eval": "", "raw_tokens": 0, "max_length": 50},
             "dictionary": {"tokens": 0, "cutoff": 0.0, "gap": 0.3},
-            "grammar": {"rules": "wide", "roots": "S[dcl] NP"},
+            "grammar": {"rules": "wide", "roots": "S[dcl] NP", "attach_low": 0.6},
             "model": {"encoder": ""},
-            "decoding": {"context": 0.2, "attach_low": 0.7, "least_risk": True},
+            "decoding": {"context": 0.2, "least_risk": True},
         }
     )

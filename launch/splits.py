@@ -36,7 +36,7 @@ def converted_split(
         dev = _converted(data / "ud" / f"{language}.dev.conllu")
         folder.mkdir(parents=True, exist_ok=True)
         for path, sentences in zip(paths.values(), (labelled, raw, dev), strict=True):
-            _write(sentences, path)
+            write_split(sentences, path)
     return paths
 
 
@@ -44,7 +44,8 @@ def _converted(path: Path) -> list[Sentence]:
     return [s for s in convert_all(read_sentences(path), ConversionReport()) if s.supertags]
 
 
-def _write(sentences: Iterable[Sentence], path: Path) -> None:
+def write_split(sentences: Iterable[Sentence], path: Path) -> None:
+    """In the format that the suffix names."""
     text = io.StringIO()
-    write_sentences(sentences, "auto", text)
+    write_sentences(sentences, path.suffix[1:], text)
     write_text(path, text.getvalue())

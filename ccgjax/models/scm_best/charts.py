@@ -34,9 +34,9 @@ Arcs = Float[np.ndarray, "dependents heads"]  # the root is its own head
 TAG_RATIO = 1e-3  # to a word's best tag, below which a tag is not tried
 TAG_GAIN, EDGE_GAIN = 0.3, 0.01  # beside 1 for a right head
 SECOND_OPINION = 0.3  # its share of a head's probability
+BEAM_RATIO, BEAM_WIDTH = 1e-3, 20
 FULL_BEAM_WORDS, LEAST_WIDTH = 60, 4  # in longer sentences the beam narrows, to bound the time
 TINY = 1e-300
-TRAINING_BEAM = Beam(ratio=1e-4, width=32, context_power=0.0, attach_low=0.0)
 
 
 class Decoded(NamedTuple):
@@ -46,8 +46,11 @@ class Decoded(NamedTuple):
 
 
 class ChartParser:
-    def __init__(self, grammar: Grammar, potentials: Potentials, beam: Beam) -> None:
-        self.grammar, self._rules, self._beam = grammar, grammar.index, beam
+    def __init__(
+        self, grammar: Grammar, potentials: Potentials, context: float, attach_low: float
+    ) -> None:
+        self.grammar, self._rules = grammar, grammar.index
+        self._powers = float(context), float(attach_low)
         self._weights = np.array(potentials.weights, np.float64)
         self._before, self._after = np.asarray(potentials.before), np.asarray(potentials.after)
 
@@ -57,8 +60,8 @@ class ChartParser:
         likely = sparse.csr_array(leaves)
         before = np.vstack([self._before[-1], (likely @ self._before[:-1])[:-1]])
         after = np.vstack([(likely @ self._after[:-1])[1:], self._after[-1]])
-        narrowed = max(LEAST_WIDTH, self._beam.width * FULL_BEAM_WORDS // len(leaves))
-        beam = self._beam._replace(width=min(self._beam.width, narrowed))
+        narrowed = max(LEAST_WIDTH, BEAM_WIDTH * FULL_BEAM_WORDS // len(leaves))
+        beam = Beam(BEAM_RATIO, min(BEAM_WIDTH, narrowed), *self._powers)
         return fill_chart(self._rules, self._weights, leaves, before, after, beam)
 
     def decode(self, leaves: Leaves, least_risk: bool, arcs: Arcs | None = None) -> Decoded:

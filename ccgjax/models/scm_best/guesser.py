@@ -15,7 +15,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
-from scipy import sparse
 
 from ccgjax.corpus.features.spelling import SPELLINGS, after_hyphen
 
@@ -36,13 +35,10 @@ class Guesser:
     def _rows(self) -> dict[str, int]:
         return {feature: row for row, feature in enumerate(self.features)}
 
-    def logits(self, words: Sequence[str], entries: Entries) -> Float[np.ndarray, "words tags"]:
+    def logits(self, word: str, entries: Entries) -> Float[np.ndarray, "tags"]:
         """A tag's own listing has no weight for it, so each is judged by the word's others."""
-        described = (_features(word, entries.get(word, ()), entries) for word in words)
-        rows = [[self._rows[f] for f in features if f in self._rows] for features in described]
-        columns = np.array([row for word in rows for row in word], np.int32)
-        table = np.ones(len(columns), np.float32), columns, np.cumsum([0, *map(len, rows)])
-        return sparse.csr_array(table, (len(words), len(self.features))) @ self.weights
+        features = _features(word, entries.get(word, ()), entries)
+        return self.weights[[self._rows[f] for f in features if f in self._rows]].sum(0)
 
 
 def relatives(word: str, entries: Entries) -> Sequence[int]:

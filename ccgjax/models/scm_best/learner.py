@@ -20,7 +20,7 @@ from ccgjax.models.parallel import Shards
 from ccgjax.models.scm.lexicon import tag_dictionary
 from ccgjax.models.scm.settings import root_categories
 from ccgjax.models.scm_best import em, potentials
-from ccgjax.models.scm_best.charts import TRAINING_BEAM, ChartParser
+from ccgjax.models.scm_best.charts import ChartParser
 from ccgjax.models.scm_best.grammar import RULES, Grammar
 from ccgjax.models.scm_best.guesser import train_guesser
 from ccgjax.models.scm_best.lexicon import FREQUENCY_TOKENS, Lexicon, TagPrior
@@ -116,12 +116,13 @@ class ScmBestLearner:
             self.grammar,
             potentials.estimate(self.grammar.productions, state.counts, self.prior_weights),
             Lexicon(self.prior, self.vocabulary, counts),
-            Decoding(**self.config.decoding),
+            Decoding(attach_low=self.config.grammar.attach_low, **self.config.decoding),
         )
 
     def _em_step(self, state: State) -> tuple[State, dict[str, float]]:
         model, last = self._without_tagger(state), jax.device_get(state.posteriors)
-        parser = ChartParser(self.grammar, model.potentials, TRAINING_BEAM)
+        # In training, contexts only steer the beam.
+        parser = ChartParser(self.grammar, model.potentials, 0.0, model.decoding.attach_low)
 
         def expect(first: int) -> em.Expected:
             chunk = [sentence.words for sentence in self.raw[first : first + CHUNK]]

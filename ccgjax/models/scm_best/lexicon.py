@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ LISTED_POWER = 0.5  # the guesser ranks a word's listed tags, but is not trusted
 RELATIVES_SHARE = 0.4  # of an unknown word's prior
 PRIOR_TOKENS = 5.0  # a word's prior counts as this many of its raw tokens
 FREQUENCY_TOKENS = 25_000
+CACHED_WORDS = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +32,23 @@ class TagPrior:
     frequency: Mapping[str, float]  # of known words, in FREQUENCY_TOKENS raw tokens
 
     def __call__(self, words: Sequence[str]) -> Float[np.ndarray, "words tags"]:
-        logits = self.guesser.logits(words, self.entries)
-        prior = softmax(logits, axis=1)
-        for word, row, scores in zip(words, prior, logits, strict=True):
-            if listed := list(self.entries.get(word, ())):
-                gap = self.gap / np.sqrt(1 + self.frequency.get(word, 0.0))
-                row[listed] = 0
-                row *= gap / max(row.sum(), 1e-20)
-                row[listed] = (1 - gap) * softmax(LISTED_POWER * scores[listed])
-            elif listed := list(relatives(word, self.entries)):
-                row *= 1 - RELATIVES_SHARE
-                row[listed] += RELATIVES_SHARE * softmax(LISTED_POWER * scores[listed])
+        return np.stack([*map(self._cached, words)])
+
+    @cached_property
+    def _cached(self) -> Callable[[str], Float[np.ndarray, "tags"]]:
+        return lru_cache(CACHED_WORDS)(self._of_word)
+
+    def _of_word(self, word: str) -> Float[np.ndarray, "tags"]:
+        scores = self.guesser.logits(word, self.entries)
+        prior = softmax(scores)
+        if listed := list(self.entries.get(word, ())):
+            gap = self.gap / math.sqrt(1 + self.frequency.get(word, 0.0))
+            prior[listed] = 0
+            prior *= gap / max(prior.sum(), 1e-20)
+            prior[listed] = (1 - gap) * softmax(LISTED_POWER * scores[listed])
+        elif listed := list(relatives(word, self.entries)):
+            prior *= 1 - RELATIVES_SHARE
+            prior[listed] += RELATIVES_SHARE * softmax(LISTED_POWER * scores[listed])
         return prior
 
 

@@ -16,7 +16,7 @@ from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.heads import FUNCTOR
 from ccgjax.models.interface import Stored
-from ccgjax.models.scm_best.charts import TINY, TRAINING_BEAM, Arcs, ChartParser, Decoded, Leaves
+from ccgjax.models.scm_best.charts import TINY, Arcs, ChartParser, Decoded, Leaves
 from ccgjax.models.scm_best.grammar import Grammar
 from ccgjax.models.scm_best.lexicon import Lexicon
 from ccgjax.models.scm_best.potentials import Potentials
@@ -49,9 +49,8 @@ class ScmBestModel:
 
     @cached_property
     def parser(self) -> ChartParser:
-        context, low = float(self.decoding.context), float(self.decoding.attach_low)
-        beam = TRAINING_BEAM._replace(context_power=context, attach_low=low)
-        return ChartParser(self.grammar, self.potentials, beam)
+        context, attach_low, _ = self.decoding
+        return ChartParser(self.grammar, self.potentials, context, attach_low)
 
     @property
     def tags(self) -> tuple[Category, ...]:

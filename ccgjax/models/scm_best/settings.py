@@ -15,5 +15,5 @@ FIELD_RULES: dict[str, Rule] = {
     "dictionary.gap": PART,
     "grammar.rules": one_of(*RULES),
     "decoding.context": SHARE,
-    "decoding.attach_low": SHARE,
+    "grammar.attach_low": SHARE,
 }
