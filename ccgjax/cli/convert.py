@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Iterator
 
-from ccgjax.corpus.reading import read_sentences
+from ccgjax.corpus.reading import read_files
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
 from ccgjax.corpus.writing import FORMATS, write_sentences
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default="-",
         metavar="FILE",
-        help="a corpus in any format that ccgjax reads (default: standard input)",
+        help="files, folders or globs, in any format that ccgjax reads (default: standard input)",
     )
     parser.add_argument(
         "--to", required=True, choices=list(FORMATS), metavar="FORMAT", help=", ".join(FORMATS)
@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
 
     def sentences() -> Iterator[Sentence]:
         nonlocal any_ud
-        for sentence in read_sentences(args.file):
+        for sentence in read_files(args.file):
             any_ud |= needs_conversion(sentence)
             yield sentence
 

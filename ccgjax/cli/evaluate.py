@@ -107,12 +107,9 @@ def _name(source: str) -> str:
 
 
 def _read(source: str) -> list[Sentence]:
-    from ccgjax.corpus.reading import read_corpus, read_sentences
+    from ccgjax.corpus.reading import read_files
 
-    sentences = (
-        list(read_sentences(source)) if source == "-" else read_corpus(source, keep_empty=True)
-    )
-    if not sentences:
+    if not (sentences := list(read_files(source))):
         raise InputError("no sentences to score", _name(source))
     return sentences
 

@@ -9,6 +9,7 @@ from ccgjax.corpus.formats.detection import Expect, detect
 from ccgjax.corpus.formats.fields import BRACKETS
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import read_lines
+from ccgjax.errors import InputError
 
 
 def read_sentences(source: str | Path, expect: Expect = "any") -> Iterator[Sentence]:
@@ -31,10 +32,14 @@ def read_sentences(source: str | Path, expect: Expect = "any") -> Iterator[Sente
             yield replace(sentence, words=tuple(BRACKETS.get(w, w) for w in sentence.words))
 
 
-def read_corpus(spec: str, expect: Expect = "any", keep_empty: bool = False) -> list[Sentence]:
-    """Reads comma-separated files, folders and globs.
+def read_files(spec: str, expect: Expect = "any") -> Iterator[Sentence]:
+    """Streams comma-separated files, folders and globs."""
+    if not (files := expand(spec)):
+        raise InputError("names no file", repr(spec))
+    for file in files:
+        yield from read_sentences(file, expect)
 
-    `keep_empty` keeps the failed sentences that have no words, so that two files line up.
-    """
-    sentences = (sentence for file in expand(spec) for sentence in read_sentences(file, expect))
-    return [sentence for sentence in sentences if sentence.words or keep_empty]
+
+def read_corpus(spec: str, expect: Expect = "any") -> list[Sentence]:
+    """Without other parsers' failures, which have no words."""
+    return [sentence for sentence in read_files(spec, expect) if sentence.words]

@@ -2,7 +2,8 @@ import io
 
 import pytest
 
-from ccgjax.corpus.reading import read_corpus, read_sentences
+from ccgjax.cli.main import main
+from ccgjax.corpus.reading import read_corpus, read_files, read_sentences
 from ccgjax.errors import InputError
 
 
@@ -35,6 +36,12 @@ def test_a_ccgbank_folder_is_read_once(make):
     assert names("bank") == ["bank/data/AUTO/00/a"]
 
 
+def test_convert_takes_a_folder(make, capsys):
+    make("d/b/2", "d/a/1")
+    assert main(["convert", "d", "--to=stagged"]) == 0
+    assert capsys.readouterr().out == "d/a/1|XX|_\nd/b/2|XX|_\n"
+
+
 def test_a_loop_of_links_ends(make, tmp_path):
     make("d/a")
     (tmp_path / "d" / "loop").symlink_to(tmp_path / "d")
@@ -43,7 +50,12 @@ def test_a_loop_of_links_ends(make, tmp_path):
 
 @pytest.mark.parametrize(
     ("spec", "message"),
-    [("gone", "gone: no such file"), ("*.auto", "no file matches"), ("d", "no data files")],
+    [
+        ("gone", "gone: no such file"),
+        ("*.auto", "no file matches"),
+        ("d", "no data files"),
+        ("", "no file"),
+    ],
 )
 def test_a_spec_that_names_nothing(make, spec, message):
     make("d/README")
@@ -54,7 +66,7 @@ def test_a_spec_that_names_nothing(make, spec, message):
 def test_failed_sentences_are_kept_on_request(tmp_path):
     (path := tmp_path / "out.auto").write_text("ID=1\n\nID=2\n(<L N NN NN owl N>)\n")
     assert [s.id for s in read_corpus(str(path))] == ["2"]
-    assert [s.id for s in read_corpus(str(path), keep_empty=True)] == ["1", "2"]
+    assert [s.id for s in read_files(str(path))] == ["1", "2"]
 
 
 @pytest.mark.parametrize("expect", ["tokenised", "ordinary"])
