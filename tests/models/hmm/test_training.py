@@ -103,6 +103,16 @@ def test_a_step_of_em_equals_hmmlearns():
     np.testing.assert_allclose(dense(hmm).T, peer.emissionprob_[:-1, :-1], atol=1e-5)
 
 
+def test_the_lexicon_after_em_has_the_raw_texts_frequencies():
+    learner = toy.learner({"em": True, "memm.epochs": 0})
+    lexicon = learner.finalize(trained(learner, 3)[0]).lexicon()
+    counts = Counter(word for sentence in toy.RAW for word in sentence.words)
+    positions = counts.total() + len(toy.RAW)
+    assert next(iter(lexicon)) == "the" and list(lexicon["the"]) == ["NP/N"]
+    for word, count in counts.items():
+        assert sum(lexicon[word].values()) == pytest.approx(count / positions, rel=1e-3)
+
+
 def test_ambiguity_counts_every_tag_for_an_unknown_word():
     statistics = toy.learner().statistics
     # "walks" has 3 tags and "end" 2; "fox", "hen" and "clucks" may take all 4.
