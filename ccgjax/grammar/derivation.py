@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import TypeVar
 
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.rules import WORD
+from ccgjax.grammar.rules import UNLICENSED, WORD
 
 T = TypeVar("T")
+
+# No parser searches a longer sentence: it gets the fallback `flat`.
+MAX_PARSED_WORDS = 250
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,3 +52,10 @@ class Derivation:
 
     def supertags(self) -> tuple[Category, ...]:
         return tuple(node.category for node in self.postorder() if not node.children)
+
+
+def right_branching(pieces: Sequence[Derivation]) -> Derivation:
+    """Joined by no rule, so that each piece depends on the one before it."""
+    return reduce(
+        lambda right, left: Derivation(left.category, (left, right), UNLICENSED), reversed(pieces)
+    )

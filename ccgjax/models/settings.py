@@ -15,11 +15,16 @@ if TYPE_CHECKING:
 Rule = tuple[str, Callable[[Any], bool]]
 
 COUNT: Rule = "at least 0", lambda value: value >= 0
+AT_LEAST_ONE: Rule = "at least 1", lambda value: value >= 1
 SHARE: Rule = "from 0 to 1", lambda value: 0 <= value <= 1
 PART: Rule = "at least 0 and below 1", lambda value: 0 <= value < 1
 PROBABILITY: Rule = "above 0 and below 1", lambda value: 0 < value < 1
 # Beyond these, sums and products of pseudo-counts leave the range of float32.
 PSEUDO_COUNT: Rule = "from 1e-6 to 1e12", lambda value: 1e-6 <= value <= 1e12
+
+
+def between(least: float, most: float) -> Rule:
+    return f"from {least:g} to {most:g}", lambda value: least <= value <= most
 
 
 def one_of(*choices: str) -> Rule:
