@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float, Int
 from numba.cpython.unsafe import numbers
 
 from ccgjax.corpus.productions import FIRST_ROOT, Productions
+from ccgjax.inference.rows import grouped
 
 trailing_zeros: Any = numbers.trailing_zeros
 
@@ -61,12 +62,9 @@ def index_rules(
     parent, left, right = p.binary.astype(np.int64).T
     partners = np.zeros((size, -(-size // 64)), np.uint64)
     np.bitwise_or.at(partners, (left, right // 64), np.uint64(1) << (right % 64).astype(np.uint64))
-    order = np.argsort(left * size + right, kind="stable")
-    pair_start = np.searchsorted((left * size + right)[order], np.arange(size * size + 1))
-    pair_rules = np.stack([p.first_binary + order, parent[order]], 1)
-    unary = np.column_stack([np.arange(p.first_unary, p.first_entry), p.unary])
-    tables = (table.astype(np.uint32) for table in (pair_start, pair_rules, unary))
-    return RuleIndex(partners, *tables, head, modifies)  # type: ignore[call-arg]
+    pairs = grouped(left * size + right, size**2, np.arange(p.first_binary, p.first_unary), parent)
+    unary = np.column_stack([np.arange(p.first_unary, p.first_entry), p.unary]).astype(np.uint32)
+    return RuleIndex(partners, pairs.start, pairs.rows, unary, head, modifies)
 
 
 @numba.njit(cache=True, nogil=True)

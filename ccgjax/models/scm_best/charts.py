@@ -8,12 +8,11 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import sparse
 
-from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation
 from ccgjax.grammar.rules import UNLICENSED
 from ccgjax.models.parsing.trees import joined
 from ccgjax.models.scm_best.grammar import Grammar
 from ccgjax.models.scm_best.potentials import Potentials
-from ccgjax.search.astar import MAX_WORDS
 from ccgjax.search.marginals import arc_marginals, best_edges, marginals
 from ccgjax.search.pruned_chart import (
     CATEGORY,
@@ -70,7 +69,7 @@ class ChartParser:
         `arcs` is a second opinion on the heads.
         """
         words = len(leaves)
-        chart = self.chart(leaves) if words <= MAX_WORDS else None
+        chart = self.chart(leaves) if words <= MAX_PARSED_WORDS else None
         if chart is None or not 0 < chart.inside[-1] < np.inf:
             pieces = [Derivation(self.grammar.categories[tag]) for tag in leaves.argmax(1)]
             return Decoded(joined(pieces, None), "flat", leaves / leaves.sum(1, keepdims=True))

@@ -117,7 +117,8 @@ def restore(stored: Stored) -> ScmBestModel:
     grammar = Grammar(categories, description["tags"], productions)
     potentials = Potentials(*(arrays[name] for name in Potentials._fields))  # type: ignore[arg-type]
     # The compiled chart does not check its indices.
-    if potentials.before.shape != (grammar.tags + 1, len(categories)):
+    contexts = grammar.tags + 1, len(categories)
+    if [part.shape for part in potentials] != [(productions.size,), contexts, contexts]:
         raise InputError("damaged: its categories do not match its arrays")
     tagger = description["tagger"] and restore_labeller(description["tagger"], arrays, "tagger")
     words = Lexicon.restore(description["lexicon"], arrays)

@@ -1,7 +1,7 @@
 """The values that an `scm_best` config's fields may take."""
 
 from ccgjax.models.scm_best.grammar import RULES
-from ccgjax.models.settings import COUNT, PART, SHARE, Rule, one_of
+from ccgjax.models.settings import COUNT, PART, SHARE, Rule, between, one_of
 
 # Inside scores are plain numbers, which longer sentences could take out of range.
 LONGEST_RAW = 100
@@ -9,7 +9,7 @@ LONGEST_RAW = 100
 FIELD_RULES: dict[str, Rule] = {
     "em_steps": COUNT,
     "data.raw_tokens": COUNT,
-    "data.max_length": (f"from 1 to {LONGEST_RAW}", lambda words: 1 <= words <= LONGEST_RAW),
+    "data.max_length": between(1, LONGEST_RAW),
     "dictionary.tokens": COUNT,
     "dictionary.cutoff": SHARE,
     "dictionary.gap": PART,
