@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.search import astar_kernel as kernel
 from ccgjax.search import hypergraph
 from ccgjax.search.astar_forest import extract
 from ccgjax.search.astar_heads import HeadScores, head_costs
-from ccgjax.search.astar_kernel import BUCKETS, CAPACITY, ID_BITS, MAX_WORDS, UNLIMITED, Memory
+from ccgjax.search.astar_kernel import BUCKETS, CAPACITY, ID_BITS, UNLIMITED, Memory
 from ccgjax.search.astar_rules import NAT, RuleTable, in_nats, quantised
 from ccgjax.search.hypergraph import Hypergraph, best_first, codes_of
 
+MAX_WORDS = MAX_PARSED_WORDS
 _FRAGMENT_COST = 8 * NAT
 
 TagScores = Float[np.ndarray, "words tags"]
@@ -44,9 +46,9 @@ class Chart:
             np.zeros(1, kernel.STATE),
             np.empty(CAPACITY, kernel.ITEM),
             np.empty(CAPACITY, kernel.EDGE),
-            np.empty(CAPACITY + MAX_WORDS, np.int64),
-            np.empty(MAX_WORDS**2 * BUCKETS, np.int32),
-            np.empty((2, MAX_WORDS + 1), np.int32),
+            np.empty(CAPACITY + MAX_PARSED_WORDS, np.int64),
+            np.empty(MAX_PARSED_WORDS**2 * BUCKETS, np.int32),
+            np.empty((2, MAX_PARSED_WORDS + 1), np.int32),
         )
         self.state = self.memory.state[0]
         self._codes = np.empty(CAPACITY, np.int32)
@@ -56,8 +58,8 @@ class Chart:
     def search(self, scores: Scores, limits: Limits, keep_rivals: bool = False) -> int:
         """The edge of the best derivation, or 0. Listing later ones needs `keep_rivals`."""
         tags, heads = checked(scores, self.table)
-        if not 0 < len(tags) <= MAX_WORDS:
-            raise ValueError(f"a chart holds from 1 to {MAX_WORDS} words")
+        if not 0 < len(tags) <= MAX_PARSED_WORDS:
+            raise ValueError(f"a chart holds from 1 to {MAX_PARSED_WORDS} words")
         widest = quantised(-math.log(limits.beta)) if limits.beta else UNLIMITED
         settings = widest, limits.max_tags, quantised(limits.greed), keep_rivals
         self.memory.state[0] = (0, 0, 0, 0, limits.max_steps, 0, 0, *settings)

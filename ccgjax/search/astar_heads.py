@@ -3,11 +3,12 @@
 import numpy as np
 from jaxtyping import Float
 
-from ccgjax.search.astar_kernel import FLOOR, MAX_WORDS, UNLIMITED, Heads, compiled, cost_below
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS
+from ccgjax.search.astar_kernel import FLOOR, UNLIMITED, Heads, compiled, cost_below
 
 HeadScores = Float[np.ndarray, "words words+1"]  # column 0 is the root
 
-_NO_HEADS = Heads(*np.zeros((2, 1, MAX_WORDS + 1), np.int64))
+_NO_HEADS = Heads(*np.zeros((2, 1, MAX_PARSED_WORDS + 1), np.int64))
 
 
 def head_costs(scores: HeadScores | None) -> tuple[Heads, float]:

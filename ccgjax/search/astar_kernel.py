@@ -18,7 +18,6 @@ compiled = numba.njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-o
 ID_BITS = 19  # an agenda entry is a priority and an item, in one integer
 CAPACITY = 1 << ID_BITS
 UNLIMITED = 1 << (62 - ID_BITS)
-MAX_WORDS = 250
 BUCKETS = 8  # for each span
 NO_HEAD = -1
 FLOOR = -1e4  # of a score, so that sums stay finite

@@ -15,6 +15,7 @@ from jaxtyping import Int, Shaped
 
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.combinators import BACKWARD_RULES, FORWARD_RULES
+from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.rules import TYPE_RAISING
 
 # Costs are integers, so ties are exact. The bits below TIE are for the tie-break alone.
@@ -50,6 +51,23 @@ class Step(NamedTuple):
     children: tuple[Category, ...]
     rule: str
     head: int
+
+    @staticmethod
+    def of(node: Derivation) -> "Step":
+        children = tuple(child.category for child in node.children)
+        return Step(node.category, children, node.rule, node.head)
+
+    def __str__(self) -> str:
+        """As stored models have it."""
+        return " ".join(map(str, (self.rule, self.head, self.parent, *self.children)))
+
+    @staticmethod
+    def parse(text: str) -> "Step":
+        rule, head, *categories = text.split()
+        parent, *children = map(Category.parse, categories)
+        if not 0 <= int(head) < len(children) <= 2:
+            raise ValueError(f"not a step of a derivation: {text}")
+        return Step(parent, tuple(children), rule, int(head))
 
 
 class RuleTable(NamedTuple):

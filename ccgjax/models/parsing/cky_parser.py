@@ -2,11 +2,11 @@
 
 from functools import partial
 
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.models.parsing.options import Parse
 from ccgjax.models.parsing.parser import Parser, Scored
 from ccgjax.search.adaptive import adaptively
 from ccgjax.search.astar import Chart, Scores
-from ccgjax.search.astar_kernel import MAX_WORDS
 from ccgjax.search.cky_edges import Listed, list_chart
 from ccgjax.search.cky_forest import best_derivations
 
@@ -25,7 +25,7 @@ class CkyParser(Parser):
         ]
 
     def _listed(self, scores: Scores) -> Listed | None:
-        if not 0 < len(scores[0]) <= MAX_WORDS:
+        if not 0 < len(scores[0]) <= MAX_PARSED_WORDS:
             return None
         attempt = partial(list_chart, self.table, scores)
         return adaptively(attempt, reverse=self.options.decoder == "reverse")

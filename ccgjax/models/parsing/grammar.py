@@ -38,37 +38,29 @@ class Grammar:
         """Sentences without a derivation are passed over, and so are a parser's back-offs."""
         trees = [s.derivation for s in sentences if s.derivation and not s.fallback]
         steps = Counter(
-            Step(node.category, tuple(c.category for c in node.children), node.rule, node.head)
-            for tree in trees
-            for node in tree.postorder()
-            if node.children
+            Step.of(node) for tree in trees for node in tree.postorder() if node.children
         )
         return Grammar(tuple(tags), steps, Counter(tree.category for tree in trees))
 
     def store(self) -> dict[str, Any]:
         """A line for each step: count, rule, head, parent and children."""
-        lines = [
-            " ".join(map(str, (count, step.rule, step.head, step.parent, *step.children)))
-            for step, count in self.steps.items()
-        ]
+        lines = [f"{count} {step}" for step, count in self.steps.items()]
         return {"steps": lines, "roots": [f"{count} {root}" for root, count in self.roots.items()]}
 
     @staticmethod
     def restore(tags: Sequence[Category], stored: Mapping[str, Any]) -> Grammar:
-        steps = {}
-        for count, rule, head, *categories in map(str.split, stored["steps"]):
-            parent, *children = map(Category.parse, categories)
-            if not 0 <= int(head) < len(children) <= 2 or int(count) < 1:
-                raise ValueError(f"not a step of a derivation: {' '.join(categories)}")
-            steps[Step(parent, tuple(children), rule, int(head))] = int(count)
+        lines = (line.split(maxsplit=1) for line in stored["steps"])
+        steps = {Step.parse(step): int(count) for count, step in lines}
         roots = {Category.parse(root): int(n) for n, root in map(str.split, stored["roots"])}
+        if any(count < 1 for count in (*steps.values(), *roots.values())):
+            raise ValueError("a step or root has a count below 1")
         return Grammar(tuple(tags), steps, roots)
 
     def costs(self, seen_rules: bool | None = None) -> Costs:
         """With `seen_rules`, only the treebank's steps. By default, if it was large enough."""
         if seen_rules and not self.roots:
             cause = "this model has seen no rules; train it on derivations to use the filter"
-            raise InputError(cause, "seen rules")
+            raise InputError(cause, "seen_rules")
         seen_only = self.has_seen_enough() if seen_rules is None else seen_rules
         return Costs(self.tags, self.step_costs(seen_only), self.root_costs())
 

@@ -1,20 +1,18 @@
 """The supertag-factored parser: from a tagger's scores to a derivation for every sentence."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
+from functools import partial
 from typing import TypeVar
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.models.parsing.costs import Costs, without_cycles
 from ccgjax.models.parsing.options import DEFAULTS, Options, Parse
 from ccgjax.models.parsing.trees import TreeBuilder, joined
 from ccgjax.search.astar import Chart, Found, Limits, Scores
-from ccgjax.search.astar_kernel import FLOOR, MAX_WORDS
+from ccgjax.search.astar_kernel import FLOOR
 from ccgjax.search.astar_rules import rule_table
-from ccgjax.search.threads import map_in_threads
-
-CHUNK = 16  # sentences that a thread takes
-_BATCH = 1024  # sentences whose scores are held at once
+from ccgjax.search.threads import Workers
 
 Scored = tuple[Sentence, Scores]
 T = TypeVar("T")
@@ -30,7 +28,7 @@ class Parser:
         self.tags, self.steps = costs.tags, list(steps)
         self.table = rule_table(costs.tags, steps, costs.roots, costs.normal_form)
         self.trees = TreeBuilder(costs.tags, self.steps)
-        self._idle_charts: list[Chart] = []
+        self._workers = Workers(partial(Chart, self.table))
 
     def parse(self, sentences: Sequence[Sentence], scores: Iterable[Scores]) -> list[Sentence]:
         return [parses[0].sentence for parses in self.search(sentences, scores)]
@@ -46,22 +44,8 @@ class Parser:
         scores: Iterable[Scores],
     ) -> Iterator[T]:
         """The results of `work` on a few sentences at a time, with a chart of its own, in order."""
-
-        def with_chart(chunk: list[Scored]) -> list[T]:
-            try:
-                chart = self._idle_charts.pop()
-            except IndexError:
-                chart = Chart(self.table)
-            results = work(chart, chunk)
-            self._idle_charts.append(chart)
-            return results
-
         used = ((tags, heads if self.options.heads else None) for tags, heads in scores)
-        pending = zip(sentences, used, strict=True)
-        while batch := list(islice(pending, _BATCH)):
-            chunks = [batch[start : start + CHUNK] for start in range(0, len(batch), CHUNK)]
-            for results in map_in_threads(with_chart, chunks):
-                yield from results
+        return self._workers.map_chunks(work, zip(sentences, used, strict=True))
 
     def _search_chunk(self, chart: Chart, chunk: list[Scored]) -> list[list[Parse]]:
         return [self._parses(chart, *scored) for scored in chunk]
@@ -72,7 +56,7 @@ class Parser:
         if not sentence.words:
             return [Parse(sentence.unlabelled(), 0.0)]
         tags, heads = scores
-        if len(tags) > MAX_WORDS:
+        if len(tags) > MAX_PARSED_WORDS:
             pieces = tags.argmax(1)[:, None].tolist()
             score, fallback = float(tags.max(1, initial=FLOOR).sum()), "flat"
         elif found := self._derivations(chart, sentence, scores):

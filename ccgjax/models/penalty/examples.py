@@ -8,12 +8,12 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.grammar.heads import word_heads
 from ccgjax.models.parsing.parser import Parser, Scored
 from ccgjax.models.penalty.features import TEMPLATES, Names, Text, encode
 from ccgjax.models.penalty.rescoring import Gold, Rescorer
 from ccgjax.search.astar import Chart, Limits, Scores
-from ccgjax.search.astar_kernel import MAX_WORDS
 from ccgjax.search.astar_rules import NAT, quantised
 from ccgjax.search.hypergraph import Hypergraph
 
@@ -49,7 +49,7 @@ def _examples(parser: Parser, names: Names, chart: Chart, chunk: list[Scored]) -
     made, numbers = [], {tag: number for number, tag in enumerate(parser.tags)}
     for sentence, scores in chunk:
         tree = sentence.derivation
-        if not tree or len(sentence.words) > MAX_WORDS:
+        if not tree or len(sentence.words) > MAX_PARSED_WORDS:
             continue
         if not (edge := chart.search(scores, _LIMITS, keep_rivals=True)):
             continue

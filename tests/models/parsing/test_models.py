@@ -20,7 +20,12 @@ from ccgjax.search.astar_rules import Step
 from tests import bracketed
 
 STORED = Path(__file__).parents[1]
-TAGS = tuple(map(Category.parse, [r"NP", r"NP/N", r"N", r"(NP\NP)/NP", r"(S[dcl]\NP)/NP", r"S[dcl]\NP", r"PP"]))
+TAGS = tuple(
+    map(
+        Category.parse,
+        [r"NP", r"NP/N", r"N", r"(NP\NP)/NP", r"(S[dcl]\NP)/NP", r"S[dcl]\NP", r"PP"],
+    )
+)
 
 
 class Spelling(FactoredModel):
