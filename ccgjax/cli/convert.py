@@ -8,7 +8,7 @@ from ccgjax.corpus.reading import read_files
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
 from ccgjax.corpus.writing import FORMATS, write_sentences
-from ccgjax.run.data import needs_conversion, report_conversion
+from ccgjax.run.conversion import needs_conversion, report_conversion
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from ccgjax.errors import InputError
 from ccgjax.grammar.heads import HEAD_RULES
+from ccgjax.run.messages import warn
 
 if TYPE_CHECKING:
     from ccgjax.corpus.sentence import Sentence
@@ -46,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
     from ccgjax.evaluation.significance import compare, with_intervals
     from ccgjax.evaluation.table import format_table
     from ccgjax.evaluation.tallies import default_head_rule, tally
-    from ccgjax.run.messages import warn
+    from ccgjax.run.conversion import converted
 
     sources = [args.predicted] if args.baseline is None else [args.predicted, args.baseline]
     if [args.gold, *sources].count("-") > 1:
@@ -58,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
     gold, systems = _read(args.gold), [_read(source) for source in sources]
     drop_stray_records([gold, *systems])
     if any(s.supertags or s.dependencies for system in systems for s in system):
-        gold = _converted(gold, args.gold)
+        gold = converted(gold, _name(args.gold), is_gold=True)
     head_rule = args.heads or default_head_rule(systems[0])
     parsers = [system for system in systems if any(s.heads for s in system)]
     if not args.heads and len(set(map(default_head_rule, parsers))) > 1:
@@ -114,25 +115,10 @@ def _read(source: str) -> list[Sentence]:
     return sentences
 
 
-def _converted(gold: list[Sentence], source: str) -> list[Sentence]:
-    from ccgjax.corpus.ud.conversion import ConversionReport
-    from ccgjax.evaluation.gold import with_derivations
-    from ccgjax.run.data import FAILURES_SHOWN, needs_conversion, report_conversion
-
-    if not any(map(needs_conversion, gold)):
-        return gold
-    report = ConversionReport()
-    gold = with_derivations(gold, report)
-    report_conversion(report, _name(source), FAILURES_SHOWN)
-    return gold
-
-
 def _check_comparable(
     gold: list[Sentence], system: list[Sentence], metrics: set[str], name: str
 ) -> None:
     """Coverage alone would look like a result when the wrong file was given."""
-    from ccgjax.run.messages import warn
-
     if not metrics - {"coverage", "fallback_rate", "ambiguity"}:
         cause = f"nothing to compare: it has {_labels(system)}, and the gold has {_labels(gold)}"
         raise InputError(cause, name)

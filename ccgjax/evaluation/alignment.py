@@ -3,14 +3,12 @@
 from collections.abc import Sequence
 from itertools import product
 
+from ccgjax.corpus.formats.fields import BRACKETS
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 
 # Treebanks escape these, and other files do not.
-_ESCAPES = {
-    "-LRB-": "(", "-RRB-": ")", "-LSB-": "[", "-RSB-": "]", "-LCB-": "{", "-RCB-": "}",
-    "-LAB-": "<", "-RAB-": ">", "\\/": "/", "\\*": "*", " ": "_",
-}  # fmt: skip
+_ESCAPES = BRACKETS | {"-LAB-": "<", "-RAB-": ">", "\\/": "/", "\\*": "*", " ": "_"}
 
 
 def check_alignment(gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ccgjax.corpus.formats.layout import Step, rows
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.evaluation import counts
-from ccgjax.grammar.category import Category, unmarked, without_nb
+from ccgjax.grammar.category import Category, as_functor, without_nb
 from ccgjax.grammar.dependency import Dependency
 from ccgjax.grammar.heads import FUNCTOR, with_lexical_conjunctions
 
@@ -60,5 +60,5 @@ def _phrases(sentence: Sentence, head_rule: str) -> dict[Step, tuple[int, int, C
     if head_rule == FUNCTOR and sentence.derivation:
         compared = replace(sentence, derivation=with_lexical_conjunctions(sentence.derivation))
     drawn, steps = ([s for row in rows(side)[1:] for s in row] for side in (sentence, compared))
-    keys = [(s.start, s.end, without_nb(unmarked(Category.parse(s.category)))) for s in steps]
+    keys = [(s.start, s.end, without_nb(as_functor(Category.parse(s.category)))) for s in steps]
     return dict(zip(drawn, keys, strict=True))

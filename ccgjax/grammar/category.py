@@ -125,7 +125,7 @@ def without_nb(category: Category) -> Category:
     return map_atoms(category, lambda atom: Atom(atom.name) if atom.feature == "nb" else atom)
 
 
-def unmarked(category: Category) -> Category:
+def as_functor(category: Category) -> Category:
     """C&C has `X\\X` for CCGbank's `X[conj]`."""
     if isinstance(category, Conjunct):
         return Functor(category.inner, BACKWARD, category.inner)
@@ -134,7 +134,7 @@ def unmarked(category: Category) -> Category:
 
 def to_prolog(category: Category) -> str:
     """Prolog notation has no `X[conj]`. A feature such as `_1` is written as a variable."""
-    category = unmarked(category)
+    category = as_functor(category)
     if isinstance(category, Functor):
         result, argument = (_bracket(c, to_prolog(c)) for c in (category.result, category.argument))
         return result + category.slash + argument

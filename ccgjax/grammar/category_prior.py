@@ -6,7 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ccgjax.errors import InputError
-from ccgjax.grammar.category import BACKWARD, FORWARD, Atom, Category, Conjunct, Functor, atoms
+from ccgjax.grammar.category import (
+    FORWARD,
+    Atom,
+    Category,
+    Functor,
+    as_functor,
+    atoms,
+)
 
 # How the SCM authors share p_punc out. They give quotes none, so these take the least share.
 _PUNCTUATION_SHARES = {
@@ -46,8 +53,7 @@ class CategoryPrior:
     def _log_generated(self, category: Category) -> float:
         if isinstance(category, Atom):
             return math.log(self.p_term * self.p_atom[category])
-        if isinstance(category, Conjunct):
-            category = Functor(category.inner, BACKWARD, category.inner)
+        category = as_functor(category)
         assert isinstance(category, Functor)
         p_slash = self.p_fwd if category.slash == FORWARD else 1 - self.p_fwd
         argument = math.log1p(-self.p_mod) + self._log_generated(category.argument)

@@ -15,12 +15,11 @@ from itertools import count
 from typing import NamedTuple
 
 from ccgjax.grammar.category import (
-    BACKWARD,
     Atom,
     Category,
-    Conjunct,
     Functor,
     arity,
+    as_functor,
     map_atoms,
     without_nb,
 )
@@ -98,13 +97,6 @@ def coindex(category: Category, is_verb: bool = False, is_silent: bool = False) 
         if slot not in exception.unreported
     )
     return Coindexation(term, tuple(reported), next(fresh))
-
-
-def as_functor(category: Category) -> Category:
-    """X[conj] as X\\X."""
-    if isinstance(category, Conjunct):
-        return Functor(category.inner, BACKWARD, category.inner)
-    return category
 
 
 @lru_cache(maxsize=1 << 16)

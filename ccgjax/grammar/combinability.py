@@ -12,8 +12,8 @@ from ccgjax.grammar.category import (
     FORWARD,
     Atom,
     Category,
-    Conjunct,
     Functor,
+    as_functor,
     is_punctuation,
 )
 from ccgjax.grammar.unification import unifies
@@ -43,8 +43,7 @@ def _opposite(slash: str) -> str:
 @lru_cache(maxsize=1 << 14)
 def _peel(category: Category, slash: str) -> tuple[Category, ...]:
     """The category as it is after consuming any number of its outer arguments on one side."""
-    if isinstance(category, Conjunct):
-        category = Functor(category.inner, BACKWARD, category.inner)
+    category = as_functor(category)
     if isinstance(category, Functor) and category.slash == slash:
         return (category, *_peel(category.result, slash))
     return (category,)

@@ -16,7 +16,11 @@ T = TypeVar("T")
 MAX_PARSED_WORDS = 250
 
 
-@dataclass(frozen=True, slots=True)
+# A node without its children: category, number of children, rule and head.
+_Flat = tuple[Category, int, str, int]
+
+
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
 class Derivation:
     """A node with no, one or two children. `head` is the index of the head child.
 
@@ -52,6 +56,35 @@ class Derivation:
 
     def supertags(self) -> tuple[Category, ...]:
         return tuple(node.category for node in self.postorder() if not node.children)
+
+    # The dataclass's own versions of these recurse.
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Derivation) and self._flat() == other._flat())
+
+    def __hash__(self) -> int:
+        return hash(self._flat())
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _from_flat, (self._flat(),)
+
+    def __repr__(self) -> str:
+        def branch(node: Derivation, children: list[str]) -> str:
+            below = ", ".join(children) + "," * (len(children) == 1)
+            return f"Derivation({node.category!r}, ({below}), {node.rule!r}, {node.head})"
+
+        return self.fold(lambda node, _: f"Derivation({node.category!r})", branch)
+
+    def _flat(self) -> tuple[_Flat, ...]:
+        return tuple((n.category, len(n.children), n.rule, n.head) for n in self.postorder())
+
+
+def _from_flat(postorder: Sequence[_Flat]) -> Derivation:
+    built: list[Derivation] = []
+    for category, count, rule, head in postorder:
+        first = len(built) - count
+        built[first:] = [Derivation(category, tuple(built[first:]), rule, head)]
+    return built[0]
 
 
 def right_branching(pieces: Sequence[Derivation]) -> Derivation:

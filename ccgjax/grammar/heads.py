@@ -6,7 +6,7 @@
 
 from dataclasses import replace
 
-from ccgjax.grammar.category import BACKWARD, FORWARD, Category, Functor, unmarked
+from ccgjax.grammar.category import BACKWARD, FORWARD, Category, Functor, as_functor
 from ccgjax.grammar.combinators import BACKWARD_RULES, FORWARD_RULES
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.rules import LEFT_TYPE_CHANGE, UNLICENSED
@@ -58,7 +58,7 @@ def with_lexical_conjunctions(derivation: Derivation) -> Derivation:
     """Gives each conjunction the category (X\\X)/X, so that application coordinates."""
 
     def rewrite(node: Derivation, children: list[Derivation]) -> Derivation:
-        category, rule = unmarked(node.category), node.rule
+        category, rule = as_functor(node.category), node.rule
         if rule in ("conj", "mconj"):
             conjunct = children[1].category
             category, rule = Functor(conjunct, BACKWARD, conjunct), "fa"

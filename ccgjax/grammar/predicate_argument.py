@@ -15,11 +15,12 @@ from ccgjax.grammar.category import (
     Category,
     Conjunct,
     Functor,
+    as_functor,
     is_punctuation,
     without_features,
     without_nb,
 )
-from ccgjax.grammar.coindexation import Coindexation, Term, as_functor, coindex, skeleton
+from ccgjax.grammar.coindexation import Coindexation, Term, coindex, skeleton
 from ccgjax.grammar.combinators import BACKWARD_RULES
 from ccgjax.grammar.dependency import Dependency
 from ccgjax.grammar.dependency_bindings import Bindings

@@ -11,17 +11,15 @@ from ccgjax.corpus import sample
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.streaming import StreamedCorpus, can_stream, content_hash
-from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
 from ccgjax.errors import InputError
-from ccgjax.evaluation.gold import with_derivations
 from ccgjax.models.interface import Corpora
-from ccgjax.run.messages import note, warn
+from ccgjax.run.conversion import converted, needs_conversion
+from ccgjax.run.messages import warn
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
 DATA_FIELDS = ("labelled", "raw", "dev", "eval", "dictionary")
-FAILURES_SHOWN = 5
 # Corpora repeat a few sentences by chance; a file that shares this much was given twice.
 SUSPICIOUS_OVERLAP = 0.5
 
@@ -94,25 +92,10 @@ def prepare_data(sources: Sources) -> Data:
     return Data(corpora, evaluation, statistics)
 
 
-def needs_conversion(sentence: Sentence) -> bool:
-    return sentence.ud is not None and sentence.supertags is None
-
-
-def report_conversion(report: ConversionReport, name: str, limit: int | None = None) -> None:
-    for place, reason in report.failures[:limit]:
-        warn(f"{place}: not converted: {reason}")
-    if limit is not None and len(report.failures) > limit:
-        warn(f"{len(report.failures) - limit} more were not converted; `ccgjax convert` lists all")
-    note(f"{name}: {report.summary()}")
-
-
 def _with_labels(sources: Sources, field: str) -> list[Sentence]:
     """The sentences with categories; for evaluation, also those that only have heads."""
-    sentences, is_gold = list(sources.get(field, [])), field == "eval"
-    if any(map(needs_conversion, sentences)):
-        report = ConversionReport()
-        sentences = list((with_derivations if is_gold else convert_all)(sentences, report))
-        report_conversion(report, f"data.{field}", FAILURES_SHOWN)
+    is_gold = field == "eval"
+    sentences = converted(list(sources.get(field, [])), f"data.{field}", is_gold)
     kept: list[Sentence] = []
     skipped: list[Sentence] = []
     for sentence in sentences:

@@ -1,7 +1,8 @@
+import pickle
 import sys
 
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.derivation import Derivation, right_branching
 
 N, ADJECTIVE, NP, VERB, S = map(Category.parse, ("N", "N/N", "NP", r"S\NP", "S"))
 NOUN = Derivation(N, (Derivation(ADJECTIVE), Derivation(N)), "fa", 1)
@@ -28,3 +29,13 @@ def test_a_tree_may_be_deeper_than_the_recursion_limit():
         tree = Derivation(N, (Derivation(ADJECTIVE), tree), "fa", 1)
     assert tree.supertags() == (ADJECTIVE,) * depth + (N,)
     assert tree.fold(lambda *_: 0, lambda _, below: 1 + max(below)) == depth
+
+
+def test_a_deep_tree_can_be_printed_compared_and_pickled():
+    leaves = [Derivation(N)] * 2 * sys.getrecursionlimit()
+    tree = right_branching([*leaves, CLAUSE])
+    copied = pickle.loads(pickle.dumps(tree))
+    assert copied is not tree and copied == tree and hash(copied) == hash(tree)
+    assert tree != right_branching([*leaves, NOUN])
+    assert repr(tree).count("Derivation(") == len(list(tree.postorder()))
+    assert eval(repr(CLAUSE)) == CLAUSE

@@ -6,8 +6,7 @@ import pytest
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
 from ccgjax.evaluation.scores import score
-from ccgjax.grammar.category import Category, Conjunct, Functor, arity
-from ccgjax.grammar.coindexation import as_functor
+from ccgjax.grammar.category import Category, Conjunct, Functor, arity, as_functor
 from ccgjax.grammar.combinators import COMBINATORS
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import with_lexical_conjunctions

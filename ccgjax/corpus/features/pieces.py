@@ -11,6 +11,7 @@ import numpy as np
 
 from ccgjax.corpus.features.encoded import NONE, Encoded
 from ccgjax.corpus.features.spelling import capitalisation
+from ccgjax.corpus.formats.fields import BRACKETS
 from ccgjax.corpus.pretrained import encoder_extra
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
@@ -18,10 +19,7 @@ from ccgjax.errors import InputError
 PIECE, PLACE, CASE = range(3)  # the columns
 CASES = ("lower", "initial", "upper", "mixed")
 MOST_PIECES = 12  # of one word; the rest of a URL says nothing more about its category
-_UNESCAPED = {
-    **{"-LRB-": "(", "-RRB-": ")", "-LCB-": "{", "-RCB-": "}", "-LSB-": "[", "-RSB-": "]"},
-    **{"``": '"', "''": '"'},
-}
+_UNESCAPED = BRACKETS | {"``": '"', "''": '"'}
 
 
 class PieceFeatures:

@@ -9,7 +9,7 @@ from ccgjax.corpus.formats.trees import MAX_INDENT, OpenNode, brackets
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
-from ccgjax.grammar.category import Category, unmarked
+from ccgjax.grammar.category import Category, as_functor
 from ccgjax.grammar.derivation import Derivation
 
 _RULE_NAMES = {"lx": "lex", "bxc": "bx", "gbxc": "gbx", "fxc": "fx", "mconj": "conj", "coord": "ba"}
@@ -43,7 +43,7 @@ def _elements(sentence: Sentence) -> Iterator[str]:
         elif closes:
             element = "</rule>"
         else:
-            step = {"type": rule_name(node), "cat": unmarked(node.category), "head": node.head}
+            step = {"type": rule_name(node), "cat": as_functor(node.category), "head": node.head}
             element = markup.tag("rule", step)
         yield " " * min(depth + 1, MAX_INDENT) + element
 

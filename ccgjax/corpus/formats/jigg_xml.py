@@ -11,7 +11,7 @@ from ccgjax.corpus.formats.trees import branch, spans
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
-from ccgjax.grammar.category import Category, unmarked
+from ccgjax.grammar.category import Category, as_functor
 from ccgjax.grammar.derivation import Derivation
 
 
@@ -40,7 +40,7 @@ def _spans(derivation: Derivation, name: str) -> Iterator[str]:
     yield " " + markup.tag("ccg", {"id": f"{name}_ccg0", "root": f"{name}_sp0"})
     for number, (node, start, end, _, children) in enumerate(found):
         # ccg2lambda reads features as pairs, so S[dcl] is S[dcl=true].
-        category = re.sub(r"\[([^\]=]+)\]", r"[\1=true]", str(unmarked(node.category)))
+        category = re.sub(r"\[([^\]=]+)\]", r"[\1=true]", str(as_functor(node.category)))
         span = {"id": f"{name}_sp{number}", "category": category, "begin": start, "end": end}
         if children:
             below = " ".join(f"{name}_sp{len(found) - 1 - child}" for child in children)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from ccgjax.corpus.formats.trees import spans
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import FORWARD, Functor
-from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation
 from ccgjax.grammar.rules import TYPE_RAISING
 
 # A proof grows with the square of its length, so longer sentences show only their supertags.
-MAX_DRAWN_WORDS = 250
+MAX_DRAWN_WORDS = MAX_PARSED_WORDS
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _SYMBOLS = {

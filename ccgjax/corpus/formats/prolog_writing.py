@@ -7,7 +7,7 @@ from itertools import count
 from ccgjax.corpus.formats.fields import to_tokens
 from ccgjax.corpus.formats.trees import MAX_INDENT, brackets
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.grammar.category import Atom, Category, Functor, atoms, map_atoms, to_prolog, unmarked
+from ccgjax.grammar.category import Atom, Category, Functor, as_functor, atoms, map_atoms, to_prolog
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.rules import TYPE_CHANGE
 from ccgjax.grammar.unification import is_type_raised
@@ -24,7 +24,7 @@ def term_pieces(sentence: Sentence, derivation: Derivation) -> Iterator[str]:
     has_features = any(atom.name == "S" and atom.feature for atom in parts)
 
     def written(category: Category) -> str:
-        category = unmarked(category)
+        category = as_functor(category)
         return to_prolog(_with_variable(category, variables) if has_features else category)
 
     for node, closes, depth, position in brackets(derivation):

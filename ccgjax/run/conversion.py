@@ -1,0 +1,32 @@
+"""UD trees become derivations wherever labels are read, and the user hears how that went."""
+
+from collections.abc import Sequence
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
+from ccgjax.evaluation.gold import with_derivations
+from ccgjax.run.messages import note, warn
+
+FAILURES_SHOWN = 5
+
+
+def needs_conversion(sentence: Sentence) -> bool:
+    return sentence.ud is not None and sentence.supertags is None
+
+
+def converted(sentences: Sequence[Sentence], name: str, is_gold: bool) -> list[Sentence]:
+    """Gold sentences keep their own heads. `name` says in messages where they came from."""
+    if not any(map(needs_conversion, sentences)):
+        return list(sentences)
+    report = ConversionReport()
+    results = list((with_derivations if is_gold else convert_all)(sentences, report))
+    report_conversion(report, name, FAILURES_SHOWN)
+    return results
+
+
+def report_conversion(report: ConversionReport, name: str, limit: int | None = None) -> None:
+    for place, reason in report.failures[:limit]:
+        warn(f"{place}: not converted: {reason}")
+    if limit is not None and len(report.failures) > limit:
+        warn(f"{len(report.failures) - limit} more were not converted; `ccgjax convert` lists all")
+    note(f"{name}: {report.summary()}")
