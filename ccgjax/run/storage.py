@@ -22,6 +22,7 @@ KINDS = {
     "hmm": "ccgjax.models.hmm.model",
     "induction": "ccgjax.models.induction.model",
     "lexcat": "ccgjax.models.lexcat.model",
+    "loglinear": "ccgjax.models.loglinear.model",
     "penalty": "ccgjax.models.penalty.model",
     "scm": "ccgjax.models.scm.model",
     "scm_best": "ccgjax.models.scm_best.model",

@@ -1,0 +1,110 @@
+"""The beam-decoded dependency model of Musa (2016), §4.3.3. One step is one epoch.
+
+Its features do not factor over a packed forest, so the gold derivation is made likelier among the
+rivals that the beam finds under the present weights. Each wrong step earns a rival `error_cost`,
+which asks for a margin (Gimpel and Smith, 2010).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import PRNGKeyArray
+
+from ccgjax.models.loglinear.examples import Example
+from ccgjax.models.loglinear.likelihood import Lists, Weights, list_gradient
+from ccgjax.models.loglinear.model import LogLinearParser
+from ccgjax.models.loglinear.programs import compile_programs
+from ccgjax.models.parallel import Shards
+from ccgjax.models.taggers.epochs import host_generator
+from ccgjax.search.beam import Beam, Candidate
+from ccgjax.search.feature_keys import UNKNOWN, Index, frequent
+from ccgjax.search.threads import Workers
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
+_ADAGRAD = optax.scale_by_rss(initial_accumulator_value=1.0)
+
+
+class State(NamedTuple):
+    weights: Weights
+    squares: optax.OptState
+
+
+class DependencyLearner:
+    def __init__(self, config: ConfigDict, model: LogLinearParser, examples: list[Example]) -> None:
+        self.config, self.shards, self.examples = config, Shards.of(config), examples
+        known = model.inventory
+        programs = compile_programs(known.tags, list(known.steps), len(known.roots))
+        self.workers = Workers(partial(Beam, programs))
+
+        def read(beam: Beam, example: Example) -> Candidate:
+            return beam.search(example.gold, example.tokens, model.index, model.weights, 1)[0][0]
+
+        gold = list(self.workers.map(read, examples))
+        index = frequent(np.concatenate([candidate.keys for candidate in gold]), config.cutoff)
+        self.gold = [(_features(index, candidate), candidate.base) for candidate in gold]
+        self.model = replace(model, index=index, programs=programs)
+        self.statistics: dict[str, float] = {"features": len(index.keys) - 1}
+
+    def init(self, key: PRNGKeyArray) -> State:
+        zeros = jnp.zeros(len(self.model.index.keys))
+        return State(zeros, _ADAGRAD.init(zeros))
+
+    def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
+        order, size = host_generator(key).permutation(len(self.examples)), self.config.batch_size
+        zero, total = (jnp.zeros(()), jnp.zeros_like(state.weights)), 0.0
+        for start in range(0, len(order), size):
+            parts = np.array_split(
+                self.shards.own(order[start : start + size]), self.shards.devices
+            )
+            build = partial(self.lists, np.asarray(state.weights))
+            loss, gradient = self.shards.sum(list_gradient, state.weights, build, parts, zero)
+            state, total = _update(state, gradient, self.config.learning_rate), total + float(loss)
+        return state, {"loss": total / sum(len(example.tokens) for example in self.examples)}
+
+    def finalize(self, state: State) -> LogLinearParser:
+        return replace(self.model, weights=np.asarray(state.weights))
+
+    def lists(self, weights: np.ndarray, places: Sequence[int]) -> Lists:
+        index, size = self.model.index, self.model.settings.beam
+
+        def listed(beam: Beam, place: int) -> list[tuple[np.ndarray, float]]:
+            graph, tokens = self.examples[place]
+            edges = graph.edges.copy()
+            edges["score"] += self.config.error_cost * (edges["gold"] == 0)
+            (found,) = beam.search(graph._replace(edges=edges), tokens, index, weights, size)
+            rivals = [(_features(index, rival), rival.base) for rival in found if not rival.is_gold]
+            return [self.gold[place], *rivals]
+
+        rows = -(-min(self.config.batch_size, len(self.examples)) // self.shards.devices)
+        base = np.full((rows, size + 1), -np.inf, np.float32)
+        base[:, 0] = 0
+        features, owners = [np.zeros(0, np.int32)], [0]
+        for row, derivations in enumerate(self.workers.map(listed, places)):
+            for column, (numbers, score) in enumerate(derivations):
+                base[row, column] = score
+                features.append(numbers)
+                owners.append(row * (size + 1) + column)
+        entries = np.concatenate(features), np.repeat(np.int32(owners), list(map(len, features)))
+        padding = max(1 << 14, 1 << len(entries[0]).bit_length()) - len(entries[0])
+        return Lists(*(np.pad(array, (0, padding)) for array in entries), base)
+
+
+def _features(index: Index, candidate: Candidate) -> np.ndarray:
+    numbers = index.numbers(candidate.keys)
+    return numbers[numbers != UNKNOWN]
+
+
+@jax.jit
+def _update(state: State, gradient: Weights, learning_rate: float) -> State:
+    direction, squares = _ADAGRAD.update(gradient, state.squares)
+    return State(state.weights - learning_rate * direction, squares)

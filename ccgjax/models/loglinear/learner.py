@@ -1,0 +1,84 @@
+"""What both log-linear models do before training: taggers, grammar and charts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.errors import InputError
+from ccgjax.models.interface import Corpora
+from ccgjax.models.loglinear.dependency import DependencyLearner
+from ccgjax.models.loglinear.examples import examples
+from ccgjax.models.loglinear.inventory import Inventory
+from ccgjax.models.loglinear.jackknife import Jackknife
+from ccgjax.models.loglinear.model import LogLinearParser
+from ccgjax.models.loglinear.normal_form import NormalFormLearner
+from ccgjax.models.loglinear.settings import POS, Search, check_config
+from ccgjax.models.taggers.pos import PosTagger, train_pos_tagger
+from ccgjax.search.head_chart import MAX_WORDS
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
+__all__ = ["check_config", "check_data", "prepare"]
+
+LEARNERS = {"normal_form": NormalFormLearner, "dependency": DependencyLearner}
+_FIELD = "--config.data.labelled"
+
+
+def prepare(config: ConfigDict, corpora: Corpora) -> NormalFormLearner | DependencyLearner:
+    """`corpora.teachers` holds the supertagger."""
+    check_config(config)
+    check_data(config, corpora)
+    treebank, (tagger,) = _treebank(corpora), corpora.teachers
+    inventory = Inventory.from_treebank(treebank, tagger.grammar.tags)
+    pos_key, fold_key = jax.random.split(jax.random.key(config.seed))
+    pos_tagger, search = None, Search.of(config.search.to_dict())
+    if config.tags == POS:
+        treebank = [sentence for sentence in treebank if sentence.pos]
+        pos_tagger = _own_pos_tagger(tagger, treebank) or train_pos_tagger(pos_key, treebank)
+
+    if (folds := min(config.folds, len(treebank))) > 1:
+        jackknife = Jackknife(treebank, folds)
+        scored, categories = jackknife.scores(fold_key), jackknife.categories
+    else:
+        scored, categories = (
+            zip(treebank, tagger.scores(treebank), strict=True),
+            tagger.grammar.tags,
+        )
+    usable = examples(scored, categories, inventory, config.beta, config.margin, config.tags == POS)
+    if not usable:
+        raise InputError("no derivation is in normal form, so there is nothing to learn", _FIELD)
+    model = LogLinearParser(tagger, pos_tagger, inventory, search)
+    learner = LEARNERS[config.name](config, model, usable)
+    edges, words = np.sum([(len(e.graph.edges), len(e.tokens)) for e in usable], 0).tolist()
+    learner.statistics |= {
+        "training_sentences": len(usable),
+        "unusable_sentences": len(corpora.labelled) - len(usable),
+        "grammar_steps": len(inventory.steps),
+        "edges_per_word": edges / words,
+    }
+    return learner
+
+
+def check_data(config: ConfigDict, corpora: Corpora) -> None:
+    """Cheap, so that it can come before the supertagger is trained."""
+    if not (treebank := _treebank(corpora)):
+        raise InputError(f"a parser needs whole derivations, of at most {MAX_WORDS} words", _FIELD)
+    if config.tags == POS and not any(sentence.pos for sentence in treebank):
+        raise InputError("data.labelled has no POS tags; use `supertags`", "--config.tags")
+
+
+def _treebank(corpora: Corpora) -> list[Sentence]:
+    whole = (s for s in corpora.labelled if s.derivation is not None and not s.fallback)
+    return [sentence for sentence in whole if len(sentence.words) <= MAX_WORDS]
+
+
+def _own_pos_tagger(tagger: Any, treebank: Sequence[Sentence]) -> PosTagger | None:
+    """A `crf` brings one."""
+    own = getattr(tagger, "pos_tagger", None)
+    return own if own is not None and all(map(own.knows, treebank)) else None

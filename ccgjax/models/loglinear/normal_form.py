@@ -1,0 +1,140 @@
+"""The normal-form model of Musa (2016), §4.3.2. One step is one iteration of L-BFGS."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import PRNGKeyArray
+
+from ccgjax.inference.forest_edges import CATEGORY, END, FIRST_EDGE, Edges
+from ccgjax.inference.forest_packing import pack_forest
+from ccgjax.models.loglinear.examples import Example
+from ccgjax.models.loglinear.likelihood import Forests, Loss, Weights, forest_gradient
+from ccgjax.models.loglinear.model import LogLinearParser
+from ccgjax.models.parallel import Shards
+from ccgjax.search.feature_keys import Index, frequent, normal_form_keys
+from ccgjax.search.head_chart import MAX_WORDS
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
+BATCH_EDGES = 130_000
+BATCH_SENTENCES = 1024
+TOLERANCE = 1e-4  # training ends when a step lowers the loss by less than this share
+# A feature's curvature is about this share of its count. Scaling by it saves most iterations.
+_CURVATURE = 0.1
+_SUFFICIENT_DECREASE, _HALVINGS = 1e-4, 12
+_LBFGS = optax.scale_by_lbfgs(memory_size=8)
+
+
+class State(NamedTuple):
+    scaled: Weights  # the weights, each over its `scale`
+    loss: Loss
+    gradient: Weights
+    memory: optax.OptState
+
+
+class NormalFormLearner:
+    def __init__(self, config: ConfigDict, model: LogLinearParser, examples: list[Example]) -> None:
+        self.shards, self.variance = Shards.of(config), config.sigma**2
+        keys = np.concatenate([normal_form_keys(e.gold.edges, e.tokens) for e in examples]).ravel()
+        index = frequent(keys, config.cutoff)
+        counts = np.bincount(index.numbers(keys), minlength=len(index.keys))
+        self.scale = jnp.asarray((1 / self.variance + _CURVATURE * counts) ** -0.5, jnp.float32)
+        self.model, self.words = replace(model, index=index), sum(len(e.tokens) for e in examples)
+        groups = self.shards.own(list(_groups(examples, self.shards.count)))
+        self.batches = [packed(group, index) for group in groups]
+        self.statistics: dict[str, float] = {"features": len(index.keys) - 1}
+
+    def init(self, key: PRNGKeyArray) -> State:
+        zeros = jnp.zeros_like(self.scale)
+        return State(zeros, *self._objective(zeros), _LBFGS.init(zeros))
+
+    def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
+        direction, slope, memory = _direction(state)
+        before = float(state.loss)
+        for halvings in range(_HALVINGS):
+            length = 0.5**halvings
+            scaled = state.scaled - length * direction
+            loss, gradient = self._objective(scaled)
+            if loss < before - _SUFFICIENT_DECREASE * length * max(float(slope), 0):
+                state = State(scaled, loss, gradient, memory)
+                break
+        after = float(state.loss)
+        return state, {"loss": after / self.words, "converged": before - after <= TOLERANCE * after}
+
+    def finalize(self, state: State) -> LogLinearParser:
+        return replace(self.model, weights=np.asarray(state.scaled * self.scale))
+
+    def _objective(self, scaled: Weights) -> tuple[Loss, Weights]:
+        """With the Gaussian prior."""
+        weights, zero = scaled * self.scale, (jnp.zeros(()), jnp.zeros_like(scaled))
+        loss, gradient = self.shards.sum(forest_gradient, weights, _same, self.batches, zero)
+        loss += jnp.sum(weights**2) / (2 * self.variance)
+        return loss, self.scale * (gradient + weights / self.variance)
+
+
+@jax.jit
+def _direction(state: State) -> tuple[Weights, Loss, optax.OptState]:
+    direction, memory = _LBFGS.update(state.gradient, state.memory, state.scaled)
+    return direction, jnp.sum(direction * state.gradient), memory
+
+
+def _same(batch: Forests) -> Forests:
+    return batch
+
+
+def _groups(examples: list[Example], least: int) -> Iterator[list[Example]]:
+    """Of like lengths, since a forest pads each of its widths to a whole block."""
+    limit = min(BATCH_EDGES, sum(len(example.graph.edges) for example in examples) / least)
+    group: list[Example] = []
+    edges = 0
+    for example in sorted(examples, key=lambda example: len(example.tokens)):
+        group.append(example)
+        edges += len(example.graph.edges)
+        if edges >= limit or len(group) == BATCH_SENTENCES:
+            yield group
+            group, edges = [], 0
+    if group:
+        yield group
+
+
+def packed(examples: Sequence[Example], index: Index) -> Forests:
+    """Edges that differ only in their split points share a production, and so its features."""
+    links, shapes, tops, features, distinct, gold = [], [], [], [], [], []
+    items, productions = 0, 1
+    for (edges, top), tokens in examples:
+        words = edges["head"].astype(np.int64) * (MAX_WORDS + 1) + edges["dependent"] + 1
+        names = words << 32 | edges["code"]
+        _, first, production = np.unique(names, return_index=True, return_inverse=True)
+        distinct.append(edges["score"][first])
+        features.append(index.numbers(normal_form_keys(edges[first], tokens)))
+        gold.append(np.bincount(production, edges["gold"] > 0))
+        children = (np.where(edges[side], edges[side] + items, 0) for side in ("left", "right"))
+        links.append(np.stack([production + productions, *children], 1))
+        shapes.append(np.stack([edges["item"] + items, edges["width"], edges["depth"]], 1))
+        tops.append(top[0] + items)
+        items, productions = items + edges["item"][-1], productions + len(first)
+
+    item, width, depth = np.concatenate(shapes).T
+    table = np.zeros((items + 2, 4), np.int32)
+    table[item, END], table[item, CATEGORY] = width, depth
+    table[:, FIRST_EDGE] = np.searchsorted(item, np.arange(items + 2))
+    found = Edges(table, np.concatenate(links).astype(np.uint32), np.array(tops, np.int32))
+    forest = pack_forest(found, np.arange(depth.max() + 1), BATCH_SENTENCES)
+    size = max(1 << 12, 1 << (productions - 1).bit_length())
+
+    def padded(parts: list[np.ndarray], dtype: type) -> jax.Array:
+        whole = np.zeros((size, *parts[0].shape[1:]), dtype)
+        whole[1:productions] = np.concatenate(parts)
+        return jnp.asarray(whole)
+
+    return Forests(
+        forest, padded(features, np.int32), padded(distinct, np.float32), padded(gold, np.float32)
+    )
