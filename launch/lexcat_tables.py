@@ -23,7 +23,6 @@ from runs import markdown_table
 from ccgjax.corpus.formats import dictionary
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.corpus.streaming import StreamedCorpus
 from ccgjax.corpus.text import Line
 from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
 from ccgjax.errors import InputError
@@ -41,7 +40,7 @@ from ccgjax.run.lexicon_results import divergence_scores, treebank_frequency
 SUPERVISED, SEMI = "Smoothing, supervised", "Smoothing, Viterbi-EM"
 BACKOFF_SUPERVISED, BACKOFF_SEMI = "Back-off, supervised", "Back-off, Viterbi-EM"
 # The config fields of each row. A row is tested against the supervised one with its back-off.
-SYSTEMS = {
+SYSTEMS: dict[str, dict[str, object]] = {
     SUPERVISED: {"steps": 0},
     "Smoothing, raw POS counts alone": {"steps": 0, "keep_raw": True},
     SEMI: {},
@@ -52,6 +51,8 @@ CONTROLS = {
     "Smoothing, classic EM": {"method": "em"},
     "Smoothing, full self-training": {"method": "self_training"},
 }
+# Few biomedical sentences are within the paper's 20 words.
+LONGER = {"Smoothing, Viterbi-EM, up to 50 words": {"data.max_length": 50}}
 HELD_OUT_FREQUENCIES = (9, 10)
 RAW_SIZES = (50_000, 150_000, 400_000)
 OUT_OF_DOMAIN = {"lexicon.cutoff": 10}
@@ -109,7 +110,7 @@ def accuracy_table(title: str, results: Results, groups: Sequence[str]) -> str:
 
 def english(data: Path) -> Iterator[str]:
     supervised = _english_model(data)[1]
-    gold, raw = _converted(data, "dev"), StreamedCorpus(str(data / "raw" / "tatoeba.en.txt"))
+    gold, raw = _converted(data, "dev"), _tatoeba(data)
     results = {
         name: outcomes(trained(supervised, raw, fields), gold)
         for name, fields in (SYSTEMS | CONTROLS).items()
@@ -124,7 +125,7 @@ def english(data: Path) -> Iterator[str]:
 def held_out(data: Path, with_crf: bool) -> Iterator[str]:
     verbs, treebank, gold = lexical.held_out_verbs(_converted(data, "train"), HELD_OUT_FREQUENCIES)
     supervised = supervised_model(load_config("lexcat"), treebank)
-    raw = StreamedCorpus(str(data / "raw" / "tatoeba.en.txt"))
+    raw = _tatoeba(data)
     others = {word: math.inf for sentence in gold for word in sentence.words if word not in verbs}
 
     def scored(predicted: Sequence[Sentence]) -> lexical.Outcomes:
@@ -176,10 +177,11 @@ def adaptation(data: Path) -> Iterator[str]:
         "biomedical": ([(text, abstracts)], ("word", "verb", "unseen_word", "unseen_verb")),
     }
     for (task, (folds, groups)), source in product(tasks.items(), sources):
-        results: Results = {name: {} for name in SYSTEMS}
-        for (raw, gold), name in product(folds, SYSTEMS):
+        systems = SYSTEMS | (LONGER if task == "biomedical" else {})
+        results: Results = {name: {} for name in systems}
+        for (raw, gold), name in product(folds, systems):
             words = [sentence.unlabelled() for sentence in raw]
-            model = trained(sources[source], words, OUT_OF_DOMAIN | SYSTEMS[name])
+            model = trained(sources[source], words, OUT_OF_DOMAIN | systems[name])
             for group, right in outcomes(model, gold).items():
                 results[name].setdefault(group, []).extend(right)
         yield accuracy_table(f"From {source} to {task}", results, groups)
@@ -199,6 +201,11 @@ def _crfs(treebank: Sequence[Sentence], model: LexCat) -> tuple:
     plain = finished(taggers.prepare(config, Corpora(treebank)), config)
     labeller = taggers.with_dictionary(plain.labeller, entries, config.model.dictionary_count)
     return plain, replace(plain, labeller=labeller)
+
+
+@cache
+def _tatoeba(data: Path) -> list[Sentence]:
+    return read_corpus(str(data / "raw" / "tatoeba.en.txt"))
 
 
 @cache

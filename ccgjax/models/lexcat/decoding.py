@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation
 from ccgjax.models.lexcat.events import Events
 from ccgjax.models.lexcat.forests import expected_uses, packed
 from ccgjax.models.lexcat.grammar import Grammar
@@ -23,7 +23,6 @@ from ccgjax.models.parsing.trees import joined
 from ccgjax.search import head_beam
 from ccgjax.search.head_beam import LEAF, NO_EVENT, NO_ITEM, NO_LEAF, NO_STATE, Beam, Chart
 
-MAX_WORDS = 250
 # A sentence with no derivation is tried again, with every word smoothed and this much more beam.
 WIDER_MARGIN, WIDER_WIDTH = math.log(100), 2
 LONGEST_FOR_WIDER_BEAM = 80
@@ -56,10 +55,10 @@ class Decoder:
         self.beam = beam(0.0 if beta is None else math.log(100 / beta))
 
     def analyse(self, tagged: Sequence[Sentence]) -> list[Analysis]:
-        fitting = [sentence for sentence in tagged if len(sentence.words) <= MAX_WORDS]
+        fitting = [sentence for sentence in tagged if len(sentence.words) <= MAX_PARSED_WORDS]
         found = iter(self._search(fitting, self.beam) if fitting else ())
         return [
-            self._flat(s) if len(s.words) > MAX_WORDS else next(found) or self._second_try(s)
+            self._flat(s) if len(s.words) > MAX_PARSED_WORDS else next(found) or self._second_try(s)
             for s in tagged
         ]
 

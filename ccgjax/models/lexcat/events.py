@@ -80,8 +80,7 @@ class Events:
             return node.category
 
         def branch(node: Derivation, tags: list[Category]) -> Category:
-            children = tuple(child.category for child in node.children)
-            uses[Step(node.category, children, node.rule, node.head), tuple(tags)] += 1
+            uses[Step.of(node), tuple(tags)] += 1
             return tags[node.head]
 
         for tree in trees:
@@ -123,19 +122,14 @@ class Events:
         return HeadRules(self.category, binary, unary, self.parent, *firsts, weights, prior)
 
     def store(self) -> dict[str, list[str]]:
-        steps = ((step.rule, step.head, step.parent, *step.children) for step in self.steps)
         return {
             "states": [f"{category} {tag}" for category, tag in self.states],
-            "steps": [" ".join(map(str, fields)) for fields in steps],
+            "steps": [str(step) for step in self.steps],
         }
 
     @staticmethod
     def restore(stored: Mapping[str, Any]) -> Events:
-        parse = Category.parse
-        steps = [
-            Step(parse(parent), tuple(map(parse, children)), rule, int(head))
-            for rule, head, parent, *children in map(str.split, stored["steps"])
-        ]
+        parse, steps = Category.parse, [Step.parse(text) for text in stored["steps"]]
         return Events([(parse(a), parse(b)) for a, b in map(str.split, stored["states"])], steps)
 
     def _block(

@@ -14,8 +14,9 @@ from scipy.sparse import csr_array
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.models.interface import Corpora
-from ccgjax.models.lexcat.decoding import MAX_WORDS, leaf_counts
+from ccgjax.models.lexcat.decoding import leaf_counts
 from ccgjax.models.lexcat.forests import Uses, Weighted, best_uses, expected_uses, packed
 from ccgjax.models.lexcat.lexicon import BACKOFF, SMOOTHING
 from ccgjax.models.lexcat.model import LexCat
@@ -23,7 +24,16 @@ from ccgjax.models.lexcat.raw_text import read_raw_text
 from ccgjax.models.lexcat.supervised import supervised_model
 from ccgjax.models.lexcat.tokens import Tokens
 from ccgjax.models.parallel import Shards
-from ccgjax.models.settings import COUNT, PART, PROBABILITY, Rule, check_fields, one_of
+from ccgjax.models.settings import (
+    AT_LEAST_ONE,
+    COUNT,
+    PART,
+    PROBABILITY,
+    Rule,
+    between,
+    check_fields,
+    one_of,
+)
 from ccgjax.search import head_beam
 from ccgjax.search.head_beam import EVENT, NO_EVENT, SISTER_EVENT, Chart
 
@@ -36,15 +46,14 @@ LEAST_ODDS = 1e-3
 
 _log = logging.getLogger(__name__)
 
-_POSITIVE: Rule = "at least 1", lambda value: value >= 1
 _RULES: dict[str, Rule] = {
     "method": one_of("viterbi", "em", "self_training"),
     "data.raw_tokens": COUNT,
-    "data.max_length": (f"from 1 to {MAX_WORDS}", lambda value: 1 <= value <= MAX_WORDS),
-    "data.shard_tokens": _POSITIVE,
+    "data.max_length": between(1, MAX_PARSED_WORDS),
+    "data.shard_tokens": AT_LEAST_ONE,
     "lexicon.unseen": one_of(SMOOTHING, BACKOFF),
     "lexicon.cutoff": COUNT,
-    "lexicon.top": _POSITIVE,
+    "lexicon.top": AT_LEAST_ONE,
     "lexicon.treebank_weight": PROBABILITY,
     "grammar.diversity": COUNT,
     "beam.ratio": PART,
@@ -73,11 +82,12 @@ def prepare(config: ConfigDict, corpora: Corpora) -> LexiconLearner:
         longest = config.data.max_length
         first = next((len(s.words) for s in raw if 0 < len(s.words) <= longest), 0)
         if not first:
-            raise InputError(f"no sentence fits data.max_length, which is {longest}", "data.raw")
+            cause = f"no sentence fits data.max_length, which is {longest}"
+            raise InputError(cause, "--config.data.raw")
         if 0 < config.data.raw_tokens < first:
-            raise InputError("is less than the first raw sentence", "data.raw_tokens")
+            raise InputError("is less than the first raw sentence", "--config.data.raw_tokens")
     model = supervised_model(config, corpora.labelled)
-    if config.steps and not raw:
+    if config.steps and not raw and not Shards.of(config).host:
         _log.warning("data.raw is empty, so this is the supervised model")
     return LexiconLearner(config, model, raw if config.steps else ())
 
@@ -133,7 +143,7 @@ class LexiconLearner:
             info["raw_coverage"] = 100 * sums[2] / sums[3]
             info["learned_entries"] = np.count_nonzero(entries)
             info["changed_counts"] = float(np.abs(new.entries - state.entries).sum())
-        elif sums[3]:
+        elif sums[3] and not self.shards.host:
             _log.warning("no raw sentence has a parse, so the lexicon learns nothing")
         return new, info
 
@@ -152,7 +162,7 @@ class LexiconLearner:
     def _parses(self, model: LexCat) -> Iterator[Parsed]:
         """Of this host's sentences. The host prunes a batch's chart, and a device does the rest."""
         events, rules, size = model.grammar.events, model.grammar.rules, self.config.batch_size
-        beam = model.search.beam(slack=-math.log(LEAST_ODDS))
+        beam = model.pruning.beam(slack=-math.log(LEAST_ODDS))
         work = expected_uses if self.config.method == "em" else best_uses
         charts: dict[int, tuple[Tokens, csr_array, Chart]] = {}
 

@@ -33,7 +33,7 @@ _CHUNK = 64  # sentences that a thread takes
 _ENTRIES_SHOWN = 100
 
 
-class Search(NamedTuple):
+class Pruning(NamedTuple):
     """The config's `beam`."""
 
     ratio: float
@@ -57,7 +57,7 @@ class LexCat:
     pos_tagger: PosTagger
     has_pos: bool  # if not, the tagger learned classes of supertags in place of POS tags
     given_pos: bool
-    search: Search
+    pruning: Pruning
     head_rule: str = TREEBANK
     is_self_trained: bool = False  # whether raw text changed the grammar too
 
@@ -121,7 +121,7 @@ class LexCat:
             "pos": tagger,
             "has_pos": self.has_pos,
             "given_pos": self.given_pos,
-            "beam": self.search._asdict(),
+            "beam": self.pruning._asdict(),
             "head_rule": self.head_rule,
             "is_self_trained": self.is_self_trained,
         }
@@ -131,7 +131,7 @@ class LexCat:
         given = [sentence.unlabelled() for sentence in sentences]
         tagged = with_pos([s for s in given if s.words], self.pos_tagger, self.given_pos)
         chunks = [tagged[start : start + _CHUNK] for start in range(0, len(tagged), _CHUNK)]
-        decoder = decoding.Decoder(self.grammar, self.entries, self.tokens, self.search.beam, beta)
+        decoder = decoding.Decoder(self.grammar, self.entries, self.tokens, self.pruning.beam, beta)
         found = (one for chunk in map_in_threads(decoder.analyse, chunks) for one in chunk)
         read = iter(tagged)
         return [self._result(s, next(read), next(found)) if s.words else s for s in given]
@@ -164,7 +164,7 @@ def restore(stored: Stored) -> LexCat:
         tagger,
         description["has_pos"],
         description["given_pos"],
-        Search(**description["beam"]),
+        Pruning(**description["beam"]),
         description["head_rule"],
         description["is_self_trained"],
     )

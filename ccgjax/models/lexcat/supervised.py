@@ -17,8 +17,8 @@ from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category, atoms, without_features
 from ccgjax.models.lexcat.events import Events
 from ccgjax.models.lexcat.grammar import Grammar
-from ccgjax.models.lexcat.lexicon import Lexicon, Settings, count_table
-from ccgjax.models.lexcat.model import LexCat, Search
+from ccgjax.models.lexcat.lexicon import Lexicon, Settings
+from ccgjax.models.lexcat.model import LexCat, Pruning
 from ccgjax.models.lexcat.tokens import Tokens
 from ccgjax.models.taggers.pos import PosTagger, train_pos_tagger, with_pos
 
@@ -31,7 +31,7 @@ def supervised_model(config: ConfigDict, labelled: Sequence[Sentence]) -> LexCat
     parsed = [s for s in labelled if s.derivation and not s.fallback]
     if not parsed:
         cause = "lexcat needs derivations or UD trees; supertags alone give it no grammar"
-        raise InputError(cause, "data.labelled")
+        raise InputError(cause, "--config.data.labelled")
     events, counts = Events.counted(s.derivation for s in parsed if s.derivation)
     has_pos = any(sentence.pos for sentence in labelled)
     if not has_pos:
@@ -44,7 +44,7 @@ def supervised_model(config: ConfigDict, labelled: Sequence[Sentence]) -> LexCat
         tagger,
         has_pos,
         config.given_pos,
-        Search(**config.beam),
+        Pruning(**config.beam),
         Counter(sentence.head_rule for sentence in parsed).most_common(1)[0][0],
     )
 
@@ -55,14 +55,15 @@ def treebank_lexicon(
     """Leaves out the tokens of any category that no derivation has."""
     vocabulary = Vocabulary(tuple(sorted({word for s in labelled for word in s.words})))
     names, size = tagger.labeller.labels, len(events.tags)
-    _, words, pos = Tokens.of(with_pos(labelled, tagger, use_given=True), vocabulary, names)
+    lengths, words, pos = Tokens.of(with_pos(labelled, tagger, use_given=True), vocabulary, names)
     tags = np.array([events.tag_numbers.get(t, -1) for s in labelled for t in s.supertags or ()])
-    words, pos, tags = words[tags >= 0], pos[tags >= 0], tags[tags >= 0]
-    treebank = count_table(words, tags, (len(vocabulary.words) + 1, size))
-    by_pos = count_table(pos, tags, (len(names), size)).toarray()
+    times = np.repeat([float(sentence.count) for sentence in labelled], lengths)
+    words, pos, times, tags = (column[tags >= 0] for column in (words, pos, times, tags))
+    treebank = csr_array((times, (words, tags)), (len(vocabulary.words) + 1, size))
+    by_pos = csr_array((times, (pos, tags)), (len(names), size)).toarray()
     by_pos[~by_pos.any(1)] = by_pos.sum(0)
-    rare = np.bincount(words)[words] <= config.lexicon.cutoff
-    rare_by_pos = count_table(pos[rare], tags[rare], by_pos.shape)
+    rare = np.bincount(words, times)[words] <= config.lexicon.cutoff
+    rare_by_pos = csr_array((times[rare], (pos[rare], tags[rare])), by_pos.shape)
     return Lexicon(
         Settings(**config.lexicon),
         vocabulary,

@@ -74,6 +74,13 @@ def test_a_word_above_the_cutoff_learns_nothing(supervised):
     assert entries(trained(**{"lexicon.cutoff": 4}), "see") == entries(supervised, "see")
 
 
+def test_a_tag_dictionary_beside_the_treebank_keeps_its_counts():
+    listed = Sentence(("nap",), supertags=(Category.parse(TV),), count=6)
+    model = supervision.supervised_model(config(), [*treebank(), listed])
+    learner = LexiconLearner(config(), model, RAW)
+    assert entries(learner.finalize(learner.step(None, learner.init(None))[0]), "nap") == {TV: 6}
+
+
 def test_the_treebank_is_scaled_to_the_raw_text(supervised):
     model, size = trained(RAW * 10), supervised.entries.frequency.sum()
     assert model.entries.scale == 210 / size

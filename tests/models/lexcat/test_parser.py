@@ -16,7 +16,7 @@ from ccgjax.grammar.derivation import Derivation
 from ccgjax.models.lexcat.decoding import leaf_counts
 from ccgjax.models.lexcat.events import Events
 from ccgjax.models.lexcat.forests import best_uses, expected_uses, packed
-from ccgjax.models.lexcat.model import Search, restore
+from ccgjax.models.lexcat.model import Pruning, restore
 from ccgjax.models.parallel import Shards
 from ccgjax.search import head_beam
 from tests.bracketed import sentence
@@ -149,7 +149,7 @@ def enumerated(supervised):
 def engine(model, work):
     events, tokens = model.grammar.events, model.tokens(SENTENCES)
     entries = model.entries.log_probabilities(tokens.words, tokens.pos)
-    beam = model.search.beam(slack=math.inf)
+    beam = model.pruning.beam(slack=math.inf)
     chart = head_beam.search(model.grammar.rules, tokens.leaves(entries, events), beam)
     (uses,) = Shards().map(work, None, lambda c: packed(c, events.depth, 512), [chart])
     counts = leaf_counts(chart, uses.of_edges(chart), entries).toarray()
@@ -204,7 +204,7 @@ def test_a_frequent_word_is_smoothed_if_nothing_else_parses(supervised):
 
 
 def test_a_parse_does_not_depend_on_its_neighbours_or_on_storage(supervised):
-    model = replace(supervised, search=Search(1e-3, 24))
+    model = replace(supervised, pruning=Pruning(1e-3, 24))
     assert [restore(model.store()).parse([s])[0] for s in SENTENCES] == model.parse(SENTENCES)
 
 
