@@ -9,6 +9,7 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
 from ccgjax.corpus.writing import FORMATS, write_sentences
 from ccgjax.run.conversion import needs_conversion, report_conversion
+from ccgjax.run.messages import warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,14 +26,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    report, any_ud = ConversionReport(), False
+    report, any_ud, is_empty = ConversionReport(), False, True
 
     def sentences() -> Iterator[Sentence]:
-        nonlocal any_ud
+        nonlocal any_ud, is_empty
         for sentence in read_files(args.file):
-            any_ud |= needs_conversion(sentence)
+            any_ud, is_empty = any_ud or needs_conversion(sentence), False
             yield sentence
 
     write_sentences(convert_all(sentences(), report), args.to, sys.stdout)
+    name = "standard input" if args.file == "-" else args.file
     if any_ud:
-        report_conversion(report, "standard input" if args.file == "-" else args.file)
+        report_conversion(report, name)
+    elif is_empty:
+        warn(f"{name} holds no sentences")

@@ -78,6 +78,12 @@ def test_convert_brings_ud_heads_back_and_reports_failures(ccgjax):
     assert status == 0 and "ud.conllu:4: not converted" in errors
 
 
+def test_convert_warns_of_an_empty_file(ccgjax):
+    Path("empty.auto").touch()
+    warning = "warning: empty.auto holds no sentences\n"
+    assert ccgjax("convert", "empty.auto", "--to=json") == (0, "", warning)
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [

@@ -10,7 +10,8 @@ from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 
 _HEADER = "# A tag dictionary from ccgjax: a word, a category and a count on each line.\n\n"
-_COUNT = re.compile(r"[0-9]{1,15}")
+_COUNT = re.compile(r"([0-9]{1,15})(\.0)?")
+_CSV_ROW = re.compile(r'"?[^,;]+[,;]\S+|".*"')
 
 
 def split_entry(text: str) -> tuple[str, list[str]]:
@@ -45,13 +46,15 @@ def _fields(text: str) -> tuple[str, list[str], int]:
     """A word may hold spaces if a tab ends it."""
     word, *rest = text.strip().split("\t" if "\t" in text.strip() else None, 1)
     tags = "".join(rest).split()
-    if len(tags) == 2 and _COUNT.fullmatch(tags[1]):
-        return word.strip(), tags[:1], int(tags[1])
+    if len(tags) == 2 and (count := _COUNT.fullmatch(tags[1])):
+        return word.strip(), tags[:1], int(count[1])
     return word.strip(), tags, 1
 
 
 def _categories(word: str, tags: list[str]) -> list[Category]:
     hint = "labelled data is a treebank, word|POS|category tokens, or a word and its categories"
+    if _CSV_ROW.fullmatch(tags[0] if tags else word):
+        hint = "if this is a spreadsheet's CSV, save it with tabs between the cells, and no quotes"
     if not tags:
         raise InputError(f"{shown(word)} has no category; {hint}")
     for tag in tags:

@@ -105,8 +105,10 @@ def _decode(lines: list[Line]) -> Iterator[tuple[Any, str]]:
 def _from_object(value: Any) -> Sentence:
     if not isinstance(value, dict) or not isinstance(value.get("words"), list):
         raise InputError('expected an object with a list of "words"')
-    if value.get("version", VERSION) != VERSION:
-        raise InputError(f"this ccgjax reads version {VERSION} of its JSON only; upgrade it")
+    if (version := value.get("version", VERSION)) != VERSION:
+        is_newer = isinstance(version, int) and version > VERSION
+        cause = f'"version" is {shown(json.dumps(version))}, and this ccgjax reads {VERSION} only'
+        raise InputError(cause + "; upgrade it" * is_newer)
     length = len(value["words"])
 
     def field(key: str, convert: Callable[[Any], Any], default: Any = None) -> Any:
@@ -173,6 +175,8 @@ def _from_nodes(nodes: Any) -> Derivation:
 
 
 def _typed(value: Any, kind: type) -> Any:
+    if kind is int and type(value) is float and value.is_integer():  # as data frames write them
+        return int(value)
     if type(value) is not kind:
         raise TypeError
     return value

@@ -141,6 +141,19 @@ def test_a_tag_dictionary(read, expect):
     ]
 
 
+def test_a_data_frame_writes_whole_numbers_with_a_point(read):
+    [entry] = read("owl\tN\t3.0")
+    assert (tags(entry), entry.count) == ("N", 3)
+    [sentence] = read('{"version": 1.0, "words": ["a", "b"], "heads": [2.0, 0.0]}')
+    assert repr(sentence.heads) == "(2, 0)"
+
+
+@pytest.mark.parametrize("row", ["owl,N", "owl;N;3", '"owl","N"', '"owl"\t"N"'])
+def test_a_dictionary_saved_as_csv_is_explained(read, row):
+    with pytest.raises(InputError, match=r":1: .*save it with tabs"):
+        read(row, "labelled")
+
+
 @pytest.mark.parametrize("text", ["owls hoot .", "Go .\nStop .", "this and/or that", "I AM HERE"])
 def test_text_is_not_taken_for_a_dictionary(read, text):
     assert [" ".join(s.words) for s in read(text)] == text.split("\n")
