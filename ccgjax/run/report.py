@@ -35,10 +35,11 @@ _SCORES = {
 _STYLE = """
 body { max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
 .headline strong { display: block; font-size: 1.8rem }
-.entry { white-space: nowrap; margin-right: 1rem }
+.entry { display: inline-block; margin-right: 1rem }
 .columns { columns: 30rem; overflow-wrap: anywhere }
 .columns .wide { overflow: visible }
-.columns td:first-child { overflow-wrap: normal }
+.columns tr { break-inside: avoid }
+.columns td:first-child { overflow-wrap: break-word; max-width: 22rem }
 """
 
 Lexicon = Mapping[str, Mapping[str, float]]
@@ -64,7 +65,7 @@ def render_report(
     comparable = gold if "supertag_accuracy" in metrics else ()
     sections = {
         "Learning curves": _curves(history),
-        "Accuracy by sentence length": _by_length(model, gold, predicted, metrics),
+        "Accuracy by sentence length": _by_length(model, gold, predicted),
         "Top confusions": _confusions(comparable, predicted),
         "Learned lexicon": _lexicon(model, predicted),
         "Sample derivations": _samples(samples, comparable, predicted),
@@ -72,7 +73,7 @@ def render_report(
         "Config": _columns(flattened(config).items()),
     }
     title = f"ccgjax run: {config.name}"
-    parts = [element("h1", title), _headlines(metrics)]
+    parts = [element("h1", title), _headlines(metrics), _source(config, gold)]
     parts += [joined([element("h2", name), part]) for name, part in sections.items() if part]
     return page.start(title, comparison.STYLE + _STYLE) + joined(parts, "\n") + page.END
 
@@ -84,6 +85,13 @@ def _headlines(metrics: Mapping[str, Any]) -> Html:
         if key in metrics
     ]
     return element("div", *figures, class_="row")
+
+
+def _source(config: ConfigDict, gold: Sequence[Sentence]) -> Html:
+    if not gold:
+        return page.note("No scores, since no data.eval was given.")
+    sample = "the bundled sample, which is small and model-labelled"
+    return page.note(f"Scored on {len(gold):,} sentences of {config.data.get('eval') or sample}.")
 
 
 def _curves(history: Sequence[Mapping[str, float]]) -> Html:
@@ -98,15 +106,11 @@ def _curves(history: Sequence[Mapping[str, float]]) -> Html:
     return element("div", *curves, class_="row") if curves else Html()
 
 
-def _by_length(
-    model: object,
-    gold: Sequence[Sentence],
-    predicted: Sequence[Sentence],
-    metrics: Mapping[str, Any],
-) -> Html:
-    keys = [key for key in _SCORES if key in metrics]
+def _by_length(model: object, gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> Html:
     scoring = getattr(model, "score", partial(score, head_rule=default_head_rule(predicted)))
     bands = breakdown.by_length(gold, predicted, scoring)
+    # A tagger's `metrics` also score its parses, which are not among `predicted`.
+    keys = [key for key in _SCORES if any(key in band.scores for band in bands)]
     rows = [
         (name, sentences, *(bar(scores[key]) if key in scores else "" for key in keys))
         for name, sentences, scores in bands

@@ -17,7 +17,7 @@ from ccgjax.models.interface import Model
 from ccgjax.run.data import Data
 from ccgjax.run.environment import peak_memory
 from ccgjax.run.files import write_json, write_text
-from ccgjax.run.loaded import LoadedModel, can_parse
+from ccgjax.run.loaded import LoadedModel
 from ccgjax.run.messages import note
 from ccgjax.run.report import render_report
 from ccgjax.run.storage import load_model
@@ -64,7 +64,7 @@ def write_results(
 def _evaluate(model: Model, data: Data) -> tuple[dict[str, float], list[Sentence]]:
     """The scores and the analyses: of a few training sentences, if there are no others."""
     loaded, gold, corpora = LoadedModel(model), data.evaluation, data.corpora
-    is_tagger = getattr(model, "is_tagger", not can_parse(model))
+    is_tagger = getattr(model, "is_tagger", False)
     predict = loaded.tag if is_tagger else loaded.parse
     if not gold:
         streamed = islice(corpora.streamed, _STREAMED_CANDIDATES)

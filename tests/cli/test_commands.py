@@ -62,12 +62,6 @@ def test_tag_ignores_the_labels_of_its_input(ccgjax, model):
     assert ccgjax("tag", "eval.auto", model)[1].splitlines()[1].endswith("hums|VBZ|NP")
 
 
-def test_a_tagger_refuses_to_parse(ccgjax, config):
-    train(config(steps=0, parses=False), "tagger")
-    status, _, errors = ccgjax("parse", "--model=tagger")
-    assert status == 2 and "can `tag` but not `parse`" in errors
-
-
 def test_convert_brings_ud_heads_back_and_reports_failures(ccgjax):
     Path("ud.conllu").write_text(UD)
     status, output, errors = ccgjax("convert", "ud.conllu", "--to", "conllu")

@@ -98,6 +98,18 @@ def test_a_model_with_its_own_score_is_not_held_against_gold_categories(report):
     assert "Top confusions" not in found and not pages.boxed(found["Sample derivations"])
 
 
+def test_a_taggers_report_has_no_empty_column_for_its_parses(config):
+    tagged = [replace(LOW, derivation=None, heads=None)]
+    html = render_report(config(), score([HIGH], [LOW]), [], tagged, gold=[HIGH], predicted=tagged)
+    [headings, _] = pages.cells(sections(html)["Accuracy by sentence length"])
+    assert headings == ["Words", "Sentences", "Supertag accuracy"]
+
+
+def test_the_scores_say_what_they_were_measured_on(report):
+    assert "2 sentences of dev.auto." in report(**{"data.eval": "dev.auto"})
+    assert "of the bundled sample" in report(**{"data.eval": ""})
+
+
 def test_the_lexicon_is_the_models_own_or_else_what_it_chose(report):
     model = SimpleNamespace(lexicon=lambda: {"fish": {"N": 1, "NP": 0, "S": 3}, "gnu": {"N": 0}})
     own, chosen = (sections(report(model=m))["Learned lexicon"] for m in (model, None))

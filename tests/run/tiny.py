@@ -75,7 +75,7 @@ class TinyModel:
     def __init__(self, stored):
         self.stored = stored
         self.tags = stored.description["tags"]
-        self.parses = stored.description["parses"]
+        self.is_tagger = not stored.description["parses"]
 
     def store(self):
         return self.stored
