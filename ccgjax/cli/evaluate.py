@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ccgjax.errors import InputError
-from ccgjax.grammar.heads import HEAD_RULES
+from ccgjax.grammar.heads import HEAD_RULES, TREEBANK
 from ccgjax.run.messages import warn
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ccgjax.evaluation.alignment import drop_stray_records
+    from ccgjax.evaluation.head_conventions import conventions_differ
     from ccgjax.evaluation.significance import compare, with_intervals
     from ccgjax.evaluation.table import format_table
     from ccgjax.evaluation.tallies import default_head_rule, tally
@@ -69,6 +70,11 @@ def run(args: argparse.Namespace) -> None:
     for source, system in zip(sources, systems, strict=True):
         tallies.append(tally(gold, system, head_rule))
         _check_comparable(gold, system, set(tallies[-1]), _name(source))
+        if not args.heads and head_rule == TREEBANK and conventions_differ(gold, system):
+            warn(
+                f"{_name(source)} marks heads by another convention than the gold, which lowers "
+                "dependency_accuracy; --heads functor scores both by one rule"
+            )
     results = with_intervals(tallies[0], args.seed)
     if args.baseline is not None:
         if tallies[0].keys().isdisjoint(tallies[1]):

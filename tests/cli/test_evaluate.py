@@ -171,3 +171,17 @@ def test_refusals(write, refusal):
     tags = write("tags.stagged", [LOW, BOTH])
     assert "it has heads, and the gold has supertags" in refusal(tags, heads)
     assert "shares no metric" in refusal(gold, tags, "--baseline", heads)
+
+
+def test_another_head_convention_is_pointed_out(write, capsys):
+    def flip(node, children):
+        return replace(node, children=tuple(children), head=len(children) - 1 - node.head)
+
+    trees = LOW.derivation, LOW.derivation.fold(lambda node, _: node, flip)
+    gold, flipped = (
+        write(f"{n}.auto", [LOW.with_derivation(tree, "treebank")] * 5)
+        for n, tree in enumerate(trees)
+    )
+    for arguments in [flipped], [flipped, "--heads=treebank"], [gold]:
+        assert main(["eval", gold, *arguments]) == 0
+        assert ("another convention" in capsys.readouterr().err) == (arguments == [flipped])
