@@ -14,7 +14,7 @@ def get_config() -> ConfigDict:
             "batch_size": 256,
             "data": {"labelled": "", "raw": "", "eval": "", "raw_tokens": 0, "max_length": 50},
             "dictionary": {"tokens": 0, "cutoff": 0.0},
-            "mixing": {"proposals": 1},
+            "mixing": {"proposals": 1, "subtrees": 0},
             "grammar": {"rules": "application", "roots": "S[dcl] NP"},
             "prior": {
                 "p_punc": 0.1,

@@ -93,7 +93,7 @@ def find_edges(grammar: LiveGrammar, sentences: Sequence[Int[np.ndarray, "words"
     capacity = 1 << 22
     while True:
         lists = np.zeros((4, len(grammar.by_parent.rows) + size + 1), np.int64)
-        item_at = np.zeros((positions, size, positions), np.uint32)
+        item_at = np.zeros((size, positions, positions), np.uint32)
         items, edges = recycled(capacity, 4), recycled(capacity, 3).view(np.uint32)
         items[: NO_ITEM + 2] = 0
         if count := _find_all(*tables, words, start, chart, lists, item_at, items, edges, top):
@@ -206,20 +206,22 @@ def _collect(
             both = chart[i, ENDS, rules[r, 1]] & chart[j, STARTS, rules[r, 2]]
             usable[unsigned(found)], splits[unsigned(found)] = r, both
             found += both != 0
-        at = 0
-        while at < found:
-            rule, rest = rules[unsigned(usable[unsigned(at)])], splits[unsigned(at)]
-            splits[unsigned(at)] = rest & (rest - 1)
-            at += rest & (rest - 1) == 0
-            k, edge = unsigned(trailing_zeros(rest)), edges[unsigned(e)]
-            edge[0] = rule[0]
-            for side in range(1, 3):
-                first, last = (i, k) if side == 1 else (k, j)
-                child, added = item_at[first, rule[side], last], items[unsigned(count)]
-                added[START], added[END], added[CATEGORY] = first, last, rule[side]
-                is_new = (child < top) & (first != last)  # or else an earlier sentence's
-                edge[side] = item_at[first, rule[side], last] = count if is_new else child
-                count += is_new
-            e += 1
+        for at in range(unsigned(found)):
+            rule, rest = rules[unsigned(usable[at])], splits[at]
+            production, left, right = rule[0], rule[1], rule[2]
+            while rest:
+                k, edge = unsigned(trailing_zeros(rest)), edges[unsigned(e)]
+                rest &= rest - 1
+                first, second = item_at[left, i, k], item_at[right, k, j]
+                if first < top:  # an earlier sentence's, or none
+                    first, new = count, items[unsigned(count)]
+                    new[START], new[END], new[CATEGORY], item_at[left, i, k] = i, k, left, count
+                    count += 1
+                if second < top and k != j:
+                    second, new = count, items[unsigned(count)]
+                    new[START], new[END], new[CATEGORY], item_at[right, k, j] = k, j, right, count
+                    count += 1
+                edge[0], edge[1], edge[2] = production, first, second
+                e += 1
     items[unsigned(count), FIRST_EDGE] = e
     return count

@@ -1,6 +1,6 @@
-"""The four context settings on the news task, over three seeds. Run it again to resume.
+"""The context settings, or the moves, on the news task over three seeds. It resumes.
 
-python launch/benchmarks/scm_news.py [DATA] [--workdir runs/scm-news] [--rules application]
+python launch/benchmarks/scm_news.py [DATA] [--workdir runs/scm-news] [--mixing]
 """
 
 import argparse
@@ -22,6 +22,11 @@ METRICS = [
     "mean_acceptance_rate",
     "mean_new_tree_rate",
 ]
+MIXING = {
+    "combine": {},
+    "10 proposals": {"mixing.proposals": 10},
+    "4 subtree rounds": {"mixing.subtrees": 4},
+}
 
 
 def main() -> None:
@@ -31,9 +36,11 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3, help="how many")
     parser.add_argument("--rules", default="application")
     parser.add_argument("--contexts", nargs="+", choices=CONTEXTS, default=CONTEXTS)
+    parser.add_argument("--mixing", action="store_true", help="compare moves, not contexts")
     arguments = parser.parse_args()
     fields = news_split(arguments.data) | {"grammar.rules": arguments.rules}
-    runs = {context: Run("scm", fields | {"context": context}) for context in arguments.contexts}
+    rows = MIXING if arguments.mixing else {c: {"context": c} for c in arguments.contexts}
+    runs = {name: Run("scm", fields | changed) for name, changed in rows.items()}
     results = train_all(runs, arguments.workdir / arguments.rules, range(arguments.seeds))
     print(metrics_table(results, METRICS), end="")
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float, Int
 
 from ccgjax.inference.forest import Trees
@@ -25,23 +26,36 @@ def context_of(
     return Context(jnp.pad(table, ((0, 0), (0, 1), (0, 0))), family)
 
 
-def context_terms(
-    trees: Trees, context: Context, max_words: int
-) -> tuple[Int[Array, "sentences nodes"], Int[Array, "sentences nodes"]]:
-    """Each node's log probability of its left and of its right neighbour."""
-    edge = context.table.shape[1] - 1
-    family = context.family[trees.production]
-    category = family // KINDS
-    is_word = (category < edge) & (family % KINDS == TERMINAL)
-    # Word i's supertag stands at i + 1, between the two edges of the sentence.
-    row = jnp.arange(len(family))[:, None]
+def take(array: Array, *index: Array | int) -> Array:
+    """`array[index]` for indices known to be in range, in a third of the time."""
+    flat = jnp.int32(0)
+    for size, part in zip(array.shape, index, strict=True):
+        flat = flat * size + part
+    return array.ravel().at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def supertags(trees: Trees, context: Context, max_words: int) -> Int[Array, "sentences words+2"]:
+    """Word i's supertag stands at i + 1, between the two edges of the sentence."""
+    edge, family = context.table.shape[1] - 1, take(context.family, trees.production)
+    is_word = (family < KINDS * edge) & (lax.rem(family, KINDS) == TERMINAL)
+    row, at = jnp.arange(len(family))[:, None], jnp.where(is_word, trees.end, max_words + 2)
     tags = jnp.full((len(family), max_words + 2), edge)
-    tags = tags.at[row, jnp.where(is_word, trees.end, max_words + 2)].set(category, mode="drop")
-    left, right = tags[row, trees.start], tags[row, trees.end + 1]
-    return context.table[0, category, left], context.table[1, category, right]
+    return tags.at[row, at].set(lax.div(family, KINDS), mode="drop")
+
+
+def context_terms(
+    trees: Trees, tags: Int[Array, "sentences words+2"], context: Context
+) -> list[Int[Array, "sentences nodes"]]:
+    """Each node's log probability of its left and of its right neighbour among `tags`."""
+    category = lax.div(take(context.family, trees.production), KINDS)
+    row = jnp.arange(len(tags))[:, None]
+    return [
+        take(context.table, side, category, take(tags, row, neighbour))
+        for side, neighbour in enumerate((trees.start, trees.end + 1))
+    ]
 
 
 def context_score(trees: Trees, context: Context | None, max_words: int) -> Int[Array, "sentences"]:
     if context is None:
         return jnp.zeros(len(trees.production), jnp.int32)
-    return jnp.add(*context_terms(trees, context, max_words)).sum(-1)
+    return jnp.add(*context_terms(trees, supertags(trees, context, max_words), context)).sum(-1)

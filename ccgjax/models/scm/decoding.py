@@ -1,19 +1,17 @@
 """CKY with the back-off of §5, and two last resorts so that every sentence gets a tree."""
 
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from ccgjax.corpus.productions import FIRST_ROOT, Productions
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation, right_branching
 from ccgjax.grammar.heads import functor_head
 from ccgjax.grammar.rules import UNLICENSED, name_rule
 from ccgjax.search.cky import DELETE_LEFT, DELETE_RIGHT, Chart, weighted_grammar
 
-MAX_PARSED_WORDS = 250
 _LOG_P_DELETION = np.log(1e-100)
 
 
@@ -37,7 +35,7 @@ class Decoder:
         n = len(words)
         tags, tag_scores = zip(*map(self._tag_alone, words), strict=True)
         if n > MAX_PARSED_WORDS:
-            return _joined(tags), "flat"
+            return right_branching(tags), "flat"
         for deletion, fallbacks in (
             (None, ("", "any_root")),
             (_LOG_P_DELETION + np.array(tag_scores), ("deletion", "deletion")),
@@ -47,7 +45,7 @@ class Decoder:
                 scores = chart.scores(0, n) + roots
                 if scores.max() > -np.inf:
                     return self._derivation(chart.tree(int(scores.argmax()), 0, n), tags), fallback
-        return _joined(self._fragments(Chart(self._grammar, words), tags)), "fragments"
+        return right_branching(self._fragments(Chart(self._grammar, words), tags)), "fragments"
 
     def _tag_alone(self, word: int) -> tuple[Derivation, float]:
         """A word's best leaf and score under the paper's rule ⟨D⟩ → u, whose mean is P_CAT(u)."""
@@ -100,8 +98,3 @@ def _node(category: Category, children: tuple[Derivation, ...]) -> Derivation:
 
 def _attached(left: Derivation, right: Derivation, head: int) -> Derivation:
     return Derivation((left, right)[head].category, (left, right), UNLICENSED, head)
-
-
-def _joined(pieces: Sequence[Derivation]) -> Derivation:
-    """Each piece depends on the one before it."""
-    return reduce(lambda right, left: _attached(left, right, head=0), reversed(pieces))

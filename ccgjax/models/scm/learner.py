@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import cycle, islice
 
 import jax
 import numpy as np
@@ -9,13 +10,14 @@ from jaxtyping import Float, Int
 from ml_collections import ConfigDict
 
 from ccgjax.corpus.productions import FIRST_ROOT, IndexedGrammar, Productions
+from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.errors import InputError
 from ccgjax.grammar.rules import rule_set
 from ccgjax.inference.forest import Trees, max_tree_nodes
 from ccgjax.models.dictionary_estimates import word_counts
 from ccgjax.models.interface import Corpora
 from ccgjax.models.parallel import Shards
-from ccgjax.models.scm.lexicon import Vocabulary, lexicon_productions, tag_dictionary
+from ccgjax.models.scm.lexicon import lexicon_productions, tag_dictionary
 from ccgjax.models.scm.model import ScmModel
 from ccgjax.models.scm.parameters import mean_weights
 from ccgjax.models.scm.prior import (
@@ -25,6 +27,7 @@ from ccgjax.models.scm.prior import (
     terminal_means,
 )
 from ccgjax.models.scm.settings import FIELD_RULES, root_categories
+from ccgjax.models.scm.subtrees import SPANS
 from ccgjax.models.scm.sweeps import ScmLearner
 from ccgjax.models.settings import check_fields
 from ccgjax.models.weak_supervision import usable_raw
@@ -85,7 +88,7 @@ def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
         burn_in=int(config.burn_in * config.steps),
         least_live_weight=least_live_weight(config.alpha, counts.total()),
         proposals=config.mixing.proposals,
-        spans=(),
+        spans=tuple(islice(cycle(SPANS), config.mixing.subtrees)),
         batch_size=config.batch_size,
         shards=shards,
         statistics={
@@ -103,9 +106,9 @@ def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
 
 
 def least_live_weight(alpha: ConfigDict, tokens: int) -> float:
-    """A log: e⁻⁸ of the least weight that one use earns, within the range of the sparse draws."""
+    """A log: e⁻⁵ of the least weight that one use earns, within the range of the sparse draws."""
     heaviest = max(alpha.root, alpha.binary, alpha.unary, alpha.terminal) + tokens
-    return max(-8 - math.log(heaviest), -30)
+    return max(-5 - math.log(heaviest), -30)
 
 
 def best_trees(

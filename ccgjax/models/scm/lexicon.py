@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Int
 
 from ccgjax.corpus.productions import IndexedGrammar, Productions
 from ccgjax.corpus.sentence import Sentence, first_tokens
 from ccgjax.corpus.tag_dictionary import TagDictionary
+from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.grammar.category import BACKWARD, CONJ, FORWARD, Functor, subcategories
 from ccgjax.grammar.heads import with_lexical_conjunctions
 
@@ -39,20 +38,6 @@ def tag_dictionary(labelled: Sequence[Sentence], tokens: int, cutoff: float) -> 
         if CONJ in tags and conjunctions:
             entries[word] = tuple(sorted(set(tags) - {CONJ} | conjunctions))
     return TagDictionary(entries)
-
-
-@dataclass(frozen=True)
-class Vocabulary:
-    """Numbers the words. One more number, the last, stands for every word not listed."""
-
-    words: tuple[str, ...]
-
-    @cached_property
-    def _numbers(self) -> dict[str, int]:
-        return {word: number for number, word in enumerate(self.words)}
-
-    def encode(self, words: Iterable[str]) -> Int[np.ndarray, "words"]:
-        return np.array([self._numbers.get(word, len(self.words)) for word in words], np.int32)
 
 
 def lexicon_productions(

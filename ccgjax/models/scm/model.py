@@ -11,12 +11,12 @@ from jaxtyping import Float
 
 from ccgjax.corpus.productions import FIRST_ROOT, Productions
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.heads import FUNCTOR
 from ccgjax.models.interface import Stored
 from ccgjax.models.scm.decoding import Decoder
-from ccgjax.models.scm.lexicon import Vocabulary
 from ccgjax.search.threads import map_in_threads
 
 VERSION = 1
@@ -55,7 +55,7 @@ class ScmModel:
         return [replace(s, derivation=None, heads=None) for s in self.parse(sentences)]
 
     def lexicon(self) -> dict[str, dict[str, float]]:
-        """How often a generated sentence would have each word and tag, the commonest words first."""
+        """How often a generated sentence would have each word and tag, commonest words first."""
         p = self.productions
         counts = _expected_counts(p, self.weights)[p.entry_category]
         counts *= np.exp(self.weights[p.first_entry : p.size])

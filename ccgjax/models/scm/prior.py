@@ -8,11 +8,11 @@ from ml_collections import ConfigDict
 
 from ccgjax.corpus.productions import FIRST_ROOT, IndexedGrammar, Productions
 from ccgjax.corpus.tag_dictionary import TagDictionary
+from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.grammar.category_prior import CategoryPrior, atom_distribution
 from ccgjax.grammar.combinability import kappa_table
 from ccgjax.inference.sparse_dirichlet import sparse_prior
 from ccgjax.models.dictionary_estimates import emission_means, known_count, tag_counts
-from ccgjax.models.scm.lexicon import Vocabulary
 from ccgjax.models.scm.parameters import BINARY, KINDS, TERMINAL, UNARY, Prior
 
 # The four settings of the paper's Table 1.

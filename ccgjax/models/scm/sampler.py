@@ -79,7 +79,7 @@ def move_trees(
     score = context_score(first, context, max_words)
     carry = (first, nodes), score, jnp.zeros_like(score)
     (trees, nodes), score, accepted = lax.fori_loop(0, proposals, whole, carry)
-    if spans:
+    if spans and context is not None:
         trees, _ = lax.fori_loop(0, len(spans), parts, (trees, nodes))
         score = context_score(trees, context, max_words)
     changed = (trees.production != first.production).any(-1)

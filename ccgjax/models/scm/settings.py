@@ -7,17 +7,27 @@ from ccgjax.grammar.category import Category
 from ccgjax.grammar.rules import RULE_SETS
 from ccgjax.inference.forest_edges import MAX_WORDS
 from ccgjax.models.scm.prior import CONTEXTS
-from ccgjax.models.settings import COUNT, PART, PROBABILITY, PSEUDO_COUNT, SHARE, Rule, one_of
+from ccgjax.models.settings import (
+    COUNT,
+    PART,
+    PROBABILITY,
+    PSEUDO_COUNT,
+    SHARE,
+    Rule,
+    between,
+    one_of,
+)
 
 FIELD_RULES: dict[str, Rule] = {
     "burn_in": PART,
     "context": one_of(*CONTEXTS),
     "data.raw_tokens": COUNT,
-    "data.max_length": (f"from 1 to {MAX_WORDS}", lambda words: 1 <= words <= MAX_WORDS),
+    "data.max_length": between(1, MAX_WORDS),
     "dictionary.tokens": COUNT,
     "dictionary.cutoff": SHARE,
     "grammar.rules": one_of(*RULE_SETS),
-    "mixing.proposals": ("from 1 to 10000", lambda count: 1 <= count <= 10_000),
+    "mixing.proposals": between(1, 10_000),
+    "mixing.subtrees": between(0, 10_000),
     "prior.p_punc": PART,
     "prior.p_term": PROBABILITY,
     "prior.p_mod": PART,

@@ -13,7 +13,10 @@ from jaxtyping import Array, Bool, Float, Int
 
 from ccgjax.inference.forest import Forest, Trees
 from ccgjax.inference.trees import sample_subtrees
-from ccgjax.models.scm.contexts import UNIT, Context, context_terms
+from ccgjax.models.scm.contexts import UNIT, Context, context_terms, supertags, take
+
+# The most words in a piece, round by round. Changing it moves the cuts.
+SPANS = (8, 3, 13, 5)
 
 Nodes = Int[Array, "sentences nodes"]
 Located = tuple[Trees, Nodes]  # with the forest's node for each of the trees'
@@ -34,15 +37,19 @@ def redraw_subtrees(
     roots = _roots(current, span, positions)
     piece = jnp.maximum(jnp.cumsum(roots > 0, axis=1) - 1, 0)
     proposed = sample_subtrees(for_walk, forest, weights, chart, roots)
-    row = jnp.arange(len(roots))[:, None]
+    scores = _gap_scores(current[0], proposed[0], span, positions, context)
+    row, gap = jnp.arange(len(roots))[:, None], jnp.arange(positions)
+    before = jnp.maximum(gap - 1, 0)  # gap i lies between this word and word i
+
+    def score(is_new: Bool[Array, "sentences words+1"]) -> Int[Array, "sentences words+1"]:
+        version = is_new.astype(jnp.int32)
+        return scores[row, gap, version[:, before], version]
 
     def accept(parity: Int[Array, ""], taken: Array) -> Array:
         changing = (piece % 2 == parity) & (proposed[0].production[:, :1] > 0)
-        old, new = (
-            _piece_scores(_spliced(current, proposed, span, m)[0], span, piece, changing, context)
-            for m in (taken, taken | changing)
-        )
-        return taken | changing & (jnp.log(for_accepting) * UNIT < new - old)[row, piece]
+        owner = jnp.where(changing, piece, piece[:, before])
+        gain = jnp.zeros_like(piece).at[row, owner].add(score(taken | changing) - score(taken))
+        return taken | changing & (jnp.log(for_accepting) * UNIT < gain)[row, piece]
 
     taken = lax.fori_loop(0, 2, accept, jnp.zeros(roots.shape, bool))
     return _spliced(current, proposed, span, taken)
@@ -64,20 +71,28 @@ def _roots(
     return jnp.zeros((len(nodes), positions), jnp.int32).at[row, at].set(nodes, mode="drop")
 
 
-def _piece_scores(
-    trees: Trees,
-    span: Int[Array, ""],
-    piece: Int[Array, "sentences words+1"],
-    changing: Bool[Array, "sentences words+1"],
-    context: Context,
-) -> Int[Array, "sentences pieces"]:
-    """A term counts for the changing piece that holds its node, or else for its neighbour's."""
-    row, scores = jnp.arange(len(piece))[:, None], jnp.zeros_like(piece)
-    is_own = _is_small(trees, span) & changing[row, trees.start]
-    terms = context_terms(trees, context, piece.shape[1] - 1)
-    for term, neighbour in zip(terms, (jnp.maximum(trees.start - 1, 0), trees.end), strict=True):
-        scores = scores.at[row, piece[row, jnp.where(is_own, trees.start, neighbour)]].add(term)
-    return scores
+def _gap_scores(
+    old: Trees, new: Trees, span: Int[Array, ""], positions: int, context: Context
+) -> Int[Array, "sentences words+1 2 2"]:
+    """Each context term looks across one gap between words.
+
+    These are each gap's sums, with the old or the new piece to its left and to its right.
+    """
+    both = jax.tree.map(lambda *arrays: jnp.hstack(arrays), old, new)
+    # A node belongs to the old pieces, to the new ones, or, as a 2, to the tree above them.
+    part = jnp.hstack([jnp.where(_is_small(old, span), 0, 2), jnp.ones_like(new.start)])
+    first = jnp.arange(len(part))[:, None] * positions
+
+    def by_gap(terms: Nodes, gap: Nodes) -> Int[Array, "sentences words+1 2"]:
+        place = 3 * (first + gap) + part
+        sums = jax.ops.segment_sum(terms.ravel(), place.ravel(), 3 * len(part) * positions)
+        sums = sums.reshape(-1, positions, 3)
+        return sums[..., :2] + sums[..., 2:]
+
+    tags = (supertags(trees, context, positions - 1) for trees in (old, new))
+    lefts, rights = zip(*(context_terms(both, version, context) for version in tags), strict=True)
+    looking_left = jnp.stack([by_gap(terms, both.start) for terms in lefts], -2)
+    return looking_left + jnp.stack([by_gap(terms, both.end) for terms in rights], -1)
 
 
 def _spliced(
@@ -89,18 +104,18 @@ def _spliced(
     """`current`, with the pieces of `proposed` at the words that are `taken`."""
     (old, _), (new, _) = current, proposed
     row, width = jnp.arange(len(taken))[:, None], old.start.shape[1]
-    keeps_old = (old.production > 0) & ~(_is_small(old, span) & taken[row, old.start])
-    keeps_new = (new.production > 0) & taken[row, new.start]
+    keeps_old = (old.production > 0) & ~(_is_small(old, span) & take(taken, row, old.start))
+    keeps_new = (new.production > 0) & take(taken, row, new.start)
     by_start = jnp.zeros(taken.shape, jnp.int32)
     olds = by_start.at[row, old.start].add(keeps_old.astype(jnp.int32))
     news = by_start.at[row, new.start].add(keeps_new.astype(jnp.int32))
     # Preorder is by first word, and there the wider nodes that stay come before the new ones.
-    old_place = keeps_old.cumsum(1) - 1 + (news.cumsum(1) - news)[row, old.start]
-    new_place = keeps_new.cumsum(1) - 1 + olds.cumsum(1)[row, new.start]
+    old_place = keeps_old.cumsum(1) - 1 + take(news.cumsum(1) - news, row, old.start)
+    new_place = keeps_new.cumsum(1) - 1 + take(olds.cumsum(1), row, new.start)
+    place = jnp.where(jnp.hstack([keeps_old, keeps_new]), jnp.hstack([old_place, new_place]), width)
+    source = jnp.full_like(old.start, -1).at[row, place].set(jnp.arange(2 * width), mode="drop")
 
-    def merged(old_values: Nodes, new_values: Nodes) -> Nodes:
-        values = jnp.zeros_like(old_values)
-        values = values.at[row, jnp.where(keeps_old, old_place, width)].set(old_values, mode="drop")
-        return values.at[row, jnp.where(keeps_new, new_place, width)].set(new_values, mode="drop")
+    def merged(*values: Nodes) -> Nodes:
+        return take(jnp.hstack(values), row, jnp.maximum(source, 0)) * (source >= 0)
 
     return jax.tree.map(merged, current, proposed)

@@ -102,7 +102,19 @@ def test_without_context_every_proposal_is_accepted():
 
 def test_subtree_moves_alone_keep_the_posterior():
     exact = enumerated([NOUN, NOUN, VERB, NOUN, STOP], 0.8)
-    start = exact.draws()
-    trees, _ = run_chains(exact, start, 6, proposals=0, spans=(2, 3, 4))
+    start, moves = exact.draws(), {"proposals": 0, "spans": (1, 2, 3, 4)}
+    trees, _ = run_chains(exact, start, 6, **moves)
     assert np.mean([a != b for a, b in zip(start, trees, strict=True)]) > 0.1
     assert exact.fit(trees) > 1e-3
+    for side in range(2):  # the test would notice a move that ignored the neighbours on one side
+        blind = exact.context.copy()
+        blind[side] = 0
+        assert exact.fit(run_chains(exact._replace(context=blind), start, 3, **moves)[0]) < 1e-6
+
+
+def test_whole_trees_and_subtrees_together_reach_the_posterior():
+    start = [max(SHORT.trees, key=len)] * CHAINS
+    trees, info = run_chains(SHORT, start, 20, proposals=3, spans=(2, 1))
+    assert SHORT.fit(trees) > 1e-3
+    scores = dict(zip(SHORT.trees, SHORT.scores, strict=True))
+    np.testing.assert_allclose(info.log_probability, [scores[tree] for tree in trees], rtol=1e-4)

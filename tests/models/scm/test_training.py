@@ -99,6 +99,7 @@ def test_fifty_unknown_words_do_not_underflow():
         ({"alpha.binary": 0}, 5, "the owl", "alpha.binary: must be from 1e-6"),
         ({"data.max_length": 63}, 5, "the owl", "data.max_length: must be from 1 to 62"),
         ({"mixing.proposals": 0}, 5, "the owl", "mixing.proposals: must be from 1"),
+        ({"mixing.subtrees": -1}, 5, "the owl", "mixing.subtrees: must be from 0"),
         ({"grammar.rules": "nope"}, 5, "the owl", "grammar.rules: must be one of"),
         ({"grammar.roots": "S/"}, 5, "the owl", "grammar.roots: 'S/' is not a category"),
         ({}, 0, "the owl", "dictionary is empty"),
