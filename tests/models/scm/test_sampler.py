@@ -57,7 +57,7 @@ SHORT = enumerated([NOUN, VERB, ANY], 0.35)
 
 
 def run_chains(exact, start, sweeps, least_live_weight=-30.0, **moves):
-    grammar = live_grammar(PRODUCTIONS, WEIGHTS >= least_live_weight)
+    grammar = live_grammar(PRODUCTIONS, least_live_weight <= WEIGHTS)
     found = find_edges(grammar, [np.array(exact.words)])
     forest, node = lay_out(found, grammar.unary_depth)
     forest, trees = forest._replace(top=forest.top.repeat(CHAINS)), padded(start, NODES)
