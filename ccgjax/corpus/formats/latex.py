@@ -20,10 +20,12 @@ _PREAMBLE = r"""\documentclass{article}
 \setlength{\parindent}{0pt}
 \setlength{\tabcolsep}{3pt}
 \newsavebox{\proofbox}
-% Shrinks a derivation that is wider than the page.
+% Shrinks a derivation that is wider or taller than the page.
 \newenvironment{derivation}{\begin{lrbox}{\proofbox}}{\end{lrbox}%
-  \ifdim\wd\proofbox>\linewidth\resizebox{\linewidth}{!}{\usebox{\proofbox}}%
-  \else\usebox{\proofbox}\fi\par\bigskip}
+  \ifdim\wd\proofbox>\linewidth\sbox{\proofbox}{\resizebox{\linewidth}{!}{\usebox{\proofbox}}}\fi
+  \ifdim\dimexpr\ht\proofbox+\dp\proofbox>.9\textheight
+    \sbox{\proofbox}{\resizebox*{!}{.9\textheight}{\usebox{\proofbox}}}\fi
+  \usebox{\proofbox}\par\bigskip}
 \begin{document}
 \mbox{}
 
