@@ -32,6 +32,8 @@ _PREAMBLE = r"""\documentclass{article}
 """
 # In characters. TeX cannot measure a box much wider than this.
 _MAX_WIDTH = 2000
+# Words times rows. A much larger table exhausts TeX's memory.
+_MAX_CELLS = 5000
 _ESCAPES = str.maketrans(
     {char: f"\\{char}" for char in "#$%&_{}"}
     # These would be read as options of the row before, or join in a ligature.
@@ -62,7 +64,8 @@ def _escape(text: str) -> str:
 
 def _proof(sentence: Sentence) -> Iterator[str]:
     words, steps = list(sentence.words), rows(sentence)
-    if not 0 < len(words) <= MAX_DRAWN_WORDS or column_edges(words, steps, 1)[-1] > _MAX_WIDTH:
+    fits = 0 < len(words) <= MAX_DRAWN_WORDS and len(words) * len(steps) <= _MAX_CELLS
+    if not fits or column_edges(words, steps, 1)[-1] > _MAX_WIDTH:
         for word, tag in zip(words, supertag_column(sentence, ""), strict=True):
             yield rf"{_escape(word)} \textsf{{\tiny {_escape(tag)}}}"
         return
