@@ -10,9 +10,10 @@ from jaxtyping import Int, Shaped
 
 from ccgjax.search import feature_keys as templates
 from ccgjax.search import slot_filling
+from ccgjax.search.astar_kernel import compiled
 from ccgjax.search.feature_keys import Index, Keys, Tokens, Weights, key, number
 from ccgjax.search.head_chart import Edges, Graph
-from ccgjax.search.head_chart_kernel import NO_WORD, compiled, fields
+from ccgjax.search.head_chart_kernel import NO_WORD, fields
 from ccgjax.search.slot_filling import CONJUNCTION, SCRATCH, SLOT_SIZE, Programs, Unifier
 
 # Row 0 stands for none. `base` is the edges' own part of the score. `below` is the outermost
@@ -20,6 +21,7 @@ from ccgjax.search.slot_filling import CONJUNCTION, SCRATCH, SLOT_SIZE, Programs
 TREE = fields(
     f8="score base", i4="edge left right left_rank right_rank below gold registers slots keys stop"
 )
+MAX_TREES = 400_000  # in all the beams of a chart; they narrow to fit
 ROOM = 16 * SCRATCH  # more than one step takes of the pool, or of the nodes
 
 
@@ -50,6 +52,7 @@ class Beam:
     ) -> list[list[Candidate]]:
         """For each top, up to `size` derivations, best first."""
         edges = graph.edges
+        size = max(1, min(size, MAX_TREES // int(edges["item"][-1])))
         while True:
             beams = np.zeros((edges["item"][-1] + 1, size + 1), np.int32)
             memory = Memory(self._trees, self._pool, beams, self._offered)

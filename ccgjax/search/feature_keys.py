@@ -11,7 +11,8 @@ import numba
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 
-from ccgjax.search.head_chart_kernel import NO_WORD, compiled, fields
+from ccgjax.search.astar_kernel import compiled
+from ccgjax.search.head_chart_kernel import NO_WORD, fields
 
 # `word` and `tag` are hashes. `marks` and `verbs` count those before the word.
 TOKEN = fields(i8="word tag", i4="marks verbs is_mark is_verb is_conjunction")
@@ -29,6 +30,7 @@ UNKNOWN = 0  # the number of any feature that the model lacks; its weight is 0
 
 Tokens = Shaped[np.ndarray, "words"]
 Keys = Int[np.ndarray, "keys"]
+Weights = Float[np.ndarray, "features"]
 
 
 class Index(NamedTuple):
@@ -38,7 +40,8 @@ class Index(NamedTuple):
 
     @staticmethod
     def of(keys: Keys) -> "Index":
-        """`keys` are sorted and distinct."""
+        if (np.diff(keys, prepend=0) <= 0).any():
+            raise ValueError("the features' keys are not positive, sorted and distinct")
         bits = len(keys).bit_length() + 1
         sizes = np.bincount(keys >> (63 - bits), minlength=1 << bits)
         return Index(np.append(0, keys), np.cumsum(np.append(1, sizes), dtype=np.int32), 63 - bits)
@@ -149,6 +152,3 @@ def frequent(keys: Keys, cutoff: int) -> Index:
     """The features that occur at least `cutoff` times."""
     distinct, counts = np.unique(keys[keys != 0], return_counts=True)
     return Index.of(distinct[counts >= cutoff])
-
-
-Weights = Float[np.ndarray, "features"]

@@ -16,6 +16,7 @@ from ccgjax.search.head_chart_kernel import EDGE, GOLD, Memory, Rules
 
 MAX_ITEMS, MAX_LINKS, MAX_PAIRS = 1 << 19, 1 << 21, 50_000_000
 NO_GOLD = np.array([(-1, 0)], GOLD)
+MAX_TIES = 200_000  # edges, in a chart of derivations that all score the same
 PIECE_COST = 8.0  # in nats, when skimming
 
 Edges = Shaped[np.ndarray, "edges"]
@@ -91,13 +92,16 @@ class HeadChart:
 
     def graph(self, items: Sequence[int], margin: float, max_edges: int) -> Graph:
         """The derivations of `items` within `margin` of their best. The margin shrinks until the
-        edges fit, or only ties are left."""
+        edges fit, or only ties are left. Of too many ties, one stays."""
         while True:
             tops = np.array(items, np.int32)
             arguments = self._rules.depths, self._ordered, tops, float(margin), self._out
             count = kernel.prune(self._memory, *arguments)
-            if count <= max_edges or not margin:
+            if count <= max_edges or (not margin and count <= MAX_TIES):
                 return Graph(self._out[:count].copy(), tops)
+            if not margin:
+                kernel.break_ties(self._memory, self._ordered)
+                max_edges = count
             margin = 0.75 * min(margin, 20) if margin > 0.5 else 0
 
     def skim(self) -> list[int]:

@@ -9,8 +9,7 @@ import numba
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 
-# These functions allocate nothing, and reference counting would take much of their time.
-compiled = numba.njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-overload]
+from ccgjax.search.astar_kernel import compiled
 
 
 def fields(**names: str) -> np.dtype:
@@ -225,6 +224,19 @@ def prune(
     for place in range(len(tops)):
         tops[place] = items[tops[place]].number
     return count
+
+
+@compiled
+def break_ties(memory: Memory, ordered: int) -> None:
+    """Leaves each item one best link for `prune` to keep."""
+    for at in memory.order[1:ordered]:
+        item, has_best = memory.items[at], False
+        linked = item.link
+        while linked:
+            link = memory.links[linked]
+            if has_best and not link.gold:
+                link.inside = -np.inf
+            has_best, linked = has_best or link.inside == item.inside, link.next
 
 
 @compiled

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int, Shaped
 
-from ccgjax.search.head_chart_kernel import compiled, fields
+from ccgjax.search.astar_kernel import compiled
+from ccgjax.search.head_chart_kernel import fields
 
 END, WORD, VARIABLE, GAP, UNIFY, FILLED_OR, COORDINATE, SLOT, OUTPUT = range(9)
-PLAIN, VERB, CONJUNCTION = VARIANTS = range(3)  # what a program may assume of its first word
+VARIANTS, CONJUNCTION = range(3), 2  # a program's first word is plain, a verb, or a conjunction
 LOCAL = -1  # no category mediates
 NODE = fields(i4="is_pair first second value bound seen live")  # a variable, or a coordination
 SLOT_SIZE = 5  # word, tag, slot, the head that fills it, mediator

@@ -35,6 +35,7 @@ def prepare(config: ConfigDict, corpora: Corpora) -> NormalFormLearner | Depende
     check_config(config)
     check_data(config, corpora)
     treebank, (tagger,) = _treebank(corpora), corpora.teachers
+    tagger = getattr(tagger, "tagger", tagger)  # of a `penalty` model
     inventory = Inventory.from_treebank(treebank, tagger.grammar.tags)
     pos_key, fold_key = jax.random.split(jax.random.key(config.seed))
     pos_tagger, search = None, Search.of(config.search.to_dict())
@@ -55,6 +56,9 @@ def prepare(config: ConfigDict, corpora: Corpora) -> NormalFormLearner | Depende
         raise InputError("no derivation is in normal form, so there is nothing to learn", _FIELD)
     model = LogLinearParser(tagger, pos_tagger, inventory, search)
     learner = LEARNERS[config.name](config, model, usable)
+    if not learner.statistics["features"]:
+        cause = f"no feature occurs {config.cutoff} times in data.labelled; lower it"
+        raise InputError(cause, "--config.cutoff")
     edges, words = np.sum([(len(e.graph.edges), len(e.tokens)) for e in usable], 0).tolist()
     learner.statistics |= {
         "training_sentences": len(usable),

@@ -122,10 +122,8 @@ def restore(stored: Stored) -> LogLinearParser:
         Programs(*(arrays[f"programs/{n}"] for n in Programs._fields)) if search.beam else None
     )
     codes = len(inventory.codes) + len(inventory.roots)
-    if (
-        len(weights) != len(index.keys)
-        or (programs
-        and programs.first.shape != (codes, len(VARIANTS)))
+    if len(weights) != len(index.keys) or (
+        programs and programs.first.shape != (codes, len(VARIANTS))
     ):
         raise ValueError("its arrays do not fit its grammar")
     inventory.columns(tagger.grammar.tags)

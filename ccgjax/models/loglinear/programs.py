@@ -10,11 +10,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ccgjax.errors import InputError
-from ccgjax.grammar.category import Category, Functor
-from ccgjax.grammar.coindexation import OWN_WORD, Coindexation, Term, as_functor
+from ccgjax.grammar.category import Category, Functor, as_functor
+from ccgjax.grammar.coindexation import OWN_WORD, Coindexation, Term
 from ccgjax.grammar.dependency_bindings import Bindings
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.predicate_argument import Extraction
+from ccgjax.grammar.rules import TYPE_RAISING
 from ccgjax.search import slot_filling as machine
 from ccgjax.search.astar_rules import Step
 from ccgjax.search.slot_filling import Programs
@@ -50,7 +51,8 @@ def _tag_program(tag: Category, pos: str) -> Program:
 
 
 def _step_program(step: Step, is_conjunction: bool) -> Program:
-    extraction = Extraction(None, None, recorder := _Recorder())
+    recorder = _Recorder(may_mediate=step.rule != TYPE_RAISING)
+    extraction = Extraction(None, None, recorder)
     terms = [recorder.loaded(as_functor(child)) for child in step.children]
     if is_conjunction:
         extraction.conjunctions.add(terms[0].head)
@@ -61,8 +63,8 @@ def _step_program(step: Step, is_conjunction: bool) -> Program:
 class _Recorder(Bindings):
     """Its heads are the numbers of registers."""
 
-    def __init__(self) -> None:
-        self.registers = 0
+    def __init__(self, may_mediate: bool = True) -> None:
+        self.may_mediate, self.registers = may_mediate, 0
         self.operations: list[Operation] = []
 
     def loaded(self, category: Category) -> Term:
@@ -89,7 +91,7 @@ class _Recorder(Bindings):
 
         def renamed(term: Term, in_argument: bool = False, is_gap: bool = False) -> Term:
             head = heads[term.head]
-            if is_gap and (uses[term.head] > 1 or term.head == OWN_WORD):
+            if is_gap and self.may_mediate and (uses[term.head] > 1 or term.head == OWN_WORD):
                 head = self._new(machine.GAP, head, head)
             if not term.parts:
                 return Term(head)
