@@ -13,14 +13,13 @@ from jaxtyping import Float, PRNGKeyArray
 from scipy.sparse import csr_array
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.errors import InputError
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.models.interface import Corpora
 from ccgjax.models.lexcat.decoding import leaf_counts
 from ccgjax.models.lexcat.forests import Uses, Weighted, best_uses, expected_uses, packed
 from ccgjax.models.lexcat.lexicon import BACKOFF, SMOOTHING
 from ccgjax.models.lexcat.model import LexCat
-from ccgjax.models.lexcat.raw_text import read_raw_text
+from ccgjax.models.lexcat.raw_text import check_raw_text, read_raw_text
 from ccgjax.models.lexcat.supervised import supervised_model
 from ccgjax.models.lexcat.tokens import Tokens
 from ccgjax.models.parallel import Shards
@@ -79,13 +78,7 @@ def prepare(config: ConfigDict, corpora: Corpora) -> LexiconLearner:
     check_fields(config, _RULES)
     raw = corpora.streamed or corpora.raw
     if config.steps and raw:
-        longest = config.data.max_length
-        first = next((len(s.words) for s in raw if 0 < len(s.words) <= longest), 0)
-        if not first:
-            cause = f"no sentence fits data.max_length, which is {longest}"
-            raise InputError(cause, "--config.data.raw")
-        if 0 < config.data.raw_tokens < first:
-            raise InputError("is less than the first raw sentence", "--config.data.raw_tokens")
+        check_raw_text(config, corpora.labelled, raw)
     model = supervised_model(config, corpora.labelled)
     if config.steps and not raw and not Shards.of(config).host:
         _log.warning("data.raw is empty, so this is the supervised model")

@@ -77,10 +77,10 @@ class Lexicon:
         The corpus of Equation 1 is the raw text and the token itself, so a sentence's parse does
         not depend on those beside it.
         """
-        unseen, _, top, weight = self.settings
+        unseen, cutoff, top, weight = self.settings
         own_pos = count_table(np.arange(len(words)), pos, (len(words), self.by_pos.shape[0]))
         if unseen == BACKOFF and not widen:
-            replaced = self.is_rare[words] & (np.diff(self.learned.indptr)[words] == 0)
+            replaced = self.merged[words].sum(axis=1) <= cutoff
             by_tag = _only(replaced, own_pos) @ self._backoff
             return weight * (_only(~replaced, self.merged[words]) + by_tag)
         word_pos = own_pos + self.raw_pos[words] / self.scale

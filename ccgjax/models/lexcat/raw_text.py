@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.spool import Spool
 from ccgjax.corpus.vocabulary import Vocabulary
+from ccgjax.errors import InputError
 from ccgjax.models.lexcat.lexicon import count_table
 from ccgjax.models.lexcat.model import LexCat
 from ccgjax.models.lexcat.tokens import Tokens
@@ -30,6 +31,23 @@ class RawText(NamedTuple):
 
     def shards(self) -> Iterator[Tokens]:
         return (Tokens(*arrays) for arrays in self.spool)
+
+
+def check_raw_text(
+    config: ConfigDict, labelled: Iterable[Sentence], raw: Iterable[Sentence]
+) -> None:
+    """Reads only as far as it has to."""
+    longest = config.data.max_length
+    first = next((len(s.words) for s in raw if 0 < len(s.words) <= longest), 0)
+    if not first:
+        cause = f"no sentence fits data.max_length, which is {longest}"
+        raise InputError(cause, "--config.data.raw")
+    if 0 < config.data.raw_tokens < first:
+        raise InputError("is less than the first raw sentence", "--config.data.raw_tokens")
+    # Any two languages share punctuation and numbers.
+    known = {word for s in labelled for word in s.words if any(map(str.isalpha, word))}
+    if known and all(known.isdisjoint(sentence.words) for sentence in raw):
+        raise InputError("shares no word with data.labelled", "--config.data.raw")
 
 
 def read_raw_text(

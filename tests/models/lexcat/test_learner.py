@@ -133,6 +133,11 @@ def test_unusable_settings_and_data_are_explained(fields, labelled, message):
         prepare(config(**fields), Corpora(labelled, RAW))
 
 
+def test_raw_text_in_another_language_is_refused():
+    with pytest.raises(InputError, match="shares no word"):
+        prepare(config(), Corpora(treebank(), [Sentence(("Katzen", "schlafen"))]))
+
+
 def test_a_run_on_gzipped_text_scores_and_exports_its_lexicon(tmp_path, supervised):
     gold = [replace(s, words=("cats", "nap")) for s in treebank()[4:5]] + treebank()[:1]
     for name, sentences in ("train.auto", treebank()), ("gold.auto", gold):

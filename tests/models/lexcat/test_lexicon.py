@@ -55,10 +55,11 @@ def test_counts_are_merged_at_the_scale_of_the_treebank():
     assert_allclose(10 * merged[BAKE], [20, 20, 10, 0])
 
 
-def test_back_off_uses_the_rare_words_of_the_tag_until_a_word_is_learned():
+def test_back_off_uses_the_rare_words_of_the_tag_until_a_word_passes_the_cutoff():
     lexicon = replace(LEXICON, settings=LEXICON.settings._replace(unseen="backoff"))
     assert_allclose(counts(lexicon, BREW, VB) / 0.75, [2, 0, 1, 0])
     assert_allclose(counts(lexicon, BAKE, NN) / 0.75, [0, 0, 0, 100])  # NN has no rare words
     assert_allclose(counts(lexicon, SEE, NN) / 0.75, [58, 30, 9, 100])
-    learned = csr_array([[0.0] * 4, [0] * 4, [0, 4, 0, 0], [0] * 4])
-    assert_allclose(counts(replace(lexicon, learned=learned), BREW, NN) / 0.75, [0, 4, 0, 0])
+    learned = csr_array([[0.0] * 4, [0, 3, 0, 0], [0, 5, 0, 0], [0] * 4])
+    assert_allclose(counts(replace(lexicon, learned=learned), BAKE, NN) / 0.75, [2, 3, 1, 0])
+    assert_allclose(counts(replace(lexicon, learned=learned), BREW, VB) / 0.75, [2, 0, 1, 0])
