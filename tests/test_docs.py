@@ -103,3 +103,9 @@ def test_the_tutorial_prints_what_it_shows(monkeypatch, capsys, quick_compilatio
     monkeypatch.setattr("sys.stdin", io.StringIO(sentence))
     assert main(parsing) == 0
     assert capsys.readouterr().out == shown + "\n"
+
+
+def test_the_picture_is_what_the_bundled_model_draws(monkeypatch, capsys):
+    monkeypatch.setattr("sys.stdin", io.StringIO("We like the trees that you drew."))
+    assert main(["parse", "--format=svg"]) == 0
+    assert capsys.readouterr().out == (ROOT / "docs/derivation.svg").read_text("utf-8")
