@@ -12,7 +12,6 @@ from jaxtyping import PRNGKeyArray
 
 from ccgjax.corpus.sentence import Sentence, first_tokens
 from ccgjax.corpus.tag_dictionary import TagDictionary
-from ccgjax.errors import InputError
 from ccgjax.inference.chain_lattice import by_sentence
 from ccgjax.models.dictionary_estimates import word_counts
 from ccgjax.models.hmm import em, gibbs, memm
@@ -25,6 +24,7 @@ from ccgjax.models.hmm.vocabulary import Vocabulary
 from ccgjax.models.interface import Corpora
 from ccgjax.models.parallel import Shards, local
 from ccgjax.models.settings import check_fields
+from ccgjax.models.weak_supervision import burn_in_sweeps, usable_raw
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
@@ -37,17 +37,7 @@ def prepare(config: ConfigDict, corpora: Corpora) -> EmLearner | GibbsLearner:
     check_fields(config, FIELD_RULES)
     labelled = first_tokens(corpora.labelled, config.dictionary.tokens)
     dictionary = TagDictionary.from_sentences(labelled, config.dictionary.cutoff)
-    raw = [s for s in first_tokens(corpora.raw, config.data.raw_tokens) if s.words]
-    if not dictionary.entries:
-        if labelled != list(corpora.labelled):
-            raise InputError("is less than the first labelled sentence", "dictionary.tokens")
-        raise InputError("hmm needs a tag dictionary, or tagged sentences", "data.labelled")
-    if not raw:
-        if config.data.raw_tokens and corpora.raw:
-            raise InputError("is less than the first raw sentence", "data.raw_tokens")
-        raise InputError("hmm learns from raw text, and has none", "data.raw")
-    if not any(word in dictionary.entries for sentence in raw for word in sentence.words):
-        raise InputError("shares no word with the tag dictionary in data.labelled", "data.raw")
+    raw = usable_raw(config, corpora, dictionary)
     if config.em:
         return EmLearner(config, dictionary, raw)
     return GibbsLearner(config, dictionary, raw)
@@ -116,8 +106,7 @@ class GibbsLearner(_Learner):
             config.alpha.transition * self.means.transitions,
             jax.tree.map(lambda means: config.alpha.emission * means, self.means.emissions),
         )
-        burn_in = min(round(config.burn_in * config.steps), max(config.steps - 1, 0))
-        self.hyper = gibbs.Hyper(concentrations, self.tags, burn_in)
+        self.hyper = gibbs.Hyper(concentrations, self.tags, burn_in_sweeps(config))
 
     def init(self, key: PRNGKeyArray) -> gibbs.State:
         return gibbs.init(self.means)

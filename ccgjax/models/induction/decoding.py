@@ -1,15 +1,13 @@
-"""The best derivation of a string of tags, and the right-branching fallback of §3.3."""
+"""The best derivation of a string of tags."""
 
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from ccgjax.corpus.productions import FIRST_ROOT
-from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
-from ccgjax.grammar.rules import TYPE_RAISING, UNLICENSED
+from ccgjax.grammar.rules import TYPE_RAISING
 from ccgjax.models.induction.categories import PUNCTUATION
 from ccgjax.models.induction.rules import Grammar
 from ccgjax.models.induction.tags import Tag
@@ -76,14 +74,6 @@ def _likenesses(tag: Tag) -> list[tuple[object, ...]]:
         ("seed", tag.seed),
         ("mark", tag.is_punctuation),
     ]
-
-
-def right_branching(categories: Sequence[Category]) -> Derivation:
-    """Each word depends on the one before it."""
-    return reduce(
-        lambda right, left: Derivation(left.category, (left, right), UNLICENSED),
-        map(Derivation, reversed(categories)),
-    )
 
 
 def with_punctuation(derivation: Derivation, is_mark: Sequence[bool]) -> Derivation:

@@ -54,7 +54,7 @@ class InductionLearner:
         rounds, composition = config.grammar.rounds, config.grammar.composition
         self.lexicon, self.strings = induce_lexicon(seeds, corpus.strings, rounds, composition)
         if not self.strings:
-            raise InputError("the induced lexicon parses no sentence", "data.raw")
+            raise InputError("the induced lexicon parses no sentence", "--config.data.raw")
         self.grammar = build_grammar(self.lexicon, composition)
         self.outcomes = number_outcomes(self.grammar)
         sentences = sum(string.copies for string in corpus.strings)

@@ -12,10 +12,11 @@ from jaxtyping import Float
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation, right_branching
 from ccgjax.grammar.heads import TREEBANK
 from ccgjax.models.induction.attachment import attachment_scores
 from ccgjax.models.induction.categories import N
-from ccgjax.models.induction.decoding import Decoder, right_branching, with_punctuation
+from ccgjax.models.induction.decoding import Decoder, with_punctuation
 from ccgjax.models.induction.dependencies import CONVENTIONS, read_heads, with_head_marks
 from ccgjax.models.induction.rules import COMPOSITIONS, Lexicon, build_grammar
 from ccgjax.models.induction.tags import Tag, Tagset
@@ -23,7 +24,6 @@ from ccgjax.models.interface import Stored
 from ccgjax.search.threads import map_in_threads
 
 VERSION = 1
-MAX_PARSED_WORDS = 250
 LEAST_LISTED = 0.005
 
 
@@ -66,7 +66,8 @@ class InducedParser:
             marks = [tag.is_punctuation for tag in tags]
             marks[0] &= not all(marks)
             words = [tag for tag, is_mark in zip(tags, marks, strict=True) if not is_mark]
-            flat = right_branching([likeliest.get(tag.name, tag.seed or N) for tag in words])
+            leaves = [Derivation(likeliest.get(tag.name, tag.seed or N)) for tag in words]
+            flat = right_branching(leaves)
             return sentence.with_derivation(with_punctuation(flat, marks), TREEBANK, "flat")
 
         return map_in_threads(parse_one, sentences)

@@ -39,7 +39,7 @@ def encode_corpus(raw: Sequence[Sentence], tagset: Tagset, data: ConfigDict) -> 
             copies[tuple(kept)] += 1
     if not copies:
         cause = f"no sentence has 1 to {data.max_length} words, punctuation apart"
-        raise InputError(f"{cause}; raise --config.data.max_length", "data.raw")
+        raise InputError(f"{cause}; raise --config.data.max_length", "--config.data.raw")
     frequency = Counter(tag for string in copies.elements() for tag in string)
     inventory = sorted(frequency, key=lambda tag: (-frequency[tag], tag.name))
     if not any(tag.seed in (N, S) for tag in inventory):
@@ -47,7 +47,7 @@ def encode_corpus(raw: Sequence[Sentence], tagset: Tagset, data: ConfigDict) -> 
         raise InputError(
             f"none of its tags ({commonest}) is known as a noun or a verb; list them in "
             "--config.tags.nouns and --config.tags.verbs",
-            "data.raw",
+            "--config.data.raw",
         )
     number = {tag: n for n, tag in enumerate(inventory)}
     strings = [

@@ -129,7 +129,7 @@ def test_a_cutoff_prunes_the_dictionary():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"labelled": []}, "data.labelled: hmm needs a tag dictionary"),
+        ({"labelled": []}, "data.labelled: .* hmm needs a tag dictionary"),
         ({"raw": []}, "data.raw: hmm learns from raw text"),
         ({"raw": toy.plain("nothing known")}, "data.raw: shares no word"),
         ({"overrides": {"dictionary.tokens": 1}}, "dictionary.tokens: is less than the first"),
