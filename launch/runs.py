@@ -7,6 +7,7 @@ print(metrics_table(results, ["dependency_accuracy", "coverage"]))
 
 import json
 import re
+import signal
 import statistics
 import subprocess
 import sys
@@ -33,12 +34,17 @@ def command(run: Run, workdir: Path) -> list[str]:
 
 def train(run: Run, workdir: Path) -> Metrics:
     """`ccgjax train` itself skips a finished run, resumes another, and refuses a changed one."""
-    process = subprocess.Popen(command(run, workdir), stdout=subprocess.DEVNULL)
+    started: list[subprocess.Popen] = []
+    # Left running, it would keep the workdir locked against the next attempt.
+    handler = signal.signal(signal.SIGTERM, lambda *_: [run.terminate() for run in started])
     try:
+        started.append(process := subprocess.Popen(command(run, workdir), stdout=subprocess.DEVNULL))
         status = process.wait()
     except KeyboardInterrupt:
         process.wait()  # it has had the Ctrl-C too, and is saving a checkpoint
         sys.exit(130)
+    finally:
+        signal.signal(signal.SIGTERM, handler)
     if status:
         sys.exit(f"{workdir}: `ccgjax train` ended with status {status}")
     return json.loads((workdir / "metrics.json").read_bytes())

@@ -78,7 +78,8 @@ def describe_environment(config: ConfigDict) -> dict[str, Any]:
 
 def environment_changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> dict[str, str]:
     """In words, by dotted name. What an earlier version did not record is not a change."""
-    before, after = flattened(then), flattened(now)
+    # The first release recorded no digest of its source, and its samplers drew other numbers.
+    before, after = {"source": "the first release"} | flattened(then), flattened(now)
     return {
         name: f"{name} was {before[name]!r} and is {value!r}"
         for name, value in after.items()

@@ -13,6 +13,7 @@ from ccgjax.run.common_fields import is_common
 from ccgjax.run.configs import load_config
 from ccgjax.run.data import data_hashes, read_sources
 from ccgjax.run.environment import environment_changes
+from ccgjax.run.files import read_json
 from ccgjax.run.ingredients import ingredient_hashes
 from ccgjax.run.messages import note, silenced
 from ccgjax.run.storage import stored_fingerprint
@@ -59,7 +60,16 @@ def reproduce(path: str, overrides: Mapping[str, str], keep: str | None) -> Outc
     differences += data_differences(record["data"], again["data"])
     for environment in record["environments"]:  # several, if they changed at a resumption
         differences += environment_changes(environment, again["environments"][-1]).values()
+    if (cited := _cited_fingerprint(old) or original) != original:
+        differences.append("metrics.json does not have the fingerprint of model.npz")
+        original = cited if metrics["fingerprint"] == original else original
     return Outcome(original, metrics["fingerprint"], list(dict.fromkeys(differences)))
+
+
+def _cited_fingerprint(run: Workdir) -> str:
+    with suppress(InputError):
+        return str(read_json(run.metrics).get("fingerprint", ""))
+    return ""
 
 
 def _layout(config: ConfigDict, overrides: Mapping[str, str]) -> dict[str, int]:

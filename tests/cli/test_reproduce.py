@@ -58,6 +58,12 @@ def test_a_mismatch_with_no_recorded_cause_says_so(reproduce):
     assert status == 1 and "may be a bug" in output
 
 
+def test_a_cited_fingerprint_that_is_not_the_models_is_a_mismatch(reproduce):
+    edit("run/metrics.json", lambda metrics: metrics.update(fingerprint="0" * 64))
+    status, output, _ = reproduce("run")
+    assert status == 1 and f"was {'0' * 64}" in output and "metrics.json does not" in output
+
+
 def test_moved_data_is_given_again_and_the_new_run_may_be_kept(reproduce):
     shutil.move("train.auto", "moved.auto")
     assert reproduce("run")[0] == 2

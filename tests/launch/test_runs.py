@@ -30,3 +30,10 @@ def test_each_run_and_seed_is_trained_in_its_own_workdir(tmp_path, monkeypatch):
 def test_names_that_would_share_a_folder_are_refused():
     with pytest.raises(ValueError, match="distinct"):
         train_all({"a b": Run("scm"), "a/b": Run("scm")}, Path("unused"))
+
+
+def test_sigterm_is_passed_on_to_the_run(tmp_path, monkeypatch):
+    mock = 'trap "exit 7" TERM; for _ in $(seq 600); do kill -TERM $PPID; sleep 0.1; done'
+    monkeypatch.setattr(runs, "CCGJAX", ["sh", "-c", mock])
+    with pytest.raises(SystemExit, match="ended with status 7"):
+        runs.train(Run("scm"), tmp_path)

@@ -10,6 +10,7 @@ import ccgjax
 from ccgjax.run import configs
 from ccgjax.run.configs import load_config
 from ccgjax.run.training import train
+from tests.models.taggers.toy import write_bert
 
 RELEASED = Path(__file__).with_name("released")
 DATA = {"data.labelled": "labelled.stagged", "steps": 4}
@@ -18,6 +19,7 @@ FLAGS = {
     "hmm": DATA | {"data.raw": "raw.txt"},
     "scm": DATA | {"data.raw": "raw.txt"},
     "feed_forward": DATA | {"model.word_size": 4, "model.spelling_size": 2},
+    "encoder": {"data.labelled": "labelled.auto", "steps": 4, "model.encoder": "bert"},
 }
 
 
@@ -34,9 +36,13 @@ def history(workdir):
 @pytest.mark.parametrize("name", FLAGS)
 def test_the_same_command_finishes_a_released_run(released, name, capsys, quick_compilation):
     config = load_config(name, FLAGS[name])
+    if name == "encoder":  # it began before `model.head_size`, whose default is not 0
+        Path("bert").mkdir()
+        write_bert(Path("bert"))
     begun = json.loads(Path(name, "checkpoints/3/manifest.json").read_text())["history"]
     assert train(config, name)["steps"] == 4
-    assert "Resuming after step 3 of 4" in capsys.readouterr().err
+    messages = capsys.readouterr().err
+    assert "Resuming after step 3 of 4" in messages and "source was 'the first release'" in messages
     assert history(name)[:3] == begun
     assert len(ccgjax.load(name).tag(["the dog sleeps"])[0].supertags) == 3
     if name == "feed_forward":  # other hardware may change the last bits
