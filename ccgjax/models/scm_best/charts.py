@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -102,4 +103,20 @@ class ChartParser:
                 built[item] = Derivation(children[0].category, children, UNLICENSED)
             else:
                 built[item] = children[0]
-        return built[order[0]]
+        return _with_last_mark_on_top(built[order[0]])
+
+
+def _with_last_mark_on_top(tree: Derivation) -> Derivation:
+    """Where a final mark could attach at several heights with the same head, as treebanks do."""
+    above, node = [], tree
+    while node.children and node.rule not in ("rp", UNLICENSED):
+        if node.head != len(node.children) - 1:
+            return tree
+        above.append(node)
+        node = node.children[-1]
+    if node.rule != "rp" or node.head != 0:
+        return tree
+    rest, mark = node.children
+    for parent in reversed(above):
+        rest = replace(parent, children=(*parent.children[:-1], rest))
+    return Derivation(tree.category, (rest, mark), "rp")

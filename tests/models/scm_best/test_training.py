@@ -66,6 +66,14 @@ def test_every_step_of_a_derivation_is_licensed(on_sample):
             assert not below or RULES["wide"].licenses(node.category, below)
 
 
+def test_a_full_stop_that_depends_on_the_root_attaches_last(on_sample):
+    learner, state = on_sample
+    parsed = learner.finalize(state).parse([s.unlabelled() for s in sample.evaluation()])
+    stopped = [s for s in parsed if s.words[-1] == "." and s.heads[s.heads[-1] - 1] == 0]
+    assert len(stopped) > 30
+    assert {s.derivation.rule for s in stopped} == {"rp"}
+
+
 def test_spelling_guesses_the_tag_of_an_unknown_word(on_sample):
     learner, _ = on_sample
     guesses = learner.prior(["glorped", "glorps"]).argmax(1)
