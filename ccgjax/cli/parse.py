@@ -3,7 +3,12 @@
 import argparse
 from collections import Counter
 
-from ccgjax.cli.prediction import add_prediction_arguments, open_model, write_predictions
+from ccgjax.cli.prediction import (
+    add_prediction_arguments,
+    named_as_flags,
+    open_model,
+    write_predictions,
+)
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.models.parsing.options import DECODERS, DEFAULTS, Options
 from ccgjax.run.messages import note
@@ -39,7 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    options = Options(args.decoder, args.nbest, args.seen_rules, budget=args.budget)
+    with named_as_flags(args):
+        options = Options(args.decoder, args.nbest, args.seen_rules, budget=args.budget)
     model = open_model(args)
     certified: Counter[bool] = Counter()
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import select
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -15,7 +18,8 @@ from ccgjax.corpus.reading import read_sentences
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.writing import FORMATS, write_sentences
 from ccgjax.errors import InputError
-from ccgjax.run.messages import warn
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS
+from ccgjax.run.messages import note, warn
 
 if TYPE_CHECKING:
     from ccgjax.run.loaded import LoadedModel
@@ -56,6 +60,9 @@ def add_prediction_arguments(parser: argparse.ArgumentParser, default_format: st
 def open_model(args: argparse.Namespace) -> LoadedModel:
     if args.model == "":
         raise InputError("is empty; leave it out to use the bundled model", "--model")
+    # Walking Numba's objects for cycles, often and again at exit, would add most of a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     if args.model is not None:  # the bundled model needs no JAX
         from ccgjax.run.environment import configure_jax
 
@@ -63,11 +70,27 @@ def open_model(args: argparse.Namespace) -> LoadedModel:
     return ccgjax.load(args.model)
 
 
+@contextmanager
+def named_as_flags(args: argparse.Namespace) -> Iterator[None]:
+    """An error about one of the library's arguments names the flag that gave it."""
+    try:
+        yield
+    except InputError as error:
+        if error.place not in vars(args):
+            raise
+        raise InputError(error.cause, "--" + error.place.replace("_", "-")) from None
+
+
 def write_predictions(
     args: argparse.Namespace, predict: Predict, format: str, is_nbest: bool = False
 ) -> None:
-    predict([])  # a model that cannot do what is asked says so before any input is awaited
+    with named_as_flags(args):
+        predict([])  # a model that cannot do what is asked says so before any input is awaited
+    if args.file == "-" and sys.stdin is not None and sys.stdin.isatty():
+        end = "Each line is one" if args.tokenized else "A final stop or a blank line ends each"
+        note(f"Type sentences. {end}, and Ctrl-D ends the input.")
     fallbacks: Counter[str] = Counter()
+    overlong: list[Sentence] = []  # only the first
 
     def predictions() -> Iterator[Sentence]:
         sentences = read_sentences(args.file, "tokenised" if args.tokenized else "ordinary")
@@ -78,6 +101,8 @@ def write_predictions(
                 # Another parser's failure has no words, but keeps its place in the output.
                 found = next(results) if given.words else [given]
                 fallbacks[found[0].fallback] += 1
+                if found[0].fallback and len(given.words) > MAX_PARSED_WORDS and not overlong:
+                    overlong.append(given)
                 yield from _ranked(found, fallbacks.total()) if is_nbest else found
 
     write_sentences(predictions(), format, sys.stdout)
@@ -86,6 +111,9 @@ def write_predictions(
     if fallbacks:
         kinds = ", ".join(f"{kind}: {count}" for kind, count in fallbacks.most_common())
         warn(f"{fallbacks.total()} of {total} sentences needed a fallback ({kinds})")
+    for sentence in overlong:
+        size = f"{len(sentence.words)} words, and at most {MAX_PARSED_WORDS} are parsed"
+        warn(f"{sentence.place}: this sentence has {size}")
 
 
 def _ranked(found: list[Sentence], number: int) -> list[Sentence]:

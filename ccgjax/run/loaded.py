@@ -10,6 +10,7 @@ from ccgjax.corpus.tokeniser import tokenise
 from ccgjax.errors import InputError
 from ccgjax.models.interface import Model
 from ccgjax.models.parsing.options import Options, Parse
+from ccgjax.run.numba_cache import ensure_numba_cache
 from ccgjax.run.storage import load_model
 
 Sentences = str | Iterable[str | Sequence[str] | Sentence]
@@ -27,8 +28,6 @@ class LoadedModel:
 
     def parse(self, sentences: Sentences) -> list[Sentence]:
         """Sentences with `derivation`, `supertags` and `heads`."""
-        if not can_parse(self._model):
-            raise InputError("this model is a supertagger: it can `tag` but not `parse`")
         given = _as_sentences(sentences)
         with _full_precision():
             return Results(self._model.parse(given) if given else [])
@@ -38,11 +37,12 @@ class LoadedModel:
         return self.search(sentences, Options(nbest=count))
 
     def search(self, sentences: Sentences, options: Options) -> list[list[Parse]]:
-        if not hasattr(self._model, "search"):
+        search = getattr(self._model, "search", None)
+        if not callable(search):
             raise InputError("this model has one way to parse, and gives one parse for a sentence")
         given = _as_sentences(sentences)
         with _full_precision():
-            return self._model.search(given, options)
+            return search(given, options)
 
     def tag(self, sentences: Sentences, beta: float | None = None) -> list[Sentence]:
         """Sentences with `supertags`. With `beta`, `candidates` has each word's categories whose
@@ -55,11 +55,8 @@ class LoadedModel:
 
 
 def load(path: str | Path | None) -> LoadedModel:
+    ensure_numba_cache()
     return LoadedModel(load_model(ENGLISH if path is None else Path(path).expanduser()))
-
-
-def can_parse(model: Model) -> bool:
-    return getattr(model, "parses", True)
 
 
 def _full_precision() -> AbstractContextManager[object]:
@@ -71,6 +68,9 @@ def _full_precision() -> AbstractContextManager[object]:
 def _as_sentences(sentences: Sentences) -> list[Sentence]:
     if isinstance(sentences, str):
         return list(tokenise(sentences))
+    if not _is_collection(sentences):
+        cause = f"must be a string or a list of sentences, got {type(sentences).__name__}"
+        raise InputError(cause, "sentences")
     return [_as_sentence(given, f"sentence {n}") for n, given in enumerate(sentences, 1)]
 
 
@@ -82,6 +82,8 @@ def _as_sentence(given: str | Sequence[str] | Sentence, place: str) -> Sentence:
         words = tuple(word for part in parts for word in part.words)
         offsets = tuple(span for part in parts for span in part.offsets or ())
         sentence = Sentence(words, offsets=offsets)
+    elif not _is_collection(given):
+        raise InputError(f"must be a string or a list of tokens, got {type(given).__name__}", place)
     else:
         sentence = Sentence(tuple(given))
         if not all(isinstance(word, str) and word.strip() for word in sentence.words):
@@ -89,3 +91,7 @@ def _as_sentence(given: str | Sequence[str] | Sentence, place: str) -> Sentence:
     if not sentence.words:
         raise InputError("has no words", sentence.place or place)
     return sentence
+
+
+def _is_collection(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, bytes | bytearray)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ccgjax.errors import InputError
+from ccgjax.errors import InputError, suggestion
 from ccgjax.models.interface import Model
 from ccgjax.run.configs import config_names, flattened, load_config
 from ccgjax.run.messages import note
@@ -70,10 +70,15 @@ def _tagger(parser: ConfigDict) -> ConfigDict | Model:
     raise InputError(f"{name!r} is not a supervised supertagger", _TAGGER_FIELD)
 
 
+def _tagger_names() -> list[str]:
+    return [name for name in config_names() if load_config(name).learner in _TAGGER_LEARNERS]
+
+
 def _stored(name: str, place: str) -> Model:
     folder = Path(name).expanduser()
     if not name or not folder.exists():
-        raise InputError(f"{name!r} is neither a config name nor a workdir", place)
+        hint = suggestion(name, _tagger_names())
+        raise InputError(f"{name!r} is neither a config name nor a workdir; {hint}", place)
     return load_model(folder)
 
 

@@ -2,6 +2,7 @@
 
 python launch/benchmarks/english.py accuracy ../shared/data [--model DIR]
 python launch/benchmarks/english.py speed ../shared/data [--model DIR]
+python launch/benchmarks/english.py tokeniser ../shared/data
 
 It exits with status 1 if a target is missed.
 """
@@ -9,15 +10,19 @@ It exits with status 1 if a target is missed.
 import argparse
 import json
 import os
+import re
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from ccgjax.corpus.reading import read_corpus
+from ccgjax.corpus.tokeniser import tokenise
 
 CCGJAX = [sys.executable, "-m", "ccgjax"]
 DEV = "ud/en.dev.conllu"
@@ -97,12 +102,35 @@ def speed(data: Path, model: list[str], scratch: Path) -> bool:
     )
 
 
+def tokeniser(data: Path) -> None:
+    """F1 of spans. Each paragraph is one line, so only the words show where a sentence ends."""
+    paragraphs = re.split(r"^# new(?:par|doc)\b", (data / DEV).read_text("utf-8"), flags=re.M)
+    text = "\n\n".join(" ".join(re.findall(r"^# text = (.*)", p, re.M)) for p in paragraphs)
+    sides = read_corpus(str(data / DEV)), tokenise(text)
+    units = {
+        "tokens": [[[word] for s in side for word in s.words] for side in sides],
+        "sentences": [[s.words for s in side] for side in sides],
+    }
+    for name, both in units.items():
+        gold, ours = map(spans, both)
+        print(f"{name}: F1 {200 * len(gold & ours) / (len(gold) + len(ours)):.1f}")
+
+
+def spans(units: Iterable[Sequence[str]]) -> set[tuple[int, int]]:
+    """In characters, without white space."""
+    sizes = (len("".join("".join(words).split())) for words in units)
+    return set(pairwise(accumulate(sizes, initial=0)))
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("measure", choices=("accuracy", "speed"))
+    parser.add_argument("measure", choices=("accuracy", "speed", "tokeniser"))
     parser.add_argument("data", type=Path, nargs="?", default=Path("../shared/data"))
     parser.add_argument("--model", help="a workdir (default: the bundled model)")
     args = parser.parse_args()
+    if args.measure == "tokeniser":
+        tokeniser(args.data)
+        return 0
     measure = accuracy if args.measure == "accuracy" else speed
     with tempfile.TemporaryDirectory() as scratch:
         met = measure(args.data, ["--model", args.model] if args.model else [], Path(scratch))

@@ -29,12 +29,28 @@ CASES = {
     "उल्लू बोलता है। 猫。犬。": "उल्लू बोलता है । | 猫 。 | 犬 。",
     "cafe\u0301\xa0open": "café open",
     " \n": "",
+    "P.S. Drs. Ito and Lee dont care.": "P.S. Drs. Ito and Lee do nt care .",
+    "Figs, etc. Owls eat mice.": "Figs , etc. | Owls eat mice .",
+    "Won in 1999.[1][2] Then lost.³ Sad.": "Won in 1999 . [1] [2] | Then lost . ³ | Sad .",
+    "See example.org/a?b=1, /usr/bin or .vimrc.": "See example.org/a?b=1 , /usr/bin or .vimrc .",
+    '"Why?" Bo asked. "Go." Bo said no.': '" Why ? " Bo asked . | " Go . " | Bo said no .',
+    "Yes! 😀 See you 🙂 Thanks": "Yes ! 😀 | See you 🙂 | Thanks",
+    "Good . . . very good.": "Good . . . very good .",
+    "a. owls\nb. bats": "a . owls | b . bats",
 }
 
 
 @pytest.mark.parametrize("text", CASES)
 def test_sentences_and_tokens(text):
     assert " | ".join(" ".join(s.words) for s in tokenise(text)) == CASES[text]
+
+
+@pytest.mark.parametrize(
+    ("end", "start", "sentences"),
+    [("and", "We left.", 1), ("what", "I said.", 1), ("owls", "We left.", 2), ("owls", "1. Go", 2)],
+)
+def test_a_long_line_runs_on_unless_the_next_starts_afresh(end, start, sentences):
+    assert len(tokenise(f"{'Word ' * 12}{end}\n{start}")) == sentences
 
 
 def test_tokens_cover_the_text_and_offsets_index_it():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -56,18 +56,26 @@ class HostLabeller:
     @cached_property
     def _layers(self) -> dict[str, np.ndarray]:
         """BLAS needs single precision. Of the two large tables, only the rows in use get it."""
-        return {name: w.astype(np.float32) for name, w in self.weights.items() if "/" in name}
+        layers = {name: w.astype(np.float32) for name, w in self.weights.items() if "/" in name}
+        for name, weights in layers.items():
+            if name.startswith(("forward", "backward")):
+                weights[..., : weights.shape[-1] * 3 // 4] /= 2  # for `_lstm`'s sigmoids
+        return layers
 
     def _hidden(self, sentences: Sequence[Sentence]) -> Vectors:
         features = self.featuriser.encode([plainly_typed(s) for s in sentences]).features
+        # The first layer's input is the same for each occurrence of a word.
+        features, rows = np.unique(features, axis=0, return_inverse=True)
         spellings = self.weights["spellings"][features[:, FIRST_SPELLING:]].astype(np.float32)
         hidden = np.hstack([self.weights["words"][features[:, WORD]], spellings.sum(1)])
         orders, bounds = _schedule(np.array([len(sentence.words) for sentence in sentences]))
         for layer in range(sum(name.endswith("/recurrent") for name in self.weights) // 2):
             halves = []
             for name, order in zip((f"forward{layer}", f"backward{layer}"), orders, strict=True):
-                projected = self._dense(f"{name}/input", hidden[order])
-                states = _lstm(projected, self._layers[f"{name}/recurrent"], bounds)
+                projected = self._dense(f"{name}/input", hidden)
+                read = rows.ravel()[order] if layer == 0 else order
+                steps = (projected[read[start:end]] for start, end in pairwise(bounds))
+                states = _lstm(steps, self._layers[f"{name}/recurrent"])
                 halves.append(np.empty_like(states))
                 halves[-1][order] = states
             hidden = np.hstack(halves)
@@ -96,23 +104,26 @@ def _schedule(
     return (forward, backward), [0, *np.cumsum(np.bincount(time)).tolist()]
 
 
-def _lstm(projected: Vectors, recurrent: Float[np.ndarray, "size 4*size"], bounds: list) -> Vectors:
+def _lstm(steps: Iterable[Vectors], recurrent: Float[np.ndarray, "size 4*size"]) -> Vectors:
+    """The states, end to end. It overwrites `steps`, the projected inputs at each time.
+
+    sigmoid(x) = (1 + tanh(x / 2)) / 2, which cannot overflow and makes one call of all the gates.
+    The weights are already halved.
+    """
     size = len(recurrent)
-    states = np.empty((len(projected), size), np.float32)
-    hidden = cell = np.zeros((max(bounds[:2]), size), np.float32)
-    # sigmoid(x) = (1 + tanh(x / 2)) / 2, which cannot overflow and makes one call of all gates.
+    states, cell = [np.empty((0, size), np.float32)], None
     scale = np.repeat(np.array([0.5, 0.5, 0.5, 1], np.float32), size)
-    for start, end in pairwise(bounds):
-        gates = hidden[: end - start] @ recurrent
-        gates += projected[start:end]
-        gates *= scale
+    shift = 1 - scale
+    for gates in steps:
+        if cell is not None:
+            gates += states[-1][: len(gates)] @ recurrent
         np.tanh(gates, out=gates)
         gates *= scale
-        gates += 1 - scale
+        gates += shift
         write, keep, show, new = gates.reshape(-1, 4, size).swapaxes(0, 1)
-        cell = keep * cell[: end - start] + write * new
-        states[start:end] = hidden = show * np.tanh(cell)
-    return states
+        cell = write * new if cell is None else keep * cell[: len(gates)] + write * new
+        states.append(show * np.tanh(cell))
+    return np.concatenate(states)
 
 
 def _heads(wishes: Vectors, offers: Vectors) -> Float[np.ndarray, "words words+1"] | None:

@@ -9,10 +9,11 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 
 IMPOSSIBLE = -1e4
 # Head scores grow with the square of the length, and no parser searches a longer sentence.
-LONGEST_WITH_HEADS = 250
+LONGEST_WITH_HEADS = MAX_PARSED_WORDS
 # Stored models depend on these: the least distance of each class, on either side.
 _DISTANCES = (1, 2, 3, 4, 5, 7, 10, 15, 25)
 DISTANCE_CLASSES = 2 * len(_DISTANCES) + 1

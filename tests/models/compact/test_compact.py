@@ -56,7 +56,7 @@ def test_empty_and_very_long_sentences_get_no_head_scores(bilstm):
 
 def test_the_network_sees_plain_typography():
     words = "“", "it’s", "—", "café", "🎉", "''", "€"
-    assert plainly_typed(Sentence(words)).words == ('"', "it's", "--", "café", ":)", '"', "€")
+    assert plainly_typed(Sentence(words)).words == ('"', "it's", "--", "café", ":)", '"', "$")
 
 
 def test_training_learns_the_heads():

@@ -65,6 +65,25 @@ def test_an_overlong_sentence_gets_a_marked_flat_tree_and_a_warning(command):
     record = json.loads(output)
     assert (status, record["fallback"], record["heads"].count(0)) == (0, "flat", 1)
     assert "1 of 1 sentences needed a fallback (flat: 1)" in errors
+    assert "<stdin>:1: this sentence has 300 words, and at most 250" in errors
+
+
+@pytest.mark.parametrize("arguments", ["parse --nbest=0", "parse --budget=5", "tag --beta=2"])
+def test_a_bad_option_is_named_as_its_flag(command, arguments):
+    status, _, errors = command(TEXT, *arguments.split())
+    assert status == 2 and errors.startswith(f"ccgjax: {arguments.split()[1].split('=')[0]}: ")
+
+
+@pytest.mark.parametrize("given", [None, b"Owls hoot.", [None], [b"Owls hoot."], [["Owls", 1]]])
+def test_what_is_not_text_is_refused(english, given):
+    with pytest.raises(ccgjax.InputError, match="string"):
+        english.parse(given)
+
+
+def test_typography_does_not_change_the_parse(english):
+    lines = '" It \'s $ 5 ( net ) " ...', "“ It ’s € 5 -LRB- net -RRB- ” …"
+    plain, typeset = english.parse([line.split() for line in lines])
+    assert typeset.derivation == plain.derivation and " ".join(typeset.words) == lines[1]
 
 
 def test_nbest_lists_start_with_the_parse(english):
