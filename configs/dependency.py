@@ -26,7 +26,7 @@ def get_config() -> ConfigDict:
                 "margin": 8.0,
                 "beam": 8,
                 "feature_weight": 0.6,
-                "head_weight": 1.0,
+                "head_weight": 0.5,
             },
         }
     )

@@ -8,7 +8,7 @@ def get_config() -> ConfigDict:
         {
             "learner": "loglinear",
             "seed": 0,
-            "steps": 30,
+            "steps": 20,
             "data": {"labelled": "", "eval": ""},
             "tagger": "bilstm",
             "tagger_steps": 0,
@@ -23,7 +23,7 @@ def get_config() -> ConfigDict:
                 "reverse": True,
                 "margin": 8.0,
                 "feature_weight": 0.6,
-                "head_weight": 1.0,
+                "head_weight": 0.5,
             },
         }
     )

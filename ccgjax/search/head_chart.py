@@ -18,6 +18,7 @@ MAX_ITEMS, MAX_LINKS, MAX_PAIRS = 1 << 19, 1 << 21, 50_000_000
 NO_GOLD = np.array([(-1, 0)], GOLD)
 MAX_TIES = 200_000  # edges, in a chart of derivations that all score the same
 PIECE_COST = 8.0  # in nats, when skimming
+_TIE_COST = 1e-4
 
 Edges = Shaped[np.ndarray, "edges"]
 
@@ -119,6 +120,15 @@ class HeadChart:
             pieces.append(int(best[start[n], n]))
             n = start[n]
         return pieces[::-1]
+
+
+def attaching_low(graph: Graph) -> Graph:
+    """Breaks ties much as A* does: a binary step pays a little for each word on its left."""
+    edges = graph.edges.copy()
+    widths = np.zeros(edges["item"][-1] + 1)
+    widths[edges["item"]] = edges["width"]
+    edges["score"] -= _TIE_COST * widths[edges["left"]] * (edges["right"] > 0)
+    return graph._replace(edges=edges)
 
 
 def best_derivations(graph: Graph, scores: Float[np.ndarray, "edges"]) -> list[list[int]]:

@@ -24,7 +24,7 @@ from ccgjax.models.taggers.storing import restore_labeller, store_labeller
 from ccgjax.search.adaptive import adaptively
 from ccgjax.search.beam import Beam
 from ccgjax.search.feature_keys import Index, Tokens, Weights, normal_form_keys
-from ccgjax.search.head_chart import MAX_WORDS, Graph, HeadChart, best_derivations
+from ccgjax.search.head_chart import MAX_WORDS, Graph, HeadChart, attaching_low, best_derivations
 from ccgjax.search.slot_filling import VARIANTS, Programs
 from ccgjax.search.threads import Workers
 
@@ -95,7 +95,7 @@ class LogLinearParser:
             lambda beta: chart.fill(scores, beta, search.margin), search.betas, search.reverse
         )
         graph = chart.graph([goal] if goal else chart.skim(), search.margin, MAX_EDGES)
-        found = self._best(beam, graph, tokens(sentence.words, read.pos or viterbi))
+        found = self._best(beam, attaching_low(graph), tokens(sentence.words, read.pos or viterbi))
         pieces = [self.inventory.trees.build(codes[bool(goal) :]) for codes in found]
         fallback = "" if goal else "fragments" if pieces[1:] else "any_root"
         return sentence.with_derivation(joined(pieces, given.heads), TREEBANK, fallback)
