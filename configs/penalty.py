@@ -8,15 +8,16 @@ def get_config() -> ConfigDict:
         {
             "learner": "penalty",
             "seed": 0,
-            "steps": 4,
+            "steps": 3,
             "batch_size": 128,
             "data": {"labelled": "", "eval": ""},
             "tagger": "bilstm",
             "tagger_steps": 0,
             "heads": True,
+            "folds": 3,
             "budget": 4000,
             "margin": 1.0,
-            "caution": 0.3,
-            "learning_rate": 0.05,
+            "caution": 0.5,
+            "learning_rate": 0.07,
         }
     )

@@ -16,7 +16,6 @@ from ccgjax.search.astar_kernel import BUCKETS, CAPACITY, ID_BITS, UNLIMITED, Me
 from ccgjax.search.astar_rules import NAT, RuleTable, in_nats, quantised
 from ccgjax.search.hypergraph import Hypergraph, best_first, codes_of
 
-MAX_WORDS = MAX_PARSED_WORDS
 _FRAGMENT_COST = 8 * NAT
 
 TagScores = Float[np.ndarray, "words tags"]
@@ -118,7 +117,7 @@ class Chart:
     def nbest(self, edge: int, count: int) -> list[Found]:
         graph, listed = self.listed(edge, count)
         return [
-            Found(codes_of(graph[rows]), self.score(cost), self.proves(cost))
+            Found(codes_of(graph, rows), self.score(cost), self.proves(cost))
             for cost, rows in listed
         ]
 

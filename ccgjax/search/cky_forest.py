@@ -34,7 +34,7 @@ def best_derivations(table: RuleTable, charts: Sequence[Listed]) -> list[Found]:
             rows += [production - 1] * (production > 0)
             pending += [node for node in (right, left) if node != NO_CHILD]
         score = chart.bound - in_nats(int(edges["cost"][rows].sum()))
-        found.append(Found(codes_of(edges[rows]), score, certified=False))
+        found.append(Found(codes_of(edges, rows), score, certified=False))
     return found
 
 

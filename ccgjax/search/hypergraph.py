@@ -8,9 +8,9 @@ import heapq
 from collections.abc import Iterator
 
 import numpy as np
-from jaxtyping import Shaped
+from jaxtyping import Int, Shaped
 
-from ccgjax.search.astar_rules import ROOT_CODE, record
+from ccgjax.search.astar_rules import record
 
 # `cost` is the edge's alone, and `slack` the least that a derivation loses by using it.
 # `side` is the head child.
@@ -48,5 +48,6 @@ def best_first(graph: Hypergraph) -> Iterator[tuple[int, list[int]]]:
         yield cost, edges
 
 
-def codes_of(preorder: Shaped[np.ndarray, "edges"]) -> list[int]:
-    return preorder["code"][preorder["code"] != ROOT_CODE].tolist()
+def codes_of(graph: Hypergraph, preorder: list[int] | Int[np.ndarray, "rows"]) -> list[int]:
+    """The first row is the root's, which has no code."""
+    return graph["code"][preorder[1:]].tolist()

@@ -35,17 +35,15 @@ class Parser:
 
     def search(self, sentences: Sequence[Sentence], scores: Iterable[Scores]) -> list[list[Parse]]:
         """Each sentence's parses, best first. There is always one."""
-        return list(self.in_threads(self._search_chunk, sentences, scores))
+        return list(self.in_threads(self._search_chunk, zip(sentences, scores, strict=True)))
 
     def in_threads(
-        self,
-        work: Callable[[Chart, list[Scored]], list[T]],
-        sentences: Sequence[Sentence],
-        scores: Iterable[Scores],
+        self, work: Callable[[Chart, list[Scored]], list[T]], scored: Iterable[Scored]
     ) -> Iterator[T]:
         """The results of `work` on a few sentences at a time, with a chart of its own, in order."""
-        used = ((tags, heads if self.options.heads else None) for tags, heads in scores)
-        return self._workers.map_chunks(work, zip(sentences, used, strict=True))
+        if not self.options.heads:
+            scored = ((sentence, (tags, None)) for sentence, (tags, _) in scored)
+        return self._workers.map_chunks(work, scored)
 
     def _search_chunk(self, chart: Chart, chunk: list[Scored]) -> list[list[Parse]]:
         return [self._parses(chart, *scored) for scored in chunk]

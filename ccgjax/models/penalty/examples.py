@@ -1,33 +1,37 @@
 """What training compares: derivations near A*'s best, and the two that an update moves apart."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from ccgjax.corpus.sentence import Sentence
-from ccgjax.grammar.derivation import MAX_PARSED_WORDS
+from ccgjax.grammar.category import Category
+from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import word_heads
 from ccgjax.models.parsing.parser import Parser, Scored
 from ccgjax.models.penalty.features import TEMPLATES, Names, Text, encode
 from ccgjax.models.penalty.rescoring import Gold, Rescorer
-from ccgjax.search.astar import Chart, Limits, Scores
-from ccgjax.search.astar_rules import NAT, quantised
+from ccgjax.search.astar import Chart, Limits
+from ccgjax.search.astar_rules import NAT, ROOT_CODE, Step, quantised
 from ccgjax.search.hypergraph import Hypergraph
 
 # These bound the time and the memory that one sentence takes.
 _LIMITS, _FURTHER_STEPS, _MAX_EDGES = Limits(max_steps=100_000), 20_000, 600
 _MARGIN = 6 * NAT
-_WIDTH = 3
-_HOPE = 2
+_WIDTH = 3  # subderivations of an item
+_HOPE = 2  # the better derivation pays this many times what its rival is paid
+_TAG_ERRORS = 2  # a wrong step or head is one
+
+Codes = Mapping[Category | Step, int]
 
 
 class Example(NamedTuple):
     graph: Hypergraph
     text: Text
-    labels: Int[np.ndarray, "2 words"]  # as `Gold` has them
+    errors: Int[np.ndarray, "edges"]  # these two as `Gold` has them
+    heads: Int[np.ndarray, "words"]
 
 
 class Steps(NamedTuple):
@@ -38,29 +42,38 @@ class Steps(NamedTuple):
     in_rival: Float[np.ndarray, "steps"]
 
 
-def examples(
-    parser: Parser, names: Names, treebank: Sequence[Sentence], scores: Iterable[Scores]
-) -> list[Example]:
+def examples(parser: Parser, names: Names, scored: Iterable[Scored]) -> list[Example]:
     """Leaves out a sentence that A* cannot parse quickly."""
-    return list(parser.in_threads(partial(_examples, parser, names), treebank, scores))
+    codes = {each: code for code, each in enumerate([*parser.tags, *parser.steps])}
+    return list(parser.in_threads(partial(_examples, codes, names), scored))
 
 
-def _examples(parser: Parser, names: Names, chart: Chart, chunk: list[Scored]) -> list[Example]:
-    made, numbers = [], {tag: number for number, tag in enumerate(parser.tags)}
+def _examples(codes: Codes, names: Names, chart: Chart, chunk: list[Scored]) -> list[Example]:
+    made = []
     for sentence, scores in chunk:
-        tree = sentence.derivation
-        if not tree or len(sentence.words) > MAX_PARSED_WORDS:
-            continue
-        if not (edge := chart.search(scores, _LIMITS, keep_rivals=True)):
+        tree, edge = sentence.derivation, chart.search(scores, _LIMITS, keep_rivals=True)
+        if not (tree and edge):
             continue
         chart.explore_within(chart.cost(edge) + _MARGIN, _FURTHER_STEPS)
         graph = chart.hypergraph(_MARGIN)
         if len(graph) > _MAX_EDGES:
             graph = chart.hypergraph(int(np.partition(graph["slack"], _MAX_EDGES)[_MAX_EDGES]))
-        tags = [numbers.get(tag, -1) for tag in tree.supertags()]
-        labels = np.array([tags, [head - 1 for head in word_heads(tree)]], np.int32)
-        made.append(Example(graph.copy(), encode(sentence.words, scores[0], names), labels))
+        text, heads = encode(sentence.words, scores[0], names), np.array(word_heads(tree), np.int32)
+        made.append(Example(graph.copy(), text, errors_of(graph, tree, codes), heads - 1))
     return made
+
+
+def errors_of(graph: Hypergraph, gold: Derivation, codes: Codes) -> Int[np.ndarray, "edges"]:
+    """Steps count too: with the same tags and heads, they can still give other dependencies."""
+    right, starts, words = set(), [], 0
+    for node in gold.postorder():
+        words += not node.children
+        below = [starts.pop() for _ in node.children]
+        starts.append(below[-1] if below else words - 1)
+        right.add((codes.get(Step.of(node) if below else node.category), starts[-1], words))
+    is_wrong = [edge not in right for edge in graph[["code", "start", "end"]].tolist()]
+    sizes = np.where(graph["left"], graph["code"] != ROOT_CODE, _TAG_ERRORS)
+    return (sizes * is_wrong).astype(np.int8)
 
 
 def contrasted(
@@ -69,9 +82,9 @@ def contrasted(
     """The better derivation pays for its errors, and its rival is paid for them."""
     rescorer, cost = Rescorer(names), quantised(margin)
     features, roles = [np.zeros((0, TEMPLATES), np.int32)], [np.zeros((0, 2), bool)]
-    for graph, text, labels in batch:
+    for graph, text, errors, heads in batch:
         sides = []
-        for gold in Gold(labels, _HOPE * cost), Gold(labels, -cost):
+        for gold in Gold(errors, heads, _HOPE * cost), Gold(errors, heads, -cost):
             rescorer.best(graph, text, weights, _WIDTH, gold=gold)
             sides.append(rescorer.features())
         better, rival = sides

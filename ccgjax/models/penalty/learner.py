@@ -5,6 +5,7 @@ The host searches each sentence's near-best derivations; the devices take the gr
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,17 +15,20 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.models.interface import Corpora
+from ccgjax.models.loglinear.jackknife import Jackknife
 from ccgjax.models.parallel import Shards
 from ccgjax.models.parsing.grammar import Grammar
 from ccgjax.models.parsing.nesting import TAGGER_KINDS
 from ccgjax.models.parsing.options import Options
-from ccgjax.models.parsing.parser import Parser
+from ccgjax.models.parsing.parser import Parser, Scored
 from ccgjax.models.penalty.examples import Steps, contrasted, examples
 from ccgjax.models.penalty.features import WEIGHTS, code_names
 from ccgjax.models.penalty.model import Penalised
-from ccgjax.models.settings import COUNT, Rule, check_fields
+from ccgjax.models.settings import COUNT, Rule, between, check_fields
 from ccgjax.models.taggers.epochs import host_generator
 
 if TYPE_CHECKING:
@@ -35,9 +39,9 @@ Weights = Float[Array, "weights"]
 _LEAST_UPDATES = 16  # in an epoch; a small treebank gets smaller batches
 _UP_TO_TEN: Rule = "above 0 and at most 10", lambda value: 0 < value <= 10
 _RULES = {
-    "batch_size": ("at least 1", lambda size: size >= 1),
     "budget": COUNT,
-    "caution": ("from 0 to 10", lambda value: 0 <= value <= 10),
+    "caution": between(0, 10),
+    "folds": ("0, or from 2 to 20", lambda count: count == 0 or 2 <= count <= 20),
     "learning_rate": _UP_TO_TEN,
     "margin": _UP_TO_TEN,
 }
@@ -55,8 +59,14 @@ def check_config(config: ConfigDict) -> None:
 
 
 def check_data(config: ConfigDict, corpora: Corpora) -> None:
-    if not any(sentence.derivation for sentence in corpora.labelled):
-        raise InputError("the penalty needs sentences with derivations", "--config.data.labelled")
+    if not _treebank(corpora):
+        cause = f"the penalty needs whole derivations, of at most {MAX_PARSED_WORDS} words"
+        raise InputError(cause, "--config.data.labelled")
+
+
+def _treebank(corpora: Corpora) -> list[Sentence]:
+    whole = (s for s in corpora.labelled if s.derivation and not s.fallback)
+    return [sentence for sentence in whole if len(sentence.words) <= MAX_PARSED_WORDS]
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> PenaltyLearner:
@@ -72,13 +82,20 @@ def prepare(config: ConfigDict, corpora: Corpora) -> PenaltyLearner:
 class PenaltyLearner:
     def __init__(self, config: ConfigDict, tagger: Any, corpora: Corpora) -> None:
         self.config, self.tagger, self.shards = config, tagger, Shards.of(config)
-        treebank = [sentence for sentence in corpora.labelled if sentence.derivation]
+        treebank = _treebank(corpora)
         self.grammar = tagger.grammar
         if not self.grammar.roots:
             self.grammar = Grammar.from_treebank(self.grammar.tags, treebank)
-        parser = Parser(self.grammar.costs(), Options(heads=config.heads))
+        scored: Iterable[Scored]
+        if (folds := min(config.folds, len(treebank))) > 1:
+            jackknife = Jackknife(treebank, folds)
+            scored = jackknife.scores(jax.random.key(config.seed))
+            grammar = Grammar.from_treebank(jackknife.categories, treebank)
+        else:
+            grammar, scored = self.grammar, zip(treebank, tagger.scores(treebank), strict=True)
+        parser = Parser(grammar.costs(), Options(heads=config.heads))
         self.names = code_names(parser.tags, parser.steps)
-        self.examples = examples(parser, self.names, treebank, tagger.scores(treebank))
+        self.examples = examples(parser, self.names, scored)
         if not self.examples:
             cause = "A* parses none of these sentences with this tagger"
             raise InputError(cause, "--config.data.labelled")

@@ -44,11 +44,6 @@ class Penalised(FactoredModel):
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
         return self.tagger.tag(sentences, beta)
 
-    def parse_by_astar(self, sentences: Sequence[Sentence]) -> list[Sentence]:
-        """Without the penalty."""
-        parser = super()._parser(Options(heads=self.heads))
-        return parser.parse(sentences, self.scores(sentences))
-
     def report(self, gold: Sequence[Sentence]) -> dict[str, float]:
         results = self.search(gold)
         return {"certified": 100 * fmean(parse.certified for (parse,) in results)} if gold else {}

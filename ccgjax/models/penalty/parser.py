@@ -15,7 +15,7 @@ from ccgjax.search.astar_rules import NAT
 from ccgjax.search.hypergraph import codes_of
 
 _FIRST_WIDTH = 8
-_FIRST_MARGIN = NAT
+_FIRST_MARGIN = 2 * NAT
 _WIDENING = 2
 _CANDIDATES = 4  # for each place of an n-best list
 
@@ -41,7 +41,7 @@ class PenaltyParser(Parser):
         least, budget = chart.cost(edge), min(self.options.budget or 0, UNLIMITED)
         graph, margin, width = chart.hypergraph(0), 0, _FIRST_WIDTH
         cost, _, is_exact = rescorer.best(graph, text, self.weights, width)
-        codes = codes_of(graph[rescorer.rows()])
+        codes = codes_of(graph, rescorer.rows())
         while True:
             is_certified = is_exact and cost - least <= margin and chart.proves(cost)
             if is_certified or budget <= 0 or not chart.is_exact():
@@ -55,7 +55,7 @@ class PenaltyParser(Parser):
             )
             budget = 0 if chart.is_spent() else budget - steps - 1
             if better < cost:
-                cost, codes = better, codes_of(graph[rescorer.rows()])
+                cost, codes = better, codes_of(graph, rescorer.rows())
 
     def _with_runners_up(
         self, chart: Chart, rescorer: Rescorer, text: Text, edge: int, best: Found
@@ -68,7 +68,7 @@ class PenaltyParser(Parser):
         found = [best]
         for _, rows in listed:
             cost = rescorer.best(graph[sorted(rows)], text, self.weights, 1).cost
-            if (codes := codes_of(graph[rows])) != best.codes:
+            if (codes := codes_of(graph, rows)) != best.codes:
                 found.append(
                     Found(codes, chart.score(cost), cost <= unlisted and chart.proves(cost))
                 )

@@ -20,9 +20,10 @@ CELL = record("least", "first last")
 
 
 class Gold(NamedTuple):
-    """For training: `cost` is added for each wrong tag and each wrong head."""
+    """For training: `cost` is added for each error of an edge, and for each wrong head."""
 
-    labels: Int[np.ndarray, "2 words"]  # tags; then heads, with NO_WORD for the root
+    errors: Int[np.ndarray, "edges"]
+    heads: Int[np.ndarray, "words"]  # NO_WORD for the root
     cost: int
 
 
@@ -32,7 +33,7 @@ class Rescored(NamedTuple):
     is_exact: bool
 
 
-_NO_GOLD = Gold(np.zeros((2, 1), np.int32), 0)
+_NO_GOLD = Gold(np.zeros(1, np.int8), np.zeros(1, np.int32), 0)
 
 
 class Rescorer:
@@ -81,7 +82,8 @@ def _fill(
     text: Text,
     names: Names,
     weights: np.ndarray,
-    gold: np.ndarray,
+    errors: np.ndarray,
+    gold_heads: np.ndarray,
     error_cost: int,
     width: int,
     gap: int,
@@ -113,12 +115,12 @@ def _fill(
                 steps += 1
                 if steps > max_steps or cell.last == len(trees):
                     return 0, steps, False
+                if error_cost:
+                    cost += error_cost * errors[row]
                 main, other = (right, left) if edge.side else (left, right)
                 head, tag, latest = trees[main].head, trees[main].tag, trees[other].head
                 if not left:
                     head, tag = edge.start, edge.code
-                    if error_cost:
-                        cost += error_cost * (gold[0, head] != tag)
                 else:
                     write_features(edge, trees[main], trees[other], text, names, features)
                     total = np.float32(0)
@@ -126,9 +128,9 @@ def _fill(
                         total += weights[place]
                     cost += cost_below(max(total, np.float32(0)), np.float32(0))
                     if error_cost and right:
-                        cost += error_cost * (gold[1, latest] != head)
+                        cost += error_cost * (gold_heads[latest] != head)
                     elif error_cost and edge.code == ROOT_CODE:
-                        cost += error_cost * (gold[1, head] != NO_WORD)
+                        cost += error_cost * (gold_heads[head] != NO_WORD)
                     if edge.code == ROOT_CODE:
                         head, tag = NO_WORD, ROOT_CODE
                 if cost >= too_dear:

@@ -1,0 +1,109 @@
+from dataclasses import replace
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import ccgjax
+from ccgjax.cli.main import main
+from ccgjax.corpus import sample
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.errors import InputError
+from ccgjax.evaluation.scores import score
+from ccgjax.models.interface import Corpora
+from ccgjax.models.parsing.options import Options
+from ccgjax.models.penalty.examples import errors_of
+from ccgjax.models.penalty.learner import prepare
+from ccgjax.run.configs import load_config
+from ccgjax.run.storage import load_model, save_model
+from ccgjax.search.astar_rules import ROOT_CODE, Step
+from ccgjax.search.hypergraph import EDGE
+from tests import bracketed
+from tests.learner_checks import assert_resumes, assert_step_lowers
+
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
+STORED = Path(__file__).parent / "stored_v1"
+TAGGER = Path(__file__).parents[1] / "compact/stored/version-1"
+TREEBANK = sample.labelled()[:20]
+
+
+@pytest.fixture(scope="module")
+def corpora():
+    return Corpora(TREEBANK, teachers=[load_model(TAGGER)])
+
+
+def trained(corpora, **fields):
+    config = load_config("penalty", {"folds": 0} | fields)
+    learner = prepare(config, corpora)
+    state = learner.init(jax.random.key(0))
+    for step in range(config.steps):
+        state, _ = learner.step(jax.random.key(step), state)
+    return learner.finalize(state)
+
+
+def test_the_penalty_corrects_its_tagger_and_is_stored_whole(corpora, tmp_path):
+    model = trained(corpora)
+    parsed, plain = model.parse(TREEBANK), model.tagger.parse(TREEBANK)
+    assert score(TREEBANK, parsed)["labelled_f1"] > score(TREEBANK, plain)["labelled_f1"] + 1
+    save_model(model.store(), tmp_path)
+    assert load_model(tmp_path).search(TREEBANK) == model.search(TREEBANK)
+
+
+def test_with_folds_the_weights_do_not_depend_on_the_tagger(corpora):
+    other = replace(corpora, teachers=[load_model(TAGGER.parents[2] / "taggers/stored/crf")])
+    first, second = (trained(given, folds=2, steps=1).weights for given in (corpora, other))
+    assert first.any() and np.array_equal(first, second)
+
+
+def test_it_lowers_and_resumes_on_several_devices(corpora, tmp_path):
+    config = load_config("penalty", {"folds": 0, "steps": 2, "parallel.devices": 2})
+    few = replace(corpora, labelled=TREEBANK[:6])
+    assert {"updated"} < set(assert_step_lowers(config, few))
+    assert_resumes(config, few, tmp_path)
+
+
+def test_an_edge_is_right_only_over_its_own_words():
+    tree = bracketed.sentence(r"{ { the:NP/N dog:N } sleeps:S[dcl]\NP }").derivation
+    codes = {tree.supertags()[1]: 0, Step.of(tree.children[0]): 1, Step.of(tree): 2}
+    rows = [(0, 1, 2, 0), (0, 0, 1, 0), (1, 0, 2, 1), (1, 1, 3, 1), (2, 0, 3, 1)]
+    graph = np.zeros(6, EDGE)
+    graph[["code", "start", "end", "left"]] = [*rows, (ROOT_CODE, 0, 3, 1)]
+    assert errors_of(graph, tree, codes).tolist() == [0, 2, 0, 1, 0, 0]
+
+
+@pytest.mark.parametrize("field", ["folds", "budget", "caution", "margin", "learning_rate"])
+def test_bad_fields_are_named(corpora, field):
+    with pytest.raises(InputError, match=f"config.{field}"):
+        trained(corpora, **{field: -1})
+
+
+def test_tags_alone_are_refused(corpora):
+    tagged = [Sentence(sentence.words, supertags=sentence.supertags) for sentence in TREEBANK]
+    with pytest.raises(InputError, match="needs whole derivations"):
+        trained(replace(corpora, labelled=tagged))
+
+
+def test_every_sentence_gets_a_result():
+    model, given = load_model(STORED), [Sentence(()), Sentence(("the",) * 251)]
+    assert [sentence.fallback for sentence in model.parse(given)] == ["", "flat"]
+    with pytest.raises(InputError, match="astar only"):
+        model.search(given, Options("adaptive"))
+
+
+def test_parse_counts_its_certificates(tmp_path, capsys):
+    (tmp_path / "text").write_text("".join(" ".join(s.words) + "\n" for s in TREEBANK))
+    counts = []
+    for budget in 0, 10**6:
+        flags = "--tokenized", f"--model={STORED}", f"--budget={budget}"
+        assert main(["parse", str(tmp_path / "text"), *flags]) == 0
+        counts.append(int(capsys.readouterr().err.split(" of 20 parses")[0].split()[-1]))
+    assert counts[0] < counts[1]
+
+
+def test_a_model_of_format_1_opens():
+    """Its score depends on every feature's hash."""
+    [[parse]] = ccgjax.load(STORED).nbest(["Anna persuaded her father to sell the farm."], 1)
+    assert parse.sentence.heads == (2, 0, 2, 2, 2, 5, 8, 6, 2)
+    assert parse.score == pytest.approx(-34.508, abs=0.01)
