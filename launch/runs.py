@@ -38,7 +38,8 @@ def train(run: Run, workdir: Path) -> Metrics:
     # Left running, it would keep the workdir locked against the next attempt.
     handler = signal.signal(signal.SIGTERM, lambda *_: [run.terminate() for run in started])
     try:
-        started.append(process := subprocess.Popen(command(run, workdir), stdout=subprocess.DEVNULL))
+        process = subprocess.Popen(command(run, workdir), stdout=subprocess.DEVNULL)
+        started.append(process)
         status = process.wait()
     except KeyboardInterrupt:
         process.wait()  # it has had the Ctrl-C too, and is saving a checkpoint
