@@ -77,7 +77,7 @@ def build(
     parts = architecture.parts(model, Examples(sentences, number_labels(labels, kept), len(kept)))
     prior = np.log([counts[label] / counts.total() for label in kept], dtype=np.float32)
     fixed = jax.tree.map(jnp.asarray, parts.fixed | {"log_prior": prior})
-    fields = parts.fields | {"labels": len(kept)}
+    fields: dict[str, Any] = parts.fields | {"labels": len(kept)}
     if model.get("head_size") and any(sentence.derivation for sentence in sentences):
         fields["head_size"] = model["head_size"]
     network = architecture.network(**fields)

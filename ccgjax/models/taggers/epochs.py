@@ -16,7 +16,13 @@ from ccgjax.models.parallel import ONE_DEVICE, Shards, local
 from ccgjax.models.taggers.batches import WIDTHS, Batch, Layout, gather
 from ccgjax.models.taggers.labeller import Labeller
 from ccgjax.models.taggers.network import Network, Parameters
-from ccgjax.models.taggers.optimisation import OPTIMISERS, Labels, descend, word_losses
+from ccgjax.models.taggers.optimisation import (
+    OPTIMISERS,
+    Labels,
+    Supervision,
+    descend,
+    word_losses,
+)
 
 # The average weighs update t of T by (t / T) ** AVERAGING_POWER (Shamir and Zhang 2013). It does
 # the work of annealing the rate to zero without knowing T, so training may stop at any epoch.
@@ -60,7 +66,7 @@ def run_epoch(
     progress: Progress,
     labeller: Labeller,
     encoded: Encoded,
-    labels: Labels,
+    labels: Labels | Supervision,
     layouts: list[Layout],
     optimiser: str,
     schedule: Schedule,
@@ -89,7 +95,7 @@ def update(
     progress: Progress,
     fixed: dict[str, Array],
     batch: Batch,
-    labels: Labels,
+    labels: Labels | Supervision,
     schedule: Schedule,
     epoch_share: float,
 ) -> tuple[Progress, Float[Array, ""]]:

@@ -33,7 +33,7 @@ def with_supertags(
         return replace(sentence.unlabelled(), supertags=best)
     candidates = []
     for row, kept in zip(scores, within_beam(scores, beta), strict=True):
-        ranked = sorted(np.flatnonzero(kept), key=lambda label: -row[label])
+        ranked = sorted(np.flatnonzero(kept).tolist(), key=lambda label: -row[label])
         probabilities = np.exp(np.minimum(row[ranked], 0)).tolist()
         candidates.append(tuple(zip((categories[r] for r in ranked), probabilities, strict=True)))
     return replace(sentence.unlabelled(), supertags=best, candidates=tuple(candidates))

@@ -45,6 +45,12 @@ def test_models_stored_by_version_1_still_open(name):
     assert best == [tuple(pair) for pair in expected[name]]
 
 
+def test_a_model_stored_by_version_2_still_parses_with_its_grammar_and_head_scores():
+    ((parse,),) = ccgjax.load(STORED / "bilstm_v2").nbest("We heard that the school had closed.", 1)
+    assert parse.sentence.heads == (2, 0, 2, 5, 6, 3, 6, 2) and not parse.sentence.fallback
+    assert parse.score == pytest.approx(-7.19, abs=0.05)
+
+
 @each_tagger
 def test_odd_words_and_an_empty_sentence_get_a_result(trained, name):
     odd = [Sentence(("😀", "\u200b", "-", "x" * 500, "[SEP]", "\udc80")), Sentence(()), *UNSEEN]
