@@ -4,7 +4,7 @@ A chart row is one 64-bit word for each category, with a bit for each position. 
 applies a rule at every end point, and one AND finds all of a rule's split points.
 
 Mispredicted branches would be most of the cost. So a unary rule is a binary one whose right child
-is empty, and a list grows by writing an element always and counting it only if it is wanted.
+is empty, and a stack grows by writing an element always and counting it only if it is wanted.
 """
 
 from collections.abc import Sequence
@@ -21,6 +21,9 @@ from ccgjax.inference.rows import Rows, grouped
 
 trailing_zeros: Any = numbers.trailing_zeros
 unsigned: Any = numba.uintp  # an index that needs no test for being negative
+_njit: Any = numba.njit  # its annotations lack these options
+kernel = _njit(cache=True, nogil=True, _nrt=False)  # allocates nothing, so counts no references
+_inner = _njit(nogil=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 MAX_WORDS = 62  # a position is a bit of a signed 64-bit integer
 NO_ITEM = 0  # stands for a missing child, and has no edges
@@ -102,7 +105,7 @@ def find_edges(grammar: LiveGrammar, sentences: Sequence[Int[np.ndarray, "words"
         capacity *= 4
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
+@kernel
 def _find_all(
     left_start: np.ndarray,
     by_left: np.ndarray,
@@ -131,7 +134,7 @@ def _find_all(
     return count
 
 
-@numba.njit(nogil=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@_inner
 def _recognise(
     rule_start: np.ndarray,
     rules: np.ndarray,
@@ -175,7 +178,7 @@ def _recognise(
                 pending[parent] |= ends
 
 
-@numba.njit(nogil=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@_inner
 def _collect(
     rule_start: np.ndarray,
     rules: np.ndarray,

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import jax
-import numba
 import numpy as np
 from jaxtyping import Int
 
@@ -17,6 +16,7 @@ from ccgjax.inference.forest_edges import (
     Edges,
     LiveGrammar,
     find_edges,
+    kernel,
     unsigned,
 )
 from ccgjax.inference.recycling import recycled
@@ -63,7 +63,7 @@ def lay_out(
     return Forest(edges, width, top, np.int32(blocks)), highest  # type: ignore[arg-type]
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
+@kernel
 def _count_nodes(items: np.ndarray, depth: np.ndarray, count: np.ndarray) -> None:
     for item in range(unsigned(len(items) - 1)):
         row, after = items[item], items[unsigned(item + 1)]
@@ -75,7 +75,7 @@ def _count_nodes(items: np.ndarray, depth: np.ndarray, count: np.ndarray) -> Non
             levels[height] += nodes
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
+@kernel
 def _write_nodes(
     items: np.ndarray,
     found: np.ndarray,
@@ -111,7 +111,7 @@ def _write_nodes(
             slot[PRODUCTION], slot[LEFT], slot[RIGHT] = edge[0], highest[edge[1]], highest[edge[2]]
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
+@kernel
 def locate(
     items: np.ndarray,
     edges: np.ndarray,

@@ -59,7 +59,7 @@ class Counts(NamedTuple):
     """The outcomes that were seen, padded with counts of zero."""
 
     outcome: Int[Array | np.ndarray, "seen"]
-    count: Int[Array | np.ndarray, "seen"]
+    times: Int[Array | np.ndarray, "seen"]
 
 
 def sparse_counts(counts: Int[np.ndarray, "outcomes"], size: int) -> Counts:
@@ -85,9 +85,9 @@ def posterior_draw(
     jumps = jnp.log(-jnp.log1p(-size)) + jnp.cumsum(jnp.log(gap)) * prior.decay
 
     # XLA would fuse a concatenation or padding into the sampler, and then not vectorise it.
-    drawn = len(prior.large) + len(seen.count)
-    shapes = jnp.pad(prior.large_alpha, (0, len(seen.count) + -drawn % 32))
-    shapes = shapes.at[jnp.arange(len(prior.large), drawn)].add(seen.count.astype(shapes.dtype))
+    drawn = len(prior.large) + len(seen.times)
+    shapes = jnp.pad(prior.large_alpha, (0, len(seen.times) + -drawn % 32))
+    shapes = shapes.at[jnp.arange(len(prior.large), drawn)].add(seen.times.astype(shapes.dtype))
     gammas = log_gamma(gamma_key, shapes)[:drawn]
     outcome = jnp.concatenate([prior.large, seen.outcome, jumped])
     return outcome, jnp.exp(

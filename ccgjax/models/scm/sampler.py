@@ -20,7 +20,7 @@ from ccgjax.inference.inside import inside_without_gradient
 from ccgjax.inference.keys import sentence_keys
 from ccgjax.inference.trees import sample_subtrees
 from ccgjax.models.scm.contexts import UNIT, context_of, context_score
-from ccgjax.models.scm.parameters import Parameters
+from ccgjax.models.scm.parameters import AnyArray, Parameters
 from ccgjax.models.scm.subtrees import Located, redraw_subtrees
 
 
@@ -30,14 +30,14 @@ class Sweep(NamedTuple):
     key: PRNGKeyArray
     parameters: Parameters
     family: Int[Array, "outcomes"]
-    least_live_weight: Float[Array, ""]  # forests hold just the productions from this log up
+    least_live_weight: Float[AnyArray, ""]  # forests hold the productions from this log up
 
 
 class Batch(NamedTuple):
     forest: Forest
-    index: Int[Array, "sentences"]  # each one's place in the corpus
+    place: Int[AnyArray, "sentences"]  # in the corpus
     trees: Trees
-    nodes: Int[Array, "sentences nodes"] | None = None  # in the forest; for subtree moves
+    nodes: Int[AnyArray, "sentences nodes"] | None = None  # in the forest; for subtree moves
 
 
 class Info(NamedTuple):
@@ -55,7 +55,7 @@ def move_trees(
     chart = inside_without_gradient(forest, weights)
     is_live = (weights[first.production] >= sweep.least_live_weight).all(-1)
     top = jnp.pad(jnp.where(is_live, forest.top, IMPOSSIBLE)[:, None], ((0, 0), (0, max_words)))
-    keys, width = sentence_keys(sweep.key, batch.index), first.production.shape[1]
+    keys, width = sentence_keys(sweep.key, jnp.asarray(batch.place)), first.production.shape[1]
 
     def uniforms(move: Int[Array, ""], size: int) -> Float[Array, "sentences size"]:
         return jax.vmap(lambda key: jax.random.uniform(jax.random.fold_in(key, move), (size,)))(
@@ -72,6 +72,7 @@ def move_trees(
         return current, jnp.where(taken, new, old), accepted + taken
 
     def parts(move: Int[Array, ""], current: Located) -> Located:
+        assert context is not None
         uniform, span = uniforms(proposals + move, width + max_words + 1), jnp.array(spans)[move]
         return redraw_subtrees(uniform, current, span, forest, weights, chart, context)
 

@@ -80,7 +80,7 @@ class ScmLearner:
 
     def scatter(self, state: State) -> State:
         own = slice(self.first, self.first + len(self.sentences))
-        return state._replace(trees=Trees(*(np.asarray(array)[own] for array in state.trees)))
+        return state._replace(trees=_rows(state.trees, own))
 
     @cached_property
     def batches(self) -> list[Int[np.ndarray, "sentences"]]:
@@ -98,7 +98,7 @@ class ScmLearner:
         found = find_edges(grammar, [self.sentences[row] for row in rows])
         forest, node = lay_out(found, grammar.unary_depth, size)
         padded = np.resize(rows, size).astype(np.int32)  # the repeats have no forest
-        trees = Trees(*(np.asarray(array)[padded] for array in trees))
+        trees = _rows(trees, padded)
         nodes = None
         if self.spans:
             items = np.zeros_like(trees.start)
@@ -109,7 +109,7 @@ class ScmLearner:
     def _move(self, key: PRNGKeyArray, state: State) -> tuple[Trees, Float[np.ndarray, "3"]]:
         """This host's new trees, and the totals of their diagnostics."""
         grammar = self.grammar(state.parameters)
-        least = np.float32(self.least_live_weight)
+        least = np.array(self.least_live_weight, np.float32)
         results = self.shards.map(
             move_trees,
             Sweep(key, state.parameters, self.prior.sparse.group, least),
@@ -119,7 +119,7 @@ class ScmLearner:
             proposals=self.proposals,
             spans=self.spans,
         )
-        trees, totals = Trees(*map(np.empty_like, self.first_trees)), np.zeros(3)
+        trees, totals = jax.tree.map(np.empty_like, self.first_trees), np.zeros(3)
         for rows, (moved, info) in zip(self.batches, results, strict=True):
             for array, part in zip(trees, moved, strict=True):
                 array[rows] = part[: len(rows)]
@@ -129,3 +129,7 @@ class ScmLearner:
     def _draw(self, key: PRNGKeyArray, counts: Int[np.ndarray, "all_outcomes"]) -> Parameters:
         room = min(2 * int(self.lengths.sum()), len(counts))
         return draw_parameters(key, sparse_counts(counts, room), self.prior)
+
+
+def _rows(trees: Trees, rows: slice | Int[np.ndarray, "rows"]) -> Trees:
+    return jax.tree.map(lambda array: np.asarray(array)[rows], trees)

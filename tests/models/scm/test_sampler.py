@@ -75,10 +75,12 @@ def run_chains(exact, start, sweeps, least_live_weight=-30.0, **moves):
     return as_tuples(trees), info
 
 
-@pytest.mark.parametrize(("sweeps", "proposals"), [(80, 1), (1, 80)])
-def test_the_chain_reaches_the_exact_posterior_with_context(sweeps, proposals):
+@pytest.mark.parametrize(
+    ("sweeps", "proposals", "spans"), [(80, 1, ()), (1, 80, ()), (20, 3, (2, 1))]
+)
+def test_the_chain_reaches_the_exact_posterior_with_context(sweeps, proposals, spans):
     start = [max(SHORT.trees, key=len)] * CHAINS
-    trees, info = run_chains(SHORT, start, sweeps, proposals=proposals)
+    trees, info = run_chains(SHORT, start, sweeps, proposals=proposals, spans=spans)
     assert SHORT.fit(trees) > 1e-3
     assert fit(trees, SHORT.trees, softmax(tree_scores(SHORT.trees, WEIGHTS))) < 1e-9
     assert 0 < info.accepted.mean() < proposals and info.changed.any()
@@ -86,10 +88,11 @@ def test_the_chain_reaches_the_exact_posterior_with_context(sweeps, proposals):
     np.testing.assert_allclose(info.log_probability, [scores[tree] for tree in trees], rtol=1e-4)
 
 
-def test_leaving_productions_out_of_the_forest_keeps_the_posterior():
+@pytest.mark.parametrize(("proposals", "spans"), [(1, ()), (3, (2, 1))])
+def test_leaving_productions_out_of_the_forest_keeps_the_posterior(proposals, spans):
     is_live = np.array([all(WEIGHTS[node[0]] >= -1.3 for node in tree) for tree in SHORT.trees])
     assert 0.1 < softmax(SHORT.scores)[is_live].sum() < 0.9
-    trees, info = run_chains(SHORT, SHORT.draws(), 5, -1.3, proposals=1)
+    trees, info = run_chains(SHORT, SHORT.draws(), 5, -1.3, proposals=proposals, spans=spans)
     assert info.changed.mean() > 0.01
     assert SHORT.fit(trees) > 1e-3
 
@@ -110,11 +113,3 @@ def test_subtree_moves_alone_keep_the_posterior():
         blind = exact.context.copy()
         blind[side] = 0
         assert exact.fit(run_chains(exact._replace(context=blind), start, 3, **moves)[0]) < 1e-6
-
-
-def test_whole_trees_and_subtrees_together_reach_the_posterior():
-    start = [max(SHORT.trees, key=len)] * CHAINS
-    trees, info = run_chains(SHORT, start, 20, proposals=3, spans=(2, 1))
-    assert SHORT.fit(trees) > 1e-3
-    scores = dict(zip(SHORT.trees, SHORT.scores, strict=True))
-    np.testing.assert_allclose(info.log_probability, [scores[tree] for tree in trees], rtol=1e-4)

@@ -19,7 +19,7 @@ from ccgjax.models.scm.parameters import mean_weights
 from ccgjax.run.configs import load_config
 from ccgjax.run.storage import load_model
 from ccgjax.run.training import train
-from tests.learner_checks import assert_resumes, assert_step_lowers
+from tests.learner_checks import assert_lowers, assert_resumes, assert_step_lowers
 
 STEPS = 12
 
@@ -51,6 +51,18 @@ def test_the_sweep_lowers_and_resumes_on_other_devices(trained, tmp_path):
     one, four = (load_config("scm", {"steps": STEPS, "parallel.devices": n}) for n in (1, 4))
     assert len(assert_step_lowers(four, corpora)) >= 2
     assert assert_resumes(four, corpora, tmp_path, one) == trained[1]["fingerprint"]
+
+
+def test_further_moves_change_more_trees_in_any_batches(quick_compilation):
+    corpora = Corpora(sample.labelled(), sample.raw())
+    plain = prepare(load_config("scm"), corpora)
+    mixing = prepare(load_config("scm", {"mixing.subtrees": 2}), corpora)
+    start, key = plain.init(jax.random.key(0)), jax.random.key(1)
+    (state, info), (_, plain_info) = mixing.step(key, start), plain.step(key, start)
+    assert info["new_tree_rate"] > plain_info["new_tree_rate"]
+    again, _ = replace(mixing, batch_size=16).step(key, start)
+    np.testing.assert_array_equal(again.trees, state.trees)
+    assert_lowers(lambda: mixing.step(key, start))
 
 
 def test_the_final_grammar_averages_the_sweeps_after_burn_in():
