@@ -81,7 +81,8 @@ def main() -> int:
     if not isinstance(model, Penalised):
         flags.error(f"{args.workdir} holds no `penalty` model")
     has_heads = any(heads is not None for _, heads in model.scores(gold[:20]))
-    return not all([race(model, gold, heads, args) for heads in sorted({False, has_heads})])
+    met = [race(model, gold, heads, args) for heads in sorted({False, has_heads})]
+    return not all(met)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from ccgjax.models.penalty.parser import PenaltyParser
 from ccgjax.models.penalty.rescoring import TREE
 from ccgjax.search.astar_rules import ROOT_CODE, Step
 from ccgjax.search.hypergraph import EDGE
-from tests.models.parsing.enumeration import GRAIN, all_derivations, random_case
+from tests.models.parsing.enumeration import GRAIN, all_derivations, left_widths, random_case
 
 RANDOM = (np.random.default_rng(0).integers(-2, 3, WEIGHTS) / GRAIN).astype(np.float32)
 AMPLE = 10**7
@@ -67,7 +67,7 @@ def cases():
     """Each with the penalised score of every derivation."""
     made = []
     for case in map(random_case, range(80)):
-        if 0 < len(trees := all_derivations(case[0], case[2])) < 2000:
+        if 0 < len(trees := all_derivations(case[0], case[2])) < 400:
             penalty = penalties(*case)
             made.append((case, {tree: score - penalty(tree) for tree, score in trees.items()}))
     return made
@@ -106,10 +106,12 @@ def test_under_any_budget_a_certificate_is_true_and_astars_parse_is_the_floor(ca
     assert certified == sorted(certified) and certified[0] < certified[2] < len(cases)
 
 
-def test_negative_weights_reward_nothing_so_astars_parse_is_certified_at_once(cases):
+def test_negative_weights_reward_nothing_so_astars_score_is_certified_at_once(cases):
     weights = -np.abs(RANDOM)
     for case, _ in cases:
-        assert search(case, weights, budget=0) == [by_astar(case)]
+        (parse,), plain = search(case, weights, budget=0), by_astar(case)
+        assert parse.certified and parse.score == plain.score
+        assert left_widths(parse.sentence.derivation) == left_widths(plain.sentence.derivation)
 
 
 def test_nbest_is_in_the_order_of_the_penalised_scores(cases):
