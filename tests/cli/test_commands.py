@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -45,7 +46,7 @@ def test_changed_configs_get_default_workdirs_of_their_own(ccgjax):
 def test_train_help_lists_the_configs(capsys):
     with pytest.raises(SystemExit):
         main(["train", "--help"])
-    assert "  tiny          A learner for tests.\n" in capsys.readouterr().out
+    assert re.search(r"^  tiny +A learner for tests.$", capsys.readouterr().out, re.M)
 
 
 def test_parse_keeps_order_across_batches_and_counts_fallbacks(ccgjax, model, monkeypatch):
