@@ -164,7 +164,7 @@ def _propose(
         if len(leaf) > len(edges):
             return -1
         for tag in np.flatnonzero(leaf):
-            _set_edge(edges, count, tag, NO_ITEM, NO_ITEM, UNNUMBERED)
+            _set_edge(edges, count, int(tag), NO_ITEM, NO_ITEM, UNNUMBERED)
             scores[count] = total[tag] = leaf[tag]
             count += 1
     right_item = np.empty(size, np.uint32)

@@ -85,13 +85,13 @@ class ScmBestLearner:
         }
 
     def init(self, key: PRNGKeyArray) -> State:
-        nothing = np.zeros(len(self.tokens), np.int32)
+        nothing, tagger = np.zeros(len(self.tokens), np.int32), self.tagger
         return State(
             0,
             _narrowed(self.grammar.no_counts()),
             em.no_posteriors(len(self.tokens), self.grammar.tags),
             Supervision(nothing, nothing),  # type: ignore[arg-type]
-            self.tagger and epochs.start(self.tagger.initialised(key).parameters, OPTIMISER),
+            epochs.start(tagger.initialised(key).parameters, OPTIMISER) if tagger else None,
         )
 
     def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
