@@ -62,7 +62,7 @@ class Chart:
         widest = quantised(-math.log(limits.beta)) if limits.beta else UNLIMITED
         settings = widest, limits.max_tags, quantised(limits.greed), keep_rivals
         self.memory.state[0] = (0, 0, 0, 0, limits.max_steps, 0, 0, *settings)
-        self._tags = np.require(tags, np.float32, "CW")
+        self._tags = np.require(tags, np.float32, ("C", "W"))
         self._heads, self._bound = head_costs(heads)
         self._bound += kernel.begin(self.memory, self._tags, len(self.table.first_rule) - 1)
         self.explore(UNLIMITED)

@@ -23,6 +23,7 @@ _UNARY_COST, _UNSEEN_COST = 0.1, 3.0
 _COMMON_UNARY, _COMMON_BINARY = 1000, 20  # a step seen this often pays nothing for being rare
 _RARITY, _PUNCTUATION = 0.5, 0.3  # the weights of log count ratios
 _FREE_RULES = ("fa", "ba", "conj", "mconj", "coord")
+_FULL_STOP = "rp", Category.parse(".")
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,8 @@ class Grammar:
                 continue
             costs[step] = _RARITY * _shortfall(count, _COMMON_BINARY)
             costs[step] += _shortfall(count, commonest[step.children])
-            if mark := _absorbed_mark(step):
+            # A full stop goes to the root, by the tie-break, however rare that root is.
+            if (mark := _absorbed_mark(step)) and mark != _FULL_STOP:
                 costs[step] += _PUNCTUATION * _shortfall(count, commonest[mark])
         if not seen_only:
             costs |= self._unseen_steps()

@@ -44,7 +44,8 @@ class Steps(NamedTuple):
 
 def examples(parser: Parser, names: Names, scored: Iterable[Scored]) -> list[Example]:
     """Leaves out a sentence that A* cannot parse quickly."""
-    codes = {each: code for code, each in enumerate([*parser.tags, *parser.steps])}
+    coded: list[Category | Step] = [*parser.tags, *parser.steps]
+    codes = {each: code for code, each in enumerate(coded)}
     return list(parser.in_threads(partial(_examples, codes, names), scored))
 
 
@@ -65,7 +66,8 @@ def _examples(codes: Codes, names: Names, chart: Chart, chunk: list[Scored]) -> 
 
 def errors_of(graph: Hypergraph, gold: Derivation, codes: Codes) -> Int[np.ndarray, "edges"]:
     """Steps count too: with the same tags and heads, they can still give other dependencies."""
-    right, starts, words = set(), [], 0
+    starts: list[int] = []
+    right, words = set(), 0
     for node in gold.postorder():
         words += not node.children
         below = [starts.pop() for _ in node.children]

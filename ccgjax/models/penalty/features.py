@@ -7,6 +7,7 @@ import re
 import zlib
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int, UInt32
@@ -24,6 +25,7 @@ Text = UInt32[np.ndarray, "words+1 3"]
 _WORD, _SHAPE, _BEST_TAG = range(3)
 # A hash for each code, and a last one for the root.
 Names = UInt32[np.ndarray, "codes+1"]
+Record = Any  # one row of an EDGE or TREE array, whose fields Numba makes attributes
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _SIZE_CLASSES = np.digitize(np.arange(256), (1, 2, 3, 4, 6, 9, 14, 22))
@@ -62,9 +64,9 @@ def _place(template: int, a: int, b: int, c: int, d: int) -> int:
 
 @compiled
 def write_features(
-    edge: np.void,
-    main: np.void,
-    other: np.void,
+    edge: Record,
+    main: Record,
+    other: Record,
     text: Text,
     names: Names,
     out: Int[np.ndarray, "templates"],
@@ -72,7 +74,7 @@ def write_features(
     """`main` is the head child's subderivation. In a unary step, `other` has no words."""
 
     def read(position: int, column: int) -> int:
-        return np.int64(text[position, column])
+        return np.int64(text[position, column])  # type: ignore[return-value]
 
     step, side = np.int64(names[edge.code]), np.int64(edge.side)
     head, head_tag = read(main.head, _WORD), np.int64(names[main.tag])

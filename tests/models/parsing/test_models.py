@@ -64,6 +64,17 @@ def test_fallbacks_are_marked(text, fallback, heads, decoder):
     assert (parsed.fallback, parsed.heads) == (fallback, heads)
 
 
+def test_a_final_stop_goes_to_the_root_though_another_phrase_takes_it_more_often():
+    noun, verb, stop, clause = map(Category.parse, ("NP", r"S[dcl]\NP", ".", "S[dcl]"))
+    steps = {
+        Step(clause, (noun, verb), "ba", 1): 500,
+        Step(verb, (verb, stop), "rp", 0): 500,
+        Step(clause, (clause, stop), "rp", 0): 50,
+    }
+    model = Spelling(Grammar((noun, verb, stop), steps, {clause: 500}))
+    assert best(model, r"NP S[dcl]\NP .").derivation.rule == "rp"
+
+
 def test_the_seen_rules_filter():
     treebank = [bracketed.sentence(r"{ { the:NP/N dog:N } sleeps:S[dcl]\NP }")]
     model, text = Spelling(Grammar.from_treebank(TAGS, treebank)), r"NP (S[dcl]\NP)/NP NP"
