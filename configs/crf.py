@@ -24,6 +24,7 @@ def get_config() -> ConfigDict:
                 "architecture": "crf",
                 "beam": 12,
                 "dictionary_count": 20,
+                "strict_dictionary": False,
                 "given_pos": False,
                 "dropout": 0.2,
             },

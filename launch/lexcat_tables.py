@@ -27,11 +27,12 @@ from ccgjax.corpus.text import Line
 from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
 from ccgjax.errors import InputError
 from ccgjax.evaluation import lexical
-from ccgjax.models.interface import Corpora, Learner
+from ccgjax.models.interface import Corpora, Learner, Model
 from ccgjax.models.lexcat.learner import CPU_THREADS, LexiconLearner
 from ccgjax.models.lexcat.model import LexCat
 from ccgjax.models.lexcat.supervised import supervised_model, treebank_lexicon
 from ccgjax.models.taggers import learner as taggers
+from ccgjax.models.taggers.dictionary import with_dictionary, with_preferences
 from ccgjax.run.configs import load_config
 from ccgjax.run.environment import configure_jax, limit_cpu_threads
 from ccgjax.run.files import write_text
@@ -152,9 +153,8 @@ def held_out(data: Path, with_crf: bool) -> Iterator[str]:
     yield "### The held-out verbs' entries, in bits\n\n" + markdown_table(header, rows)
 
     if with_crf:
-        plain, enhanced = _crfs(treebank, models[SEMI])
-        taggings = {"crf": plain.tag(gold), "crf with the exported dictionary": enhanced.tag(gold)}
-        results = {name: scored(tagged) for name, tagged in taggings.items()}
+        crfs = _crfs(treebank, models[SEMI])
+        results = {name: scored(crf.tag(gold)) for name, crf in crfs.items()}
         yield accuracy_table("The lexicon in a supertagger", results, ("word", "held_out"))
 
 
@@ -193,14 +193,19 @@ def _english_model(data: Path) -> tuple[list[Sentence], LexCat]:
     return treebank, supervised_model(load_config("lexcat"), treebank)
 
 
-def _crfs(treebank: Sequence[Sentence], model: LexCat) -> tuple:
+def _crfs(treebank: Sequence[Sentence], model: LexCat) -> dict[str, Model]:
     """One trained `crf`, without and with the dictionary as its file would give it."""
     lines = "".join(dictionary.write_counts(model.listing())).split("\n")
     entries = list(dictionary.read(Line("tagdict", n, text) for n, text in enumerate(lines)))
     config = load_config("crf")
     plain = finished(taggers.prepare(config, Corpora(treebank)), config)
-    labeller = taggers.with_dictionary(plain.labeller, entries, config.model.dictionary_count)
-    return plain, replace(plain, labeller=labeller)
+    leaning = with_preferences(plain.labeller, entries)
+    strict = with_dictionary(plain.labeller, entries, config.model.dictionary_count)
+    return {
+        "crf": plain,
+        "With the exported dictionary": replace(plain, labeller=leaning),
+        "The same, strictly": replace(plain, labeller=strict),
+    }
 
 
 @cache

@@ -61,7 +61,7 @@ def _content(sentence: Sentence) -> bytes:
     nodes = sentence.derivation.postorder() if sentence.derivation else ()
     tree = [(node.category.text, len(node.children), node.head) for node in nodes]
     tags = [tag.text for tag in sentence.supertags or ()]
-    content = [sentence.words, sentence.pos, tags, tree, sentence.heads, sentence.ud]
+    content: list[object] = [sentence.words, sentence.pos, tags, tree, sentence.heads, sentence.ud]
     if sentence.count != 1:  # only then, so that stored hashes still hold
         content.append(sentence.count)
     return json.dumps(content).encode()

@@ -14,6 +14,7 @@ from numba.cpython.unsafe import numbers
 from ccgjax.inference.rows import Rows
 
 trailing_zeros: Any = numbers.trailing_zeros
+widened: Any = np.int64
 
 NO_ITEM = NO_EVENT = 0
 NO_STATE = NO_LEAF = -1
@@ -173,7 +174,7 @@ def _fill(
             if width == 1:
                 first = leaves.token_start[token + start]
                 for leaf in range(first, leaves.token_start[token + end]):
-                    state = np.int64(leaves.state[leaf])
+                    state = widened(leaves.state[leaf])
                     event = rules.first_leaf + state
                     score = weights[event] + leaves.weight[leaf]
                     e = write(e, state, NO_ITEM, NO_ITEM, event, NO_EVENT, score)
@@ -191,7 +192,7 @@ def _fill(
                             heads, sisters = (right, left) if side else (left, right)
                             for head in range(heads, run_end[heads]):
                                 event = pairs[step, 1] + items[head, STATE]
-                                state = np.int64(parent_of[event])
+                                state = widened(parent_of[event])
                                 if state == NO_STATE:
                                     continue
                                 for sister in range(sisters, run_end[sisters]):
@@ -227,7 +228,7 @@ def _fill(
                         unary_start[category[state]], unary_start[category[state] + 1]
                     ):
                         event = unary[step, 0] + state
-                        above = np.int64(parent_of[event])
+                        above = widened(parent_of[event])
                         if above != NO_STATE:
                             e = write(e, above, count, NO_ITEM, event, NO_EVENT, weights[event])
                             reach(above, score + weights[event])

@@ -134,7 +134,7 @@ class LexiconLearner:
         if sums[1]:
             info["log_likelihood"] = sums[0] / sums[1]
             info["raw_coverage"] = 100 * sums[2] / sums[3]
-            info["learned_entries"] = np.count_nonzero(entries)
+            info["learned_entries"] = int(np.count_nonzero(entries))
             info["changed_counts"] = float(np.abs(new.entries - state.entries).sum())
         elif sums[3] and not self.shards.host:
             _log.warning("no raw sentence has a parse, so the lexicon learns nothing")

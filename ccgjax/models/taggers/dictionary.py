@@ -1,5 +1,6 @@
 """Gives a trained `crf` the entries of another tag dictionary: Deoskar et al. (2014), §6.3."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,6 +12,26 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tag_dictionary import tag_counts
 from ccgjax.grammar.category import Category, without_nb
 from ccgjax.models.taggers.labeller import Labeller
+
+
+def with_preferences(labeller: Labeller, entries: Sequence[Sentence]) -> Labeller:
+    """A word that has only its POS tag's categories leans towards the dictionary's."""
+    features = labeller.featuriser
+    assert isinstance(features, TemplateFeatures)
+    labels: dict[Category, list[str]] = {}
+    for label in labeller.labels:
+        labels.setdefault(without_nb(Category.parse(label)), []).append(label)
+    has_entry = set(features.frequent)
+    preferences = {
+        word: {
+            label: round(math.sqrt(count / counts.total()), 3)
+            for tag, count in sorted(counts.items())
+            for label in labels.get(tag, ())
+        }
+        for word, counts in sorted(tag_counts(entries).items())
+        if word not in has_entry
+    }
+    return replace(labeller, preferences=preferences)
 
 
 def with_dictionary(labeller: Labeller, entries: Sequence[Sentence], least_count: int) -> Labeller:

@@ -39,6 +39,8 @@ class Labeller:
     fixed: dict[str, Array]
     # Before `initialised`, only those that are pretrained.
     parameters: Parameters
+    # For some words, what to add to the log-probabilities of some labels.
+    preferences: dict[str, dict[str, float]] | None = None
 
     def initialised(self, key: PRNGKeyArray) -> Labeller:
         example = self.featuriser.encode([Sentence(("a",), pos=("",))])
@@ -52,7 +54,17 @@ class Labeller:
         """One array for each sentence, in order."""
         for chunk in chunks(sentences, CHUNK_WORDS):
             ends = np.cumsum([len(sentence.words) for sentence in chunk])
-            yield from np.split(self.score(self.featuriser.encode(chunk)), ends[:-1])
+            scores = self.score(self.featuriser.encode(chunk))
+            if self.preferences:
+                self._prefer(scores, [self.preferences.get(w) for s in chunk for w in s.words])
+            yield from np.split(scores, ends[:-1])
+
+    def _prefer(self, scores: np.ndarray, preferences: Sequence[dict[str, float] | None]) -> None:
+        numbers = {label: number for number, label in enumerate(self.labels)}
+        for row, own in zip(scores, preferences, strict=True):
+            if own:
+                row[[numbers[label] for label in own]] += list(own.values())
+                row -= np.logaddexp.reduce(row)
 
     def scores(self, sentences: Sequence[Sentence]) -> Iterator[WordScores]:
         """With head scores, if the network has that layer."""

@@ -20,7 +20,7 @@ from ccgjax.models.parsing.grammar import Grammar
 from ccgjax.models.taggers import epochs
 from ccgjax.models.taggers.architectures import build
 from ccgjax.models.taggers.batches import Layout, padding_share, shuffled_batches
-from ccgjax.models.taggers.dictionary import with_dictionary
+from ccgjax.models.taggers.dictionary import with_dictionary, with_preferences
 from ccgjax.models.taggers.labeller import number_heads, number_labels, supertags
 from ccgjax.models.taggers.model import Supertagger
 from ccgjax.models.taggers.network import Parameters
@@ -157,7 +157,9 @@ class TaggerLearner:
 
     def finalize(self, state: State) -> Supertagger:
         labeller = replace(self.model.labeller, parameters=state.best)
-        if self.dictionary:
+        if self.dictionary and not self.config.model.strict_dictionary:
+            labeller = with_preferences(labeller, self.dictionary)
+        elif self.dictionary:
             least_count = self.config.model.dictionary_count
             labeller = with_dictionary(labeller, self.dictionary, least_count)
         return replace(self.model, labeller=labeller)

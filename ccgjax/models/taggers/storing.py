@@ -27,6 +27,8 @@ def store_labeller(labeller: Labeller, name: str) -> tuple[dict[str, Any], dict[
         "featuriser": featuriser,
         "labels": list(labeller.labels),
     }
+    if labeller.preferences:
+        description["preferences"] = labeller.preferences
     arrays = {"featuriser": tables, "fixed": labeller.fixed, "parameters": labeller.parameters}
     return description, jax.tree.map(np.asarray, flatten_dict({name: arrays}, sep="/"))
 
@@ -40,5 +42,7 @@ def restore_labeller(
         architecture.featuriser(**description["featuriser"], **own.get("featuriser", {})),
         tuple(description["labels"]),
         architecture.network(**description["network"]),
-        *jax.tree.map(jnp.asarray, (own["fixed"], own["parameters"])),
+        jax.tree.map(jnp.asarray, own["fixed"]),
+        jax.tree.map(jnp.asarray, own["parameters"]),
+        description.get("preferences"),
     )

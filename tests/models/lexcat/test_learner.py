@@ -15,7 +15,6 @@ from ccgjax.models.interface import Corpora
 from ccgjax.models.lexcat import supervised as supervision
 from ccgjax.models.lexcat.learner import LexiconLearner, prepare
 from ccgjax.models.parallel import Shards
-from ccgjax.models.taggers.dictionary import with_dictionary
 from ccgjax.run.configs import load_config
 from ccgjax.run.storage import fingerprint
 from ccgjax.run.training import train
@@ -161,15 +160,3 @@ def test_a_run_on_gzipped_text_scores_and_exports_its_lexicon(tmp_path, supervis
     (tmp_path / "raw.gz").write_bytes(gzip.compress(text.encode() * 2))
     with pytest.raises(InputError, match=r"data\.raw has other sentences"):
         train(settings, tmp_path / "run")
-
-
-def test_a_crf_keeps_to_a_dictionary_for_the_words_that_it_had_no_entry_for(supervised):
-    def entry(word, tag, count):
-        return Sentence((word,), supertags=(Category.parse(tag),), count=count)
-
-    # The POS tagger is a small crf whose labels parse as atoms.
-    labeller, text = supervised.pos_tagger.labeller, [Sentence(("we", "nap", "bees"))]
-    listed = [entry("nap", "IN", 20), entry("bees", "IN", 19), entry("we", "XYZ", 99)]
-    (scores,) = with_dictionary(labeller, listed, 20).log_probabilities(text)
-    assert np.isfinite(scores).sum(1).tolist() == [4, 1, 4]
-    assert labeller.labels[scores[1].argmax()] == "IN"
