@@ -26,10 +26,12 @@ from ccgjax.run.loaded import ENGLISH
 from ccgjax.run.storage import load_model
 
 ASTAR, PENALTY, F1 = "A*", "penalty", "labelled_f1"
-LOG_LINEAR = {
-    f"{config}-{tags}": Run(config, {"tags": tags})
-    for config in ("normal_form", "dependency")
-    for tags in ("pos", "supertags")
+PARSERS = {
+    PENALTY: Run("penalty"),
+    "normal_form-pos": Run("normal_form", {"tags": "pos"}),
+    "normal_form-supertags": Run("normal_form", {"tags": "supertags"}),
+    "dependency-pos": Run("dependency", {"tags": "pos"}),
+    "dependency-supertags": Run("dependency", {"tags": "supertags"}),
 }
 
 Results = dict[str, dict[str, Metrics]]  # by tagger, then parser
@@ -61,11 +63,13 @@ def tagger_folder(name: str, treebank: Path, root: Path) -> Path:
 def parses(
     tagger: Any, heads: bool, parsers: dict[str, Any], gold: Sequence[Sentence]
 ) -> Iterator[tuple[str, list[Sentence]]]:
-    """A log-linear parser's weights do not depend on its tagger, so one run serves them all."""
+    """A parser's weights do not depend on its tagger, so one run serves them all."""
     words = [Sentence(sentence.words) for sentence in gold]
     yield ASTAR, [best.sentence for (best,) in tagger.search(words, Options(heads=heads))]
     for name, parser in parsers.items():
-        if name != PENALTY:
+        if name == PENALTY:
+            parser = replace(parser, tagger=tagger, treebank=tagger.grammar, heads=heads)
+        else:
             settings = parser.settings if heads else parser.settings._replace(head_weight=0.0)
             parser = replace(parser, tagger=tagger, settings=settings)
         yield name, parser.parse(words)
@@ -117,9 +121,9 @@ def measure(options: argparse.Namespace) -> Results:
     treebank = converted(ud / "en.train.conllu", root)
     gold = read_corpus(str(converted(ud / "en.dev.conllu", root)))
     folders = [tagger_folder(name, treebank, root) for name in options.taggers]
-    log_linear = {
+    parsers = {
         name: load_model(trained(run, treebank, root / name, tagger=folders[-1]))
-        for name, run in LOG_LINEAR.items()
+        for name, run in PARSERS.items()
         if name in options.parsers
     }
     results = {}
@@ -127,27 +131,23 @@ def measure(options: argparse.Namespace) -> Results:
         tagger: Any = load_model(folder)
         has_heads = next(iter(tagger.scores(gold[:1]))).heads is not None
         for heads in (False, True) if has_heads else (False,):
-            name, parsers = folder.name + " with heads" * heads, dict(log_linear)
-            if PENALTY in options.parsers and folder == folders[-1]:
-                workdir = root / f"{PENALTY}-{name}".replace(" ", "-")
-                run = Run(PENALTY, {"tagger": folder, "heads": heads})
-                parsers[PENALTY] = load_model(trained(run, treebank, workdir))
+            name = folder.name + " with heads" * heads
             print(f"== {name}", file=sys.stderr, flush=True)
             results[name] = scored(parses(tagger, heads, parsers, gold), gold)
     return results
 
 
 def main() -> None:
-    parser, parsers = argparse.ArgumentParser(description=__doc__), [*LOG_LINEAR, PENALTY]
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
     parser.add_argument("--root", type=Path, default=Path("runs/parsers"))
     parser.add_argument(
         "--taggers",
         nargs="+",
         default=["feed_forward", "rnn", "english"],
-        help="config names or workdirs; english is the bundled model; penalty is over the last",
+        help="config names or workdirs; english is the bundled model",
     )
-    parser.add_argument("--parsers", nargs="*", choices=parsers, default=parsers)
+    parser.add_argument("--parsers", nargs="*", choices=PARSERS, default=list(PARSERS))
     options = parser.parse_args()
     try:
         results = measure(options)

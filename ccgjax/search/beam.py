@@ -185,7 +185,7 @@ def _extend(
         child = trees[tree.right if side else tree.left]
         lower = edges[child.edge]
         if child.left:
-            kind, label = np.int64(templates.STEP_BELOW), key(side, code, lower.code, 0)
+            kind, label = np.int64(templates.STEP_BELOW), key(side, edge.code, lower.code, 0)
             at = templates.write_structure(kind, label, tokens, np.int64(lower.head), pool, at)
             if lower.head == head:
                 tree.below = child.below

@@ -110,7 +110,7 @@ def write_distances(
         tokens[stop].marks - tokens[after].marks,
         tokens[stop].verbs - tokens[after].verbs,
     )
-    distances = min(stop - after, 3), min(np.int64(marks), 3), min(np.int64(verbs), 2)
+    distances = min(stop - after, 3), min(int(marks), 3), min(int(verbs), 2)
     for kind in range(3):
         out[at + kind] = key(template + kind, label, tokens[head].word, distances[kind])
         out[at + kind + 3] = key(template + kind + 3, label, tokens[head].tag, distances[kind])

@@ -70,7 +70,8 @@ class HeadChart:
         self._memory = Memory(
             np.empty(max(MAX_ITEMS, spare), kernel.ITEM),
             np.empty(max(MAX_LINKS, spare), kernel.LINK),
-            *np.empty((2, max(MAX_ITEMS, spare)), np.int32),
+            np.empty(max(MAX_ITEMS, spare), np.int32),
+            np.empty(max(MAX_ITEMS, spare), np.int32),
             np.empty((MAX_WORDS + 1, MAX_WORDS + 1, 2), np.int32),
             np.empty(len(rules.depths), np.int32),
         )

@@ -65,7 +65,8 @@ def fill(
     latest[:] = 0
     cells[: n + 1, : n + 1] = 0
     items[0].inside = items[0].gold = 0
-    count = linked = ordered = np.int64(1)  # as literals, Numba would compile `_file` again
+    count = linked = np.int64(1)  # as literals, Numba would compile `_file` again
+    ordered = 1
     filed = pairs = 0
 
     for width in range(1, n + 1):

@@ -94,9 +94,10 @@ class DependencyLearner:
                 base[row, column] = score
                 features.append(numbers)
                 owners.append(row * (size + 1) + column)
-        entries = np.concatenate(features), np.repeat(np.int32(owners), list(map(len, features)))
-        padding = max(1 << 14, 1 << len(entries[0]).bit_length()) - len(entries[0])
-        return Lists(*(np.pad(array, (0, padding)) for array in entries), base)
+        entries = np.concatenate(features)
+        owned = np.repeat(np.array(owners, np.int32), list(map(len, features)))
+        padding = 0, max(1 << 14, 1 << len(entries).bit_length()) - len(entries)
+        return Lists(np.pad(entries, padding), np.pad(owned, padding), base)
 
 
 def _features(index: Index, candidate: Candidate) -> np.ndarray:

@@ -48,7 +48,8 @@ class Inventory:
 
     @cached_property
     def codes(self) -> dict[Category | Step, int]:
-        return {known: code for code, known in enumerate((*self.tags, *self.steps))}
+        listed: list[Category | Step] = [*self.tags, *self.steps]
+        return {known: code for code, known in enumerate(listed)}
 
     @cached_property
     def root_codes(self) -> dict[Category, int]:

@@ -82,7 +82,8 @@ class Jackknife:
 
     def _scored(self, labeller: Labeller, encoded: Encoded) -> np.ndarray:
         scores = np.empty((len(encoded.word), len(labeller.labels)), np.float32)
-        for layout in self._batches(*pack(encoded, None, (self.width,)), BATCH_SIZE):
+        (rows,) = pack(encoded, None, (self.width,))
+        for layout in self._batches(rows, BATCH_SIZE):
             batch = gather(encoded, layout)
             found = predict(labeller.network, labeller.parameters, labeller.fixed, batch)
             scores[batch.word[batch.word >= 0]] = np.asarray(found)[batch.word >= 0]

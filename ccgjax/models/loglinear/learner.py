@@ -26,7 +26,10 @@ if TYPE_CHECKING:
 
 __all__ = ["check_config", "check_data", "prepare"]
 
-LEARNERS = {"normal_form": NormalFormLearner, "dependency": DependencyLearner}
+LEARNERS: dict[str, type[NormalFormLearner | DependencyLearner]] = {
+    "normal_form": NormalFormLearner,
+    "dependency": DependencyLearner,
+}
 _FIELD = "--config.data.labelled"
 
 
@@ -34,8 +37,8 @@ def prepare(config: ConfigDict, corpora: Corpora) -> NormalFormLearner | Depende
     """`corpora.teachers` holds the supertagger."""
     check_config(config)
     check_data(config, corpora)
-    treebank, (tagger,) = _treebank(corpora), corpora.teachers
-    tagger = getattr(tagger, "tagger", tagger)  # of a `penalty` model
+    treebank, (given,) = _treebank(corpora), corpora.teachers
+    tagger: Any = getattr(given, "tagger", given)  # of a `penalty` model
     inventory = Inventory.from_treebank(treebank, tagger.grammar.tags)
     pos_key, fold_key = jax.random.split(jax.random.key(config.seed))
     pos_tagger, search = None, Search.of(config.search.to_dict())

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ccgjax.inference.forest import Forest
@@ -31,9 +32,9 @@ class Forests(NamedTuple):
 class Lists(NamedTuple):
     """For each sentence, its gold derivation and then its rivals. Padding has a base of -inf."""
 
-    features: Int[Array, "entries"]
-    owners: Int[Array, "entries"]  # places in the flattened `base`
-    base: Float[Array, "sentences derivations"]
+    features: Int[np.ndarray, "entries"]
+    owners: Int[np.ndarray, "entries"]  # places in the flattened `base`
+    base: Float[np.ndarray, "sentences derivations"]
 
 
 def forest_loss(weights: Weights, batch: Forests) -> Loss:

@@ -47,7 +47,7 @@ class LogLinearParser:
     def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
         read = with_pos(sentences, self.pos_tagger, use_given=False)
         given = zip(sentences, read, self.tagger.scores(sentences), strict=True)
-        return list(self._workers.map(lambda memory, each: self._parse(*memory, *each), given))
+        return list(self._workers.map(self._parse, given))
 
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
         """The supertags of each parse. The `candidates` are the supertagger's."""
@@ -81,8 +81,9 @@ class LogLinearParser:
         return self.weights * np.float32(self.settings.feature_weight)
 
     def _parse(
-        self, chart: HeadChart, beam: Beam, sentence: Sentence, read: Sentence, given: WordScores
+        self, memory: tuple[HeadChart, Beam], scored: tuple[Sentence, Sentence, WordScores]
     ) -> Sentence:
+        (chart, beam), (sentence, read, given) = memory, scored
         sentence, search = sentence.unlabelled(), self.settings
         if not sentence.words:
             return sentence

@@ -131,7 +131,7 @@ def packed(examples: Sequence[Example], index: Index) -> Forests:
     size = max(1 << 12, 1 << (productions - 1).bit_length())
 
     def padded(parts: list[np.ndarray], dtype: type) -> jax.Array:
-        whole = np.zeros((size, *parts[0].shape[1:]), dtype)
+        whole: np.ndarray = np.zeros((size, *parts[0].shape[1:]), dtype)
         whole[1:productions] = np.concatenate(parts)
         return jnp.asarray(whole)
 
