@@ -6,6 +6,7 @@ Run it again to resume: finished runs are kept.
 import argparse
 import subprocess
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -77,12 +78,14 @@ def parses(
 
 def scored(found: Iterator[tuple[str, list[Sentence]]], gold: Sequence[Sentence]) -> Metrics:
     """Each parser's metrics, with its lead over A*, which comes first."""
-    results, baseline = {}, {}
+    results, baseline, started = {}, {}, time.process_time()
     for name, predicted in found:
+        cost = {"cpu_seconds": time.process_time() - started}
         tallies = tally(gold, predicted, TREEBANK)
         own = {F1: tallies[F1]}
-        results[name] = totals(tallies) | (compare(own, baseline, seed=0) if baseline else {})
-        baseline = baseline or own
+        lead = compare(own, baseline, seed=0) if baseline else {}
+        results[name] = totals(tallies) | lead | cost
+        baseline, started = baseline or own, time.process_time()
         print(f"{name}: labelled F1 {results[name][F1]:.2f}", file=sys.stderr, flush=True)
     return results
 
@@ -114,6 +117,13 @@ def length_table(results: Results) -> str:
         for parser, metrics in parsers.items()
     )
     return markdown_table(["Supertagger", "Parser", *bands], rows)
+
+
+def cost_table(results: Results) -> str:
+    """Of the last tagger, by when everything is compiled."""
+    rows = [*results.values()][-1].items()
+    cells = ([parser, mean_cell([metrics], "cpu_seconds")] for parser, metrics in rows)
+    return markdown_table(["Parser", "CPU seconds"], cells)
 
 
 def measure(options: argparse.Namespace) -> Results:
@@ -157,6 +167,7 @@ def main() -> None:
         f"Table 4.3: A* over each supertagger\n\n{astar_table(results)}",
         f"Table 4.4: pipelines\n\n{pipeline_table(results)}",
         f"Labelled F1 by dependency length, in words\n\n{length_table(results)}",
+        f"Tagging and parsing, over {[*results][-1]}\n\n{cost_table(results)}",
     ]
     (options.root / "tables.md").write_text("\n".join(sections), encoding="utf-8")
     print(*sections, sep="\n", end="")

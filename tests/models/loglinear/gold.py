@@ -21,8 +21,8 @@ def gold_examples(sentences):
     for sentence in sentences:
         is_gold = [[tag == own for tag in inventory.tags] for own in sentence.supertags]
         scored.append((sentence, WordScores(np.where(is_gold, 0, -50).astype(np.float32))))
-    found = examples(scored, inventory.tags, inventory, 0.5, 0.0, use_pos=True)
-    return inventory, [pair for pair in zip(sentences, found, strict=True) if pair[1]]
+    found = [examples([one], inventory.tags, inventory, 0.5, 0.0, use_pos=True) for one in scored]
+    return inventory, [(s, own[0]) for s, own in zip(sentences, found, strict=True) if own]
 
 
 def table_4_1(tree, words, tags, marks=(), verbs=()):
