@@ -216,7 +216,8 @@ def local(tree: Tree) -> Tree:
 
 def exchange(message: bytes) -> list[bytes]:
     """Every host's message, in the order of the hosts."""
-    sizes = multihost_utils.process_allgather(np.int32(divmod(len(message), 2**20))).tolist()
+    size = np.array(divmod(len(message), 2**20), np.int32)
+    sizes = multihost_utils.process_allgather(size).tolist()
     lengths = [high * 2**20 + low for high, low in sizes]
     # Few sizes mean few compilations.
     width = max(1024, 1 << (max(lengths) - 1).bit_length())

@@ -128,5 +128,9 @@ def _check_devices(config: ConfigDict, hosts: Hosts) -> None:
     check_agreement(hosts, {"parallel.devices": shards.devices})
     if hosts.count > 1:
         # A new group of devices waits only briefly for its members, and now they are all here.
-        shards.total(np.int32(0))
-        local(jax.jit(lambda: shards.sum_rows(lambda _, rows: rows, 0, np.ones(shards.count)))())
+        shards.sum(_rows, 0, np.int32, [], np.int32(0))  # within each host, then across them
+        local(jax.jit(lambda: shards.sum_rows(_rows, 0, np.ones(shards.count)))())
+
+
+def _rows(shared: Any, rows: Any) -> Any:
+    return rows
