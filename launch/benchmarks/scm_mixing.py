@@ -31,10 +31,10 @@ from ccgjax.run.environment import configure_jax, limit_cpu_threads
 
 HEADER = [
     "moves",
-    "CPU ms a sweep",
     "supertags changed a sweep, %",
     "mean ESS",
-    "ESS a CPU second",
+    "ESS a CPU second under vmap",
+    "the same, chain by chain",
     "median R-hat",
     "R-hat under 1.1, %",
 ]
@@ -78,6 +78,16 @@ def run_chains(learner: ScmLearner, chains: int, sweeps: int) -> tuple[np.ndarra
     return np.stack(kept[sweeps // 2 :], 1), float(np.median(seconds))
 
 
+def lone_sweep(learner: ScmLearner) -> float:
+    """The median CPU time of a sweep as `ccgjax train` runs it. Loops cost more under `vmap`."""
+    state, seconds = learner.init(jax.random.key(0)), []
+    for key in jax.random.split(jax.random.key(1), 30):
+        began = time.process_time()
+        state, _ = jax.block_until_ready(learner.step(key, state))
+        seconds.append(time.process_time() - began)
+    return float(np.median(seconds))
+
+
 def diagnostics(learner: ScmLearner, productions: np.ndarray, seconds: float) -> list[str]:
     """Of each tree's log probability under the prior means, which the draws of θ do not blur."""
     chains, sweeps = productions.shape[:2]
@@ -89,10 +99,10 @@ def diagnostics(learner: ScmLearner, productions: np.ndarray, seconds: float) ->
     changed = np.diff(tags.reshape(chains, sweeps, -1), axis=1) != 0
     print(f"{scores.shape[-1]} of {productions.shape[2]} sentences varied", file=sys.stderr)
     return [
-        f"{1000 * seconds / chains:.0f}",
         f"{100 * changed.mean():.1f}",
         f"{size:.1f}",
-        f"{size / (seconds * sweeps):.2f}",
+        f"{size / (seconds * sweeps):.1f}",
+        f"{size / (lone_sweep(learner) * chains * sweeps):.1f}",
         f"{np.median(r_hat):.2f}",
         f"{100 * np.mean(r_hat < 1.1):.0f}",
     ]
