@@ -1,4 +1,5 @@
 import json
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 import ccgjax
 from ccgjax import InputError
 from ccgjax.models.interface import Stored
-from ccgjax.run.storage import fingerprint, save_model
+from ccgjax.run.files import read_json
+from ccgjax.run.storage import KINDS, fingerprint, save_model
 
 
 @pytest.fixture(autouse=True)
@@ -63,3 +65,10 @@ def test_the_fingerprint_sees_names_shapes_types_and_values_but_not_layout():
     others = {"b": a}, {"a": a.reshape(3, 2)}, {"a": a.view(np.uint32)}, {"a": a + 1}
     assert fingerprint({"a": a}) not in map(fingerprint, others)
     assert fingerprint({"a": a, "b": a}) == fingerprint({"b": a, "a": np.asfortranarray(a)})
+
+
+def test_every_kind_has_a_stored_fixture_of_its_current_version():
+    found = map(read_json, (Path(__file__).parents[1] / "models").rglob("model.json"))
+    fixtures = {(header["kind"], header["kind_version"]) for header in found}
+    kinds = {(kind, import_module(module).VERSION) for kind, module in KINDS.items()}
+    assert kinds - fixtures == {("tiny", 1)}
