@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ctypes
 import logging
 import math
+import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -169,6 +171,13 @@ class LexiconLearner:
         for shard in self.raw.shards():
             found = self.shards.map(work, None, build, enumerate(shard.batches(size)))
             yield from (Parsed(*charts.pop(number), uses) for number, uses in enumerate(found))
+            _release_free_memory()
 
     def _keys(self, word: np.ndarray, tag: np.ndarray) -> np.ndarray:
         return word.astype(np.int64) * len(self.start.grammar.events.tags) + tag
+
+
+def _release_free_memory() -> None:
+    """Charts fragment glibc's heap, which would otherwise swell from shard to shard."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
