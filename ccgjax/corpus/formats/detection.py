@@ -124,7 +124,10 @@ def _data_reader(opening: list[Line], content: Iterator[Line], expect: Expect) -
         return stagged.read
     if tokens and all(map(stagged.WORD_AND_POS.fullmatch, tokens)):
         return stagged.read_pos
-    if expect == "labelled" or _is_dictionary(sample):
+    # The dictionary's reader explains what is wrong with CSV.
+    as_cells = [re.sub("[,;]", " ", text.replace('"', "")) for text in sample if " " not in text]
+    is_csv = len(as_cells) == len(sample) and _is_dictionary(as_cells)
+    if expect == "labelled" or is_csv or _is_dictionary(sample):
         return dictionary.read
     return plain.read_corpus_text
 

@@ -149,12 +149,15 @@ def test_a_data_frame_writes_whole_numbers_with_a_point(read):
 
 
 @pytest.mark.parametrize("row", ["owl,N", "owl;N;3", '"owl","N"', '"owl"\t"N"'])
-def test_a_dictionary_saved_as_csv_is_explained(read, row):
+@pytest.mark.parametrize("expect", ["labelled", "any"])
+def test_a_dictionary_saved_as_csv_is_explained(read, row, expect):
     with pytest.raises(InputError, match=r":1: .*save it with tabs"):
-        read(row, "labelled")
+        read(row, expect)
 
 
-@pytest.mark.parametrize("text", ["owls hoot .", "Go .\nStop .", "this and/or that", "I AM HERE"])
+@pytest.mark.parametrize(
+    "text", ["owls hoot .", "Go .\nStop .", "this and/or that", "I AM HERE", "1,000"]
+)
 def test_text_is_not_taken_for_a_dictionary(read, text):
     assert [" ".join(s.words) for s in read(text)] == text.split("\n")
 
