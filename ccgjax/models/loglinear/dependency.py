@@ -22,10 +22,11 @@ from ccgjax.models.loglinear.examples import Example
 from ccgjax.models.loglinear.likelihood import Lists, Weights, list_gradient
 from ccgjax.models.loglinear.model import LogLinearParser
 from ccgjax.models.loglinear.programs import compile_programs
+from ccgjax.models.loglinear.share import Share, frequent_overall, joined
 from ccgjax.models.parallel import Shards
 from ccgjax.models.taggers.epochs import host_generator
 from ccgjax.search.beam import Beam, Candidate
-from ccgjax.search.feature_keys import UNKNOWN, Index, frequent
+from ccgjax.search.feature_keys import UNKNOWN, Index
 from ccgjax.search.threads import Workers
 
 if TYPE_CHECKING:
@@ -40,8 +41,12 @@ class State(NamedTuple):
 
 
 class DependencyLearner:
-    def __init__(self, config: ConfigDict, model: LogLinearParser, examples: list[Example]) -> None:
+    def __init__(
+        self, config: ConfigDict, model: LogLinearParser, examples: list[Example], words: int
+    ) -> None:
+        """The examples are this host's, and the words those of all hosts' examples."""
         self.config, self.shards, self.examples = config, Shards.of(config), examples
+        self.share, self.words = Share.of(len(examples), self.shards), words
         known = model.inventory
         programs = compile_programs(known.tags, list(known.steps), len(known.roots))
         self.workers = Workers(partial(Beam, programs))
@@ -50,7 +55,7 @@ class DependencyLearner:
             return beam.search(example.gold, example.tokens, model.index, model.weights, 1)[0][0]
 
         gold = list(self.workers.map(read, examples))
-        index = frequent(np.concatenate([candidate.keys for candidate in gold]), config.cutoff)
+        index = frequent_overall(joined([one.keys for one in gold]), config.cutoff, self.shards)
         self.gold = [(_features(index, candidate), candidate.base) for candidate in gold]
         self.model = replace(model, index=index, programs=programs)
         self.statistics: dict[str, float] = {"features": len(index.keys) - 1}
@@ -60,16 +65,15 @@ class DependencyLearner:
         return State(zeros, _ADAGRAD.init(zeros))
 
     def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
-        order, size = host_generator(key).permutation(len(self.examples)), self.config.batch_size
+        order, size = host_generator(key).permutation(self.share.total), self.config.batch_size
         zero, total = (jnp.zeros(()), jnp.zeros_like(state.weights)), 0.0
         for start in range(0, len(order), size):
-            parts = np.array_split(
-                self.shards.own(order[start : start + size]), self.shards.devices
-            )
+            own = self.share.places(order[start : start + size])
+            parts = np.array_split(own, self.shards.devices)
             build = partial(self.lists, np.asarray(state.weights))
             loss, gradient = self.shards.sum(list_gradient, state.weights, build, parts, zero)
             state, total = _update(state, gradient, self.config.learning_rate), total + float(loss)
-        return state, {"loss": total / sum(len(example.tokens) for example in self.examples)}
+        return state, {"loss": total / self.words}
 
     def finalize(self, state: State) -> LogLinearParser:
         return replace(self.model, weights=np.asarray(state.weights))
@@ -85,7 +89,7 @@ class DependencyLearner:
             rivals = [(_features(index, rival), rival.base) for rival in found if not rival.is_gold]
             return [self.gold[place], *rivals]
 
-        rows = -(-min(self.config.batch_size, len(self.examples)) // self.shards.devices)
+        rows = -(-min(self.config.batch_size, self.share.total) // self.shards.devices)
         base = np.full((rows, size + 1), -np.inf, np.float32)
         base[:, 0] = 0
         features, owners = [np.zeros(0, np.int32)], [0]

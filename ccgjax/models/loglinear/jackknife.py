@@ -6,6 +6,7 @@ would learn never to correct it.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,7 @@ from ccgjax.corpus.features.encoded import Encoded
 from ccgjax.corpus.features.words import COUNT, UNKNOWN, WORD
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
+from ccgjax.models.parallel import Shards
 from ccgjax.models.taggers import epochs
 from ccgjax.models.taggers.architectures import build
 from ccgjax.models.taggers.batches import WIDTHS, Layout, cut, gather, pack
@@ -46,15 +48,16 @@ class Jackknife:
         longest = max(len(sentence.words) for sentence in sentences)
         self.width = next(width for width in (*WIDTHS, longest) if width >= longest)
 
-    def scores(self, key: PRNGKeyArray) -> Iterator[tuple[Sentence, WordScores]]:
-        """Fold by fold. Sentence i is in fold i mod `folds`."""
-        for fold in range(self.folds):
+    def scores(self, key: PRNGKeyArray, shards: Shards) -> Iterator[tuple[Sentence, WordScores]]:
+        """This host's part of the folds, laid end to end. Sentence i is in fold i mod `folds`."""
+        own = shards.own(sorted(range(len(self.sentences)), key=lambda place: place % self.folds))
+        for fold, places in groupby(own, lambda place: place % self.folds):
             others = [s for place, s in enumerate(self.sentences) if place % self.folds != fold]
             encoded = self.labeller.featuriser.encode(others)
             counts = np.bincount(encoded.features[:, WORD], minlength=self._word_rows)
             fold_key = jax.random.fold_in(key, fold)
             labeller = self._trained(fold_key, others, _recounted(encoded, counts))
-            for chunk in chunks(self.sentences[fold :: self.folds], 32 * BATCH_SIZE):
+            for chunk in chunks([self.sentences[place] for place in places], 32 * BATCH_SIZE):
                 found = self._scored(
                     labeller, _recounted(labeller.featuriser.encode(chunk), counts)
                 )

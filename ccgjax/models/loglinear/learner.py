@@ -18,6 +18,7 @@ from ccgjax.models.loglinear.jackknife import Jackknife
 from ccgjax.models.loglinear.model import LogLinearParser
 from ccgjax.models.loglinear.normal_form import NormalFormLearner
 from ccgjax.models.loglinear.settings import POS, Search, check_config
+from ccgjax.models.parallel import Shards
 from ccgjax.models.taggers.pos import PosTagger, train_pos_tagger
 from ccgjax.search.head_chart import MAX_WORDS
 
@@ -46,26 +47,26 @@ def prepare(config: ConfigDict, corpora: Corpora) -> NormalFormLearner | Depende
         treebank = [sentence for sentence in treebank if sentence.pos]
         pos_tagger = _own_pos_tagger(tagger, treebank) or train_pos_tagger(pos_key, treebank)
 
+    shards = Shards.of(config)
     if (folds := min(config.folds, len(treebank))) > 1:
         jackknife = Jackknife(treebank, folds)
-        scored, categories = jackknife.scores(fold_key), jackknife.categories
+        scored, categories = jackknife.scores(fold_key, shards), jackknife.categories
     else:
-        scored, categories = (
-            zip(treebank, tagger.scores(treebank), strict=True),
-            tagger.grammar.tags,
-        )
+        own = shards.own(treebank)
+        scored, categories = zip(own, tagger.scores(own), strict=True), tagger.grammar.tags
     usable = examples(scored, categories, inventory, config.beta, config.margin, config.tags == POS)
-    if not usable:
+    sizes = np.array([(1, len(e.graph.edges), len(e.tokens)) for e in usable], np.int64)
+    sentences, edges, words = shards.total(sizes.reshape(-1, 3).sum(0)).tolist()
+    if not sentences:
         raise InputError("no derivation is in normal form, so there is nothing to learn", _FIELD)
     model = LogLinearParser(tagger, pos_tagger, inventory, search)
-    learner = LEARNERS[config.name](config, model, usable)
+    learner = LEARNERS[config.name](config, model, usable, words)
     if not learner.statistics["features"]:
         cause = f"no feature occurs {config.cutoff} times in data.labelled; lower it"
         raise InputError(cause, "--config.cutoff")
-    edges, words = np.sum([(len(e.graph.edges), len(e.tokens)) for e in usable], 0).tolist()
     learner.statistics |= {
-        "training_sentences": len(usable),
-        "unusable_sentences": len(corpora.labelled) - len(usable),
+        "training_sentences": sentences,
+        "unusable_sentences": len(corpora.labelled) - sentences,
         "grammar_steps": len(inventory.steps),
         "edges_per_word": edges / words,
     }

@@ -17,8 +17,9 @@ from ccgjax.inference.forest_packing import pack_forest
 from ccgjax.models.loglinear.examples import Example
 from ccgjax.models.loglinear.likelihood import Forests, Loss, Weights, forest_gradient
 from ccgjax.models.loglinear.model import LogLinearParser
+from ccgjax.models.loglinear.share import frequent_overall, joined
 from ccgjax.models.parallel import Shards
-from ccgjax.search.feature_keys import Index, frequent, normal_form_keys
+from ccgjax.search.feature_keys import Index, normal_form_keys
 from ccgjax.search.head_chart import MAX_WORDS
 
 if TYPE_CHECKING:
@@ -41,15 +42,17 @@ class State(NamedTuple):
 
 
 class NormalFormLearner:
-    def __init__(self, config: ConfigDict, model: LogLinearParser, examples: list[Example]) -> None:
+    def __init__(
+        self, config: ConfigDict, model: LogLinearParser, examples: list[Example], words: int
+    ) -> None:
+        """The examples are this host's, and the words those of all hosts' examples."""
         self.shards, self.variance = Shards.of(config), config.sigma**2
-        keys = np.concatenate([normal_form_keys(e.gold.edges, e.tokens) for e in examples]).ravel()
-        index = frequent(keys, config.cutoff)
-        counts = np.bincount(index.numbers(keys), minlength=len(index.keys))
+        keys = joined([normal_form_keys(e.gold.edges, e.tokens) for e in examples])
+        index = frequent_overall(keys, config.cutoff, self.shards)
+        counts = self.shards.total(np.bincount(index.numbers(keys), minlength=len(index.keys)))
         self.scale = jnp.asarray((1 / self.variance + _CURVATURE * counts) ** -0.5, jnp.float32)
-        self.model, self.words = replace(model, index=index), sum(len(e.tokens) for e in examples)
-        groups = self.shards.own(list(_groups(examples, self.shards.count)))
-        self.batches = [packed(group, index) for group in groups]
+        self.model, self.words = replace(model, index=index), words
+        self.batches = [packed(group, index) for group in _groups(examples, self.shards.devices)]
         self.statistics: dict[str, float] = {"features": len(index.keys) - 1}
 
     def init(self, key: PRNGKeyArray) -> State:

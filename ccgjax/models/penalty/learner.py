@@ -20,6 +20,7 @@ from ccgjax.errors import InputError
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.models.interface import Corpora
 from ccgjax.models.loglinear.jackknife import Jackknife
+from ccgjax.models.loglinear.share import Share
 from ccgjax.models.parallel import Shards
 from ccgjax.models.parsing.grammar import Grammar
 from ccgjax.models.parsing.nesting import TAGGER_KINDS
@@ -89,19 +90,22 @@ class PenaltyLearner:
         scored: Iterable[Scored]
         if (folds := min(config.folds, len(treebank))) > 1:
             jackknife = Jackknife(treebank, folds)
-            scored = jackknife.scores(jax.random.key(config.seed))
+            scored = jackknife.scores(jax.random.key(config.seed), self.shards)
             grammar = Grammar.from_treebank(jackknife.categories, treebank)
         else:
-            grammar, scored = self.grammar, zip(treebank, tagger.scores(treebank), strict=True)
+            own = self.shards.own(treebank)
+            grammar, scored = self.grammar, zip(own, tagger.scores(own), strict=True)
         parser = Parser(grammar.costs(), Options(heads=config.heads))
         self.names = code_names(parser.tags, parser.steps)
         self.examples = examples(parser, self.names, scored)
-        if not self.examples:
+        self.share = Share.of(len(self.examples), self.shards)
+        if not self.share.total:
             cause = "A* parses none of these sentences with this tagger"
             raise InputError(cause, "--config.data.labelled")
+        edges = self.shards.total(sum(len(example.graph) for example in self.examples))
         self.statistics: dict[str, float] = {
-            "training_sentences": len(self.examples),
-            "edges": sum(len(example.graph) for example in self.examples),
+            "training_sentences": self.share.total,
+            "edges": int(edges),
         }
 
     def init(self, key: PRNGKeyArray) -> State:
@@ -109,11 +113,11 @@ class PenaltyLearner:
         return State(zeros, zeros, _optimiser(1.0).init(zeros), jnp.int32(0))
 
     def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
-        config, shards, count = self.config, self.shards, len(self.examples)
+        config, shards, count = self.config, self.shards, self.share.total
         batches = min(count, max(_LEAST_UPDATES, count // config.batch_size))
         zero, totals = (jnp.zeros(WEIGHTS), jnp.zeros(2)), np.zeros(2)
         for batch in np.array_split(host_generator(key).permutation(count), batches):
-            own = np.array_split(shards.own(batch), shards.devices)
+            own = np.array_split(self.share.places(batch), shards.devices)
             parts = [[self.examples[at] for at in part] for part in own]
             build = partial(contrasted, self.names, np.asarray(state.weights), config.margin)
             shared = state.weights, config.caution
