@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import pytest
 
 from ccgjax import InputError
@@ -85,6 +86,7 @@ def test_two_hosts_stop_resume_refuse_and_sample_as_one(
         ]
     )
     assert statuses == [0, 0] and messages.count("Resuming after step 3") == 1, messages
+    jax.clear_caches()  # what other tests compiled with optimisations rounds differently
     assert first[0] == train(config(), "unbroken")["fingerprint"]
     assert first[1] == second[1] and "seed is 0 there and 1 here" in first[1]
     assert first[4] == second[4] == "host 1: differs from host 0 in steps, the content of eval"
