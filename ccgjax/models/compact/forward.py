@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, islice, pairwise
+from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Float, Int
+from threadpoolctl import ThreadpoolController
 
 from ccgjax.corpus.features.words import FIRST_SPELLING, WORD, WordFeatures
 from ccgjax.corpus.sentence import Sentence
@@ -20,10 +22,13 @@ from ccgjax.models.taggers.scores import (
     distance_classes,
     root_first,
 )
+from ccgjax.search.threads import map_in_threads
 
+T = TypeVar("T")
 Vectors = Float[np.ndarray, "words size"]
 
-CHUNK_WORDS = 4096
+CHUNK_WORDS, _CHUNKS_AT_ONCE = 2048, 16
+_BLAS = ThreadpoolController().select(user_api="blas")
 _CLASSES = distance_classes(LONGEST_WITH_HEADS)
 
 
@@ -38,20 +43,20 @@ class HostLabeller:
     def log_probabilities(
         self, sentences: Sequence[Sentence]
     ) -> Iterator[Float[np.ndarray, "words labels"]]:
-        for chunk in chunks(sentences, CHUNK_WORDS):
-            yield from _by_sentence(self._tags(self._hidden(chunk)), chunk)
+        return _in_threads(lambda c: _by_sentence(self._tags(self._hidden(c)), c), sentences)
 
     def scores(self, sentences: Sequence[Sentence]) -> Iterator[WordScores]:
         if "head_layer/roles/kernel" not in self.weights:
-            yield from map(WordScores, self.log_probabilities(sentences))
-            return
-        for chunk in chunks(sentences, CHUNK_WORDS):
-            hidden = self._hidden(chunk)
-            roles = np.maximum(self._dense("head_layer/roles", hidden), 0)
-            dependents, heads = np.split(roles, 2, 1)
-            parts = self._tags(hidden), self._dense("head_layer/wishes", dependents), heads
-            for tags, wishes, offers in zip(*(_by_sentence(p, chunk) for p in parts), strict=True):
-                yield WordScores(tags, _heads(wishes, offers))
+            return map(WordScores, self.log_probabilities(sentences))
+        return _in_threads(self._with_heads, sentences)
+
+    def _with_heads(self, chunk: Sequence[Sentence]) -> list[WordScores]:
+        hidden = self._hidden(chunk)
+        roles = np.maximum(self._dense("head_layer/roles", hidden), 0)
+        dependents, heads = np.split(roles, 2, 1)
+        parts = self._tags(hidden), self._dense("head_layer/wishes", dependents), heads
+        rows = zip(*(_by_sentence(part, chunk) for part in parts), strict=True)
+        return [WordScores(tags, _heads(wishes, offers)) for tags, wishes, offers in rows]
 
     @cached_property
     def _layers(self) -> dict[str, np.ndarray]:
@@ -88,6 +93,17 @@ class HostLabeller:
         result = values @ self._layers[f"{name}/kernel"]
         result += self._layers[f"{name}/bias"]
         return result
+
+
+def _in_threads(
+    work: Callable[[Sequence[Sentence]], list[T]], sentences: Sequence[Sentence]
+) -> Iterator[T]:
+    """A chunk for each core. BLAS's own threads gain nothing on such small matrices, and spin."""
+    pending = iter(chunks(sentences, CHUNK_WORDS))
+    while several := list(islice(pending, _CHUNKS_AT_ONCE)):
+        with _BLAS.limit(limits=1):
+            results = map_in_threads(work, several)
+        yield from chain.from_iterable(results)
 
 
 def _schedule(
