@@ -24,6 +24,8 @@ _REFERENCE = r"#(9|10|13|32|35|38|124);"
 
 def escape(text: str, reserved: str = " ") -> str:
     """Writes tabs, line ends and `reserved` characters as references: `New&#32;York`."""
+    if text.isalnum():  # most words, and much quicker
+        return text
     pattern = f"[\t\n\r{reserved}]|&(?={_REFERENCE})"
     return re.sub(pattern, lambda match: f"&#{ord(match[0])};", text)
 
