@@ -13,7 +13,7 @@ from runs import Metrics, Run, markdown_table, mean_cell, train
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
 from ccgjax.grammar.category import without_nb
-from ccgjax.models.taggers.multitagging import BETAS
+from ccgjax.search.adaptive import BETAS
 
 # Training files, evaluation file, and raw text for tri-training.
 CORPORA = {

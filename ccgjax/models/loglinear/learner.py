@@ -14,10 +14,10 @@ from ccgjax.models.interface import Corpora
 from ccgjax.models.loglinear.dependency import DependencyLearner
 from ccgjax.models.loglinear.examples import examples
 from ccgjax.models.loglinear.inventory import Inventory
-from ccgjax.models.loglinear.jackknife import Jackknife
 from ccgjax.models.loglinear.model import LogLinearParser
 from ccgjax.models.loglinear.normal_form import NormalFormLearner
 from ccgjax.models.loglinear.settings import POS, Search, check_config
+from ccgjax.models.loglinear.training_scores import training_scores, whole_derivations
 from ccgjax.models.parallel import Shards
 from ccgjax.models.taggers.pos import PosTagger, train_pos_tagger
 from ccgjax.search.head_chart import MAX_WORDS
@@ -38,7 +38,7 @@ def prepare(config: ConfigDict, corpora: Corpora) -> NormalFormLearner | Depende
     """`corpora.teachers` holds the supertagger."""
     check_config(config)
     check_data(config, corpora)
-    treebank, (given,) = _treebank(corpora), corpora.teachers
+    treebank, (given,) = whole_derivations(corpora.labelled), corpora.teachers
     tagger: Any = getattr(given, "tagger", given)  # of a `penalty` model
     inventory = Inventory.from_treebank(treebank, tagger.grammar.tags)
     pos_key, fold_key = jax.random.split(jax.random.key(config.seed))
@@ -48,12 +48,8 @@ def prepare(config: ConfigDict, corpora: Corpora) -> NormalFormLearner | Depende
         pos_tagger = _own_pos_tagger(tagger, treebank) or train_pos_tagger(pos_key, treebank)
 
     shards = Shards.of(config)
-    if (folds := min(config.folds, len(treebank))) > 1:
-        jackknife = Jackknife(treebank, folds)
-        scored, categories = jackknife.scores(fold_key, shards), jackknife.categories
-    else:
-        own = shards.own(treebank)
-        scored, categories = zip(own, tagger.scores(own), strict=True), tagger.grammar.tags
+    scored, tags = training_scores(fold_key, treebank, tagger, config.folds, shards)
+    categories = tags or tagger.grammar.tags
     usable = examples(scored, categories, inventory, config.beta, config.margin, config.tags == POS)
     sizes = np.array([(1, len(e.graph.edges), len(e.tokens)) for e in usable], np.int64)
     sentences, edges, words = shards.total(sizes.reshape(-1, 3).sum(0)).tolist()
@@ -75,15 +71,10 @@ def prepare(config: ConfigDict, corpora: Corpora) -> NormalFormLearner | Depende
 
 def check_data(config: ConfigDict, corpora: Corpora) -> None:
     """Cheap, so that it can come before the supertagger is trained."""
-    if not (treebank := _treebank(corpora)):
+    if not (treebank := whole_derivations(corpora.labelled)):
         raise InputError(f"a parser needs whole derivations, of at most {MAX_WORDS} words", _FIELD)
     if config.tags == POS and not any(sentence.pos for sentence in treebank):
         raise InputError("data.labelled has no POS tags; use `supertags`", "--config.tags")
-
-
-def _treebank(corpora: Corpora) -> list[Sentence]:
-    whole = (s for s in corpora.labelled if s.derivation is not None and not s.fallback)
-    return [sentence for sentence in whole if len(sentence.words) <= MAX_WORDS]
 
 
 def _own_pos_tagger(tagger: Any, treebank: Sequence[Sentence]) -> PosTagger | None:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ccgjax.errors import InputError
+from ccgjax.models.loglinear.training_scores import FOLDS
 from ccgjax.models.settings import AT_LEAST_ONE, Rule, between, check_fields, one_of
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ _RULES: dict[str, Rule] = {
     "beta": between(1e-9, 1),
     "margin": between(0, 1000),
     "cutoff": AT_LEAST_ONE,
-    "folds": ("0, or from 2 to 20", lambda count: count == 0 or 2 <= count <= 20),
+    "folds": FOLDS,
     **{f"search.{field}": rule for field, rule in _SEARCH_RULES.items()},
 }
 _OWN_RULES: dict[str, dict[str, Rule]] = {

@@ -5,7 +5,6 @@ The host searches each sentence's near-best derivations; the devices take the gr
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,17 +14,16 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.models.interface import Corpora
-from ccgjax.models.loglinear.jackknife import Jackknife
 from ccgjax.models.loglinear.share import Share
+from ccgjax.models.loglinear.training_scores import FOLDS, training_scores, whole_derivations
 from ccgjax.models.parallel import Shards
 from ccgjax.models.parsing.grammar import Grammar
 from ccgjax.models.parsing.nesting import TAGGER_KINDS
 from ccgjax.models.parsing.options import Options
-from ccgjax.models.parsing.parser import Parser, Scored
+from ccgjax.models.parsing.parser import Parser
 from ccgjax.models.penalty.examples import Steps, contrasted, examples
 from ccgjax.models.penalty.features import WEIGHTS, code_names
 from ccgjax.models.penalty.model import Penalised
@@ -42,7 +40,7 @@ _UP_TO_TEN: Rule = "above 0 and at most 10", lambda value: 0 < value <= 10
 _RULES = {
     "budget": COUNT,
     "caution": between(0, 10),
-    "folds": ("0, or from 2 to 20", lambda count: count == 0 or 2 <= count <= 20),
+    "folds": FOLDS,
     "learning_rate": _UP_TO_TEN,
     "margin": _UP_TO_TEN,
 }
@@ -60,14 +58,9 @@ def check_config(config: ConfigDict) -> None:
 
 
 def check_data(config: ConfigDict, corpora: Corpora) -> None:
-    if not _treebank(corpora):
+    if not whole_derivations(corpora.labelled):
         cause = f"the penalty needs whole derivations, of at most {MAX_PARSED_WORDS} words"
         raise InputError(cause, "--config.data.labelled")
-
-
-def _treebank(corpora: Corpora) -> list[Sentence]:
-    whole = (s for s in corpora.labelled if s.derivation and not s.fallback)
-    return [sentence for sentence in whole if len(sentence.words) <= MAX_PARSED_WORDS]
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> PenaltyLearner:
@@ -83,18 +76,13 @@ def prepare(config: ConfigDict, corpora: Corpora) -> PenaltyLearner:
 class PenaltyLearner:
     def __init__(self, config: ConfigDict, tagger: Any, corpora: Corpora) -> None:
         self.config, self.tagger, self.shards = config, tagger, Shards.of(config)
-        treebank = _treebank(corpora)
+        treebank = whole_derivations(corpora.labelled)
         self.grammar = tagger.grammar
         if not self.grammar.roots:
             self.grammar = Grammar.from_treebank(self.grammar.tags, treebank)
-        scored: Iterable[Scored]
-        if (folds := min(config.folds, len(treebank))) > 1:
-            jackknife = Jackknife(treebank, folds)
-            scored = jackknife.scores(jax.random.key(config.seed), self.shards)
-            grammar = Grammar.from_treebank(jackknife.categories, treebank)
-        else:
-            own = self.shards.own(treebank)
-            grammar, scored = self.grammar, zip(own, tagger.scores(own), strict=True)
+        key = jax.random.key(config.seed)
+        scored, tags = training_scores(key, treebank, tagger, config.folds, self.shards)
+        grammar = Grammar.from_treebank(tags, treebank) if tags else self.grammar
         parser = Parser(grammar.costs(), Options(heads=config.heads))
         self.names = code_names(parser.tags, parser.steps)
         self.examples = examples(parser, self.names, scored)

@@ -10,8 +10,7 @@ from jaxtyping import Bool, Float
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
-
-BETAS = (0.075, 0.03, 0.01, 0.005, 0.001)
+from ccgjax.search.adaptive import BETAS
 
 
 def within_beam(
