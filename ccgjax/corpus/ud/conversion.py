@@ -13,7 +13,18 @@ from ccgjax.corpus.ud.tree import ConversionError, Word, projective_tree
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK
 
-__all__ = ["ConversionError", "ConversionReport", "Failure", "convert", "convert_all"]
+__all__ = [
+    "DEFAULT_SCHEME",
+    "SCHEMES",
+    "ConversionError",
+    "ConversionReport",
+    "Failure",
+    "convert",
+    "convert_all",
+]
+
+SCHEMES = ("ccgbank", "ud")
+DEFAULT_SCHEME = "ccgbank"
 
 
 class Failure(NamedTuple):
@@ -38,7 +49,7 @@ class ConversionReport:
         )
 
 
-def convert(sentence: Sentence) -> Sentence:
+def convert(sentence: Sentence, scheme: str = DEFAULT_SCHEME) -> Sentence:
     """Adds a derivation, and sets the supertags and heads from it. Raises `ConversionError`."""
     try:
         words = projective_tree(sentence)
@@ -48,14 +59,16 @@ def convert(sentence: Sentence) -> Sentence:
         raise ConversionError(error.cause, sentence.place) from None
 
 
-def convert_all(sentences: Iterable[Sentence], report: ConversionReport) -> Iterator[Sentence]:
+def convert_all(
+    sentences: Iterable[Sentence], report: ConversionReport, scheme: str = DEFAULT_SCHEME
+) -> Iterator[Sentence]:
     """One sentence out for each one in. Those that fail, or are not UD, come out unchanged."""
     for number, sentence in enumerate(sentences, start=1):
         if sentence.ud is None or sentence.derivation is not None:
             yield sentence
             continue
         try:
-            converted = convert(sentence)
+            converted = convert(sentence, scheme)
         except ConversionError as error:
             report.failures.append(Failure(error.place or f"sentence {number}", error.cause))
             yield sentence
