@@ -27,6 +27,22 @@ from ccgjax.grammar.category import PUNCTUATION
 Expect = Literal["any", "labelled", "tokenised", "ordinary"]
 Reader = Callable[[Iterable[Line]], Iterator[Sentence]]
 
+INPUT_FORMATS: dict[str, Reader] = {
+    "text": plain.read_ordinary,
+    "lines": plain.read_lines,
+    "tokenized": plain.read_tokenised,
+    "dictionary": dictionary.read,
+    "auto": auto.read,
+    "prolog": prolog.read,
+    "stagged": stagged.read,
+    "conllu": conllu.read,
+    "deps": deps.read,
+    "parg": parg.read,
+    "json": json.read,
+    "candc_xml": candc_xml.read,
+    "jigg_xml": jigg_xml.read,
+}
+
 _SAMPLE_LINES = 50
 _MAX_HEADER_LINES = 10_000
 _PREFIX = 2_000

@@ -28,6 +28,15 @@ def read_ordinary(lines: Iterable[Line]) -> Iterator[Sentence]:
     return split_lines(_without_comment_header(iter(lines)))
 
 
+def read_lines(lines: Iterable[Line]) -> Iterator[Sentence]:
+    """One untokenised sentence a line."""
+    for line in lines:
+        if parts := list(split_lines([line])):
+            words = tuple(word for part in parts for word in part.words)
+            offsets = tuple(span for part in parts for span in part.offsets or ())
+            yield Sentence(words, offsets=offsets, place=line.place)
+
+
 def _without_comment_header(lines: Iterator[Line]) -> Iterator[Line]:
     """Leading `# ` lines are a header, unless they are all that there is."""
     header: list[Line] = []
