@@ -1,10 +1,12 @@
 """What a user may choose when parsing with a supertagger, and what comes back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
+from ccgjax.grammar.category import Category
 
 DECODERS = ("astar", "adaptive", "reverse")
 MAX_NBEST = 1000
@@ -17,8 +19,11 @@ class Options:
     seen_rules: bool | None = None  # None: only if the treebank was large enough
     heads: bool = True  # whether to use the tagger's head scores, if it has any
     budget: int | None = None  # of a penalty model's search steps; None: the model's own
+    # What the root may be; none: the model's own. Text is parsed, and `S` stands for every `S[…]`.
+    roots: tuple[Category, ...] = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "roots", _categories(self.roots))
         if self.decoder not in DECODERS:
             raise InputError(f"must be one of {', '.join(DECODERS)}: {self.decoder!r}", "decoder")
         if not isinstance(self.nbest, int) or not 1 <= self.nbest <= MAX_NBEST:
@@ -27,6 +32,17 @@ class Options:
             raise InputError(f"must be a number of steps, at least 0, got {self.budget}", "budget")
         if self.nbest > 1 and self.decoder != "astar":
             raise InputError("only the astar decoder gives more than one parse", "nbest")
+
+
+def _categories(roots: object) -> tuple[Category, ...]:
+    given = roots.split() if isinstance(roots, str) else roots or ()
+    listed = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(root, str | Category) for root in listed):
+        raise InputError(f"must be categories, got {roots!r}", "roots")
+    try:
+        return tuple(Category.parse(root) if isinstance(root, str) else root for root in listed)
+    except InputError as error:
+        raise InputError(str(error), "roots") from None
 
 
 DEFAULTS = Options()
