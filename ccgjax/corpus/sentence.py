@@ -12,7 +12,10 @@ from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK, word_heads
 
 _MAX_DRAWN = 100
-_NOT_SYNTAX = ("pos", "xpos", "lemmas", "chunks", "entities", "offsets", "id", "place")
+_NOT_SYNTAX = (
+    *("pos", "upos", "xpos", "lemmas", "chunks", "entities", "known"),
+    *("offsets", "space_after", "multiwords", "id", "place"),
+)
 
 
 class UdToken(NamedTuple):
@@ -23,11 +26,25 @@ class UdToken(NamedTuple):
     xpos: str
     features: str  # as written: `Number=Sing|Person=3`, or `_`
     relation: str
+    # DEPS and MISC, as written. They are no part of the data's hash.
+    enhanced: str = "_"
+    misc: str = "_"
+
+
+class Multiword(NamedTuple):
+    """One written token that stands for several words, as `du` does for `de le`."""
+
+    start: int  # the words are `words[start:end]`
+    end: int
+    form: str
 
 
 @dataclass(frozen=True)
 class Sentence:
-    """Every tuple but `dependencies` has one entry for each word. None means not known."""
+    """Every tuple but `dependencies` and `multiwords` has one entry for each word.
+
+    None means not known.
+    """
 
     words: tuple[str, ...]
     pos: tuple[str, ...] | None = None
@@ -49,7 +66,7 @@ class Sentence:
     id: str = ""
     # `file:line`, for messages.
     place: str = field(default="", compare=False)
-    # CoNLL-U's column as written, unless it holds supertags.
+    # Tags of the language's own set, such as Penn's: CoNLL-U's XPOS, unless it holds supertags.
     xpos: tuple[str, ...] | None = field(default=None, compare=False)
     # Another tool's columns, which semantic tools read. ccgjax only passes them on.
     lemmas: tuple[str, ...] | None = field(default=None, compare=False)
@@ -57,6 +74,15 @@ class Sentence:
     entities: tuple[str, ...] | None = field(default=None, compare=False)
     # How often a tag dictionary saw this entry.
     count: int = 1
+    # Supertags given for some words only, which a parser must keep.
+    known: tuple[Category | None, ...] | None = None
+    # Universal POS tags, where `pos` may be of any tag set.
+    upos: tuple[str, ...] | None = field(default=None, compare=False)
+    # A parser's Universal Dependencies label for each word's arc to its head.
+    relations: tuple[str, ...] | None = field(default=None, compare=False)
+    # How a CoNLL-U file says that the words were written. Otherwise `offsets` tell.
+    space_after: tuple[bool, ...] | None = field(default=None, compare=False)
+    multiwords: tuple[Multiword, ...] = field(default=(), compare=False)
 
     def with_derivation(
         self, derivation: Derivation, head_rule: str, fallback: str = ""
@@ -79,7 +105,7 @@ class Sentence:
         return picture(self)
 
     def unlabelled(self) -> Sentence:
-        """What a model may see: words and POS tags, and nothing of the syntax."""
+        """What a model may see: words, POS tags and `known`, and nothing else of the syntax."""
         return Sentence(self.words, **{name: getattr(self, name) for name in _NOT_SYNTAX})
 
 
