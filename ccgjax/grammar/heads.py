@@ -10,7 +10,7 @@ from ccgjax.grammar.category import BACKWARD, FORWARD, Category, Functor, as_fun
 from ccgjax.grammar.combinators import BACKWARD_RULES, FORWARD_RULES
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.rules import LEFT_TYPE_CHANGE, UNLICENSED
-from ccgjax.grammar.unification import is_modifier
+from ccgjax.grammar.unification import is_modifier, unifies
 
 FUNCTOR, TREEBANK = "functor", "treebank"
 HEAD_RULES = (FUNCTOR, TREEBANK)
@@ -61,7 +61,8 @@ def with_lexical_conjunctions(derivation: Derivation) -> Derivation:
         category, rule = as_functor(node.category), node.rule
         if rule in ("conj", "mconj"):
             conjunct = children[1].category
-            category, rule = Functor(conjunct, BACKWARD, conjunct), "fa"
+            is_like = unifies(category, own := Functor(conjunct, BACKWARD, conjunct))
+            category, rule = own if is_like or rule == "conj" else category, "fa"
             children[0] = _recategorised(children[0], Functor(category, FORWARD, conjunct))
         return Derivation(category, tuple(children), "ba" if rule == "coord" else rule, node.head)
 

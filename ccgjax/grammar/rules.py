@@ -4,11 +4,20 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from ccgjax.errors import InputError
-from ccgjax.grammar.category import Category, Functor, is_punctuation, without_nb
-from ccgjax.grammar.combinators import COMBINATORS
+from ccgjax.grammar.category import (
+    BACKWARD,
+    Category,
+    Conjunct,
+    Functor,
+    is_punctuation,
+    without_features,
+    without_nb,
+)
+from ccgjax.grammar.combinators import COMBINATORS, is_coordinator
 from ccgjax.grammar.unification import is_type_raised, unifies, unify
 
 UnaryRule = tuple[Category, Category]  # child, parent
+BinaryChange = tuple[Category, Category, Category]  # left, right, parent
 
 WORD = "lex"
 TYPE_RAISING, TYPE_CHANGE = "tr", "lx"
@@ -20,8 +29,13 @@ UNLICENSED = "other"
 
 @dataclass(frozen=True)
 class RuleSet:
+    """`binary` and `unary` build parents. The other fields license a parent that is given."""
+
     binary: tuple[str, ...]  # keys of COMBINATORS
     unary: tuple[UnaryRule, ...]
+    raisable: tuple[Category, ...] = ()  # each X may become T/(T\\X), T\\(T/X) or T/(T/X)
+    punctuated: tuple[BinaryChange, ...] = ()
+    conjoinable: tuple[Category, ...] = ()  # with one another, or with the remnants of gapping
 
     def combine(self, left: Category, right: Category) -> dict[Category, str]:
         """Every parent of two adjacent categories, with the name of its rule."""
@@ -39,8 +53,53 @@ class RuleSet:
 
     def licenses(self, parent: Category, children: tuple[Category, ...]) -> bool:
         """Features may be left off the parent, as treebanks often do."""
-        allowed = self.combine(*children) if len(children) == 2 else self.raise_or_change(*children)
-        return any(unifies(parent, candidate) for candidate in allowed)
+        return self.rule_for(parent, children) is not None
+
+    def rule_for(self, parent: Category, children: tuple[Category, ...]) -> str | None:
+        """The name of the rule that licenses a step, if one does."""
+        if len(children) == 1:
+            (child,) = children
+            is_listed = any(unifies(parent, built) for built in self.raise_or_change(child))
+            is_raised = _is_among(child, self.raisable) and _raises(child, parent)
+            return name_rule(parent, children) if is_listed or is_raised else None
+        for built, name in self.combine(*children).items():
+            if unifies(parent, built):
+                return name
+        left, right = children
+        if isinstance(parent, Conjunct) and is_coordinator(left):
+            fits = _is_among(right, self.conjoinable) or is_gapped(right, parent.inner)
+            return "mconj" if fits and _is_among(parent.inner, self.conjoinable) else None
+        for rule in self.punctuated:
+            if all(map(_is_instance, (left, right, parent), rule)):
+                return LEFT_TYPE_CHANGE if is_punctuation(left) else RIGHT_TYPE_CHANGE
+        return None
+
+
+def is_gapped(remnants: Category, clause: Category) -> bool:
+    """Whether `remnants` is the clause less its verb, as `Bo nuts` is S\\((S\\NP)/NP)."""
+    remnants, clause = without_features(remnants), without_features(clause)
+    if not isinstance(remnants, Functor) or (remnants.result, remnants.slash) != (clause, BACKWARD):
+        return False
+    verb = remnants.argument
+    while isinstance(verb, Functor):
+        if (verb := verb.result) == clause:
+            return clause.text == "S"
+    return False
+
+
+def _raises(child: Category, parent: Category) -> bool:
+    """T|(T|X), but not T\\(T\\X), which would move a left argument to the right."""
+    return (
+        isinstance(parent, Functor)
+        and isinstance(parent.argument, Functor)
+        and parent.argument.result == parent.result
+        and (parent.slash, parent.argument.slash) != (BACKWARD, BACKWARD)
+        and unifies(parent.argument.argument, child)
+    )
+
+
+def _is_among(category: Category, patterns: tuple[Category, ...]) -> bool:
+    return any(_is_instance(category, pattern) for pattern in patterns)
 
 
 def _is_instance(category: Category, pattern: Category) -> bool:
@@ -84,6 +143,26 @@ _UD_UNARY = unary_rules(
     r"S[dcl]/NP -> NP\NP",
     r"S -> NP\NP S/S S\S",
 )
+_EXTENDED_UNARY = unary_rules(
+    r"NP -> ((S\NP)/NP)\(((S\NP)/NP)/NP) ((S\NP)/PP)\(((S\NP)/PP)/NP) S/(S/NP)",
+    r"S[dcl]/NP (S[to]\NP)/NP S[pss]\NP S[ng]\NP S[adj]\NP -> N\N",
+    r"(S[to]\NP)/NP -> (S\NP)\(S\NP)",
+    r"S[for]/NP -> NP\NP",
+    r"S[dcl] -> N\N (S\NP)\(S\NP) (S\NP)/(S\NP)",
+)
+_ARGUMENTS = tuple(map(Category.parse, ("NP", "PP", "S", r"S\NP")))
+# CCGbank's rules for an adverbial noun phrase, and for `he said` inside what he said.
+_PUNCTUATED = tuple(
+    (Category.parse(left), Category.parse(right), Category.parse(parent))
+    for left, right, parents in (
+        (",", "NP", r"(S\NP)\(S\NP) S\S"),
+        ("NP", ",", "S/S"),
+        (",", r"S[dcl]\S[dcl]", r"S/S S\S (S\NP)/(S\NP) (S\NP)\(S\NP)"),
+        (r"S[dcl]\S[dcl]", ",", r"S/S S\S (S\NP)/(S\NP) (S\NP)\(S\NP)"),
+        ("S[dcl]/S[dcl]", ",", r"S/S S\S (S\NP)/(S\NP) (S\NP)\(S\NP)"),
+    )
+    for parent in parents.split()
+)
 
 _APPLICATION = ("fa", "ba", "rp", "lp", "merge")
 _COMPOSITION = ("fc", "bxc", "gfc", "gbxc")
@@ -97,6 +176,13 @@ RULE_SETS: dict[str, RuleSet] = {
         ("fa", "ba", *_COMPOSITION, "bc", "rp", "lp", *_COORDINATION), _CCGBANK_UNARY
     ),
     "ud": RuleSet(("fa", "ba", *_ALL_COMPOSITION, "rp", "lp", "mconj", "coord"), _UD_UNARY),
+    "extended": RuleSet(
+        ("fa", "ba", *_ALL_COMPOSITION, "rp", "lp", "mconj", "coord"),
+        tuple(dict.fromkeys(_UD_UNARY + _CCGBANK_UNARY + _EXTENDED_UNARY)),
+        raisable=_ARGUMENTS,
+        punctuated=_PUNCTUATED,
+        conjoinable=_ARGUMENTS,
+    ),
     "all": RuleSet(
         tuple(COMBINATORS), tuple(dict.fromkeys(_SCM_UNARY + _CCGBANK_UNARY + _UD_UNARY))
     ),
@@ -131,6 +217,8 @@ def name_rule(parent: Category, children: tuple[Category, ...]) -> str:
         candidate = combinator(*children)
         if candidate is not None and unifies(candidate, parent):
             return name
+    if isinstance(parent, Conjunct) and RULE_SETS["extended"].licenses(parent, children):
+        return "mconj"
     if is_punctuation(children[0]):
         return LEFT_TYPE_CHANGE
     return RIGHT_TYPE_CHANGE if is_punctuation(children[1]) else UNLICENSED
