@@ -5,6 +5,7 @@
 3. An argument that still lacks something, such as the subject of S\\NP, gets it from another
    argument. That one rule gives auxiliaries, control, relative pronouns and `tough` adjectives.
 4. A wh-word or possessive pronoun that has no other argument fills the gap itself.
+5. An expletive fills no gap of the phrase that it stands in for.
 """
 
 from __future__ import annotations
@@ -54,22 +55,29 @@ class _Exception(NamedTuple):
 _EXCEPTIONS = {
     r"(S[to]\NP)/(S[b]\NP)": _Exception(unreported=(1,)),  # `to` has no subject of its own
     r"S[wq]/(S[dcl]\NP)": _Exception(unbound=(1,)),  # what is ...?
-    r"((S[dcl]\NP[expl])/(S[to]\NP))/(S[adj]\NP)": _Exception(unbound=(2, 3)),  # it is hard to ...
-    r"((S[dcl]\NP[expl])/S[em])/(S[adj]\NP)": _Exception(unbound=(3,)),  # it is clear that ...
-    r"((S[dcl]\NP[expl])/(S[to]\NP))/NP": _Exception(unbound=(2,)),  # it takes time to ...
 }
-_WH_PHRASES = ("NP", "S[wq]", "S[qem]")
+# Verbs of saying after their quotation, which have the shape of modifiers.
+_QUOTATIVES = (r"(S[dcl]\S[dcl])\NP", r"(S[dcl]\S[dcl])/NP")
+_WH_PHRASES = ("NP", "S[wq]", "S[qem]", "S/S")
 _FINITE_CLAUSES = ("S", "S[dcl]", "S[q]")
+_EXTRAPOSED = (r"S[to]\NP", r"S[adj]\NP", r"S[ng]\NP")
 
 
 @lru_cache(maxsize=1 << 16)
-def coindex(category: Category, is_verb: bool = False, is_silent: bool = False) -> Coindexation:
+def coindex(
+    category: Category,
+    is_verb: bool = False,
+    is_silent: bool = False,
+    subject_controls: bool = False,
+) -> Coindexation:
     """`is_verb` tells `help`, (S[b]\\NP)/(S[b]\\NP), from an adverb with the same category.
 
     `is_silent` is for a type change, which has no word of its own to put in a gap.
+    `subject_controls` tells `promise` from `persuade`.
     """
     category = without_nb(as_functor(category))
     exception = _EXCEPTIONS.get(category.text, _Exception())
+    is_verb |= category.text in _QUOTATIVES and not is_silent
     fresh = count(OWN_WORD + 1)
 
     arguments: list[_Part] = []  # in the order that they combine
@@ -84,11 +92,13 @@ def coindex(category: Category, is_verb: bool = False, is_silent: bool = False) 
 
     links: dict[int, Term] = {}
     for index, slot in enumerate(slots):
-        if slot not in exception.unbound:
-            links.update(_bind_gaps(index, arguments, core, is_silent))
+        if slot not in exception.unbound and not _is_extraposed(arguments[index], arguments):
+            links.update(_bind_gaps(index, arguments, core, is_silent, subject_controls))
     terms = [_substitute(argument.term, links) for argument in arguments]
 
     term = _passed_on(core, terms[-1]) if isinstance(core, Functor) else Term(OWN_WORD)
+    if _is_wh_determiner(category):
+        term = terms[0]
     for argument_term in reversed(terms):
         term = Term(OWN_WORD, (term, argument_term))
     reported = (
@@ -121,30 +131,47 @@ def _is_determiner(category: Functor) -> bool:
     return _is_named(category.result, "NP") and _is_named(noun, "N")
 
 
+def _is_wh_determiner(category: Category) -> bool:
+    """`whatever figs Al ate` is headed by its noun."""
+    return category.text in (r"(NP/(S[dcl]/NP))/N", r"(NP/(S[dcl]\NP))/N")
+
+
+def _is_extraposed(argument: _Part, arguments: list[_Part]) -> bool:
+    """`it is hard to swim` says nothing of `it`, but `it is raining` does."""
+    has_expletive = any(part.category.text == "NP[expl]" for part in arguments)
+    return has_expletive and len(arguments) > 2 and argument.category.text in _EXTRAPOSED
+
+
 def _passed_on(core: Functor, argument: Term) -> Term:
     """The result of a modifier, a type-raised category or a determiner."""
     return argument if core.result == core.argument or not argument.parts else argument.parts[0]
 
 
 def _bind_gaps(
-    index: int, arguments: list[_Part], core: Category, is_silent: bool
+    index: int, arguments: list[_Part], core: Category, is_silent: bool, subject_controls: bool
 ) -> Iterator[tuple[int, Term]]:
     """Each gap of one argument, outermost first, takes the nearest unused part that fits it."""
     argument = arguments[index]
     gaps = _parts_of(argument)
     # Objects, which have combined already, come before subjects.
-    fillers = [*reversed(arguments[:index]), *arguments[index + 1 :]]
+    fillers = [*map(_as_filler, reversed(arguments[:index])), *arguments[index + 1 :]]
+    if subject_controls and argument.category.text == r"S[to]\NP":
+        fillers.reverse()
     is_core = isinstance(core, Functor) and index == len(arguments) - 1
     if isinstance(core, Functor) and core.result == core.argument:
         if is_core:
             return
-        fillers[-1:] = _inside_modified(arguments[-1])
+        fillers = [part for part in fillers if part is not arguments[-1]]
+        # The object of a pied-piped preposition is the noun modified: `figs, some of which`.
+        place = 0 if skeleton(argument.category).text == r"(NP\NP)/NP" else len(fillers)
+        fillers[place:place] = _inside_modified(arguments[-1])
     if _target(argument.category).text == "S[asup]":  # `at least` says nothing of the noun
         return
     fills_gap = not is_silent and (is_core or _is_wh(core, argument.category))
     for gap in gaps[:1] if is_core else gaps:
         # The PP of NP/(N/PP) is a possessor.
-        wanted = Atom("NP") if is_core and gap.category.text == "PP" else skeleton(gap.category)
+        is_possessor = is_core and isinstance(core, Functor) and _is_determiner(core)
+        wanted = Atom("NP") if is_possessor else skeleton(gap.category)
         filler = next((part for part in fillers if skeleton(part.category) == wanted), None)
         if filler is not None:
             fillers.remove(filler)
@@ -153,10 +180,18 @@ def _bind_gaps(
             yield gap.term.head, Term(OWN_WORD)
 
 
+def _as_filler(argument: _Part) -> _Part:
+    """What is pied-piped fills the gap once it is complete: the PP of `on which`."""
+    category, term = argument
+    if isinstance(category, Functor) and category.text in ("PP/NP", "NP/NP"):
+        return _Part(category.result, term.parts[0])
+    return argument
+
+
 def _inside_modified(modified: _Part) -> list[_Part]:
     """What a modifier can offer a gap: the phrase that it modifies, its head, and its arguments."""
     category, term = modified
-    if isinstance(category, Functor) and category.result == category.argument:
+    if not isinstance(category, Functor) or category.result == category.argument:
         return [modified]
     while term.parts:
         term = term.parts[0]
@@ -164,7 +199,9 @@ def _inside_modified(modified: _Part) -> list[_Part]:
 
 
 def _is_wh(result: Category, clause: Category) -> bool:
-    return result.text in _WH_PHRASES and _target(clause).text in _FINITE_CLAUSES
+    """The subject of an infinitive is no gap: `what to eat`, but `how to swim`."""
+    has_gap = _target(clause).text in _FINITE_CLAUSES or clause.text == r"(S[to]\NP)/NP"
+    return has_gap and result.text in _WH_PHRASES
 
 
 def _is_named(category: Category, name: str) -> bool:

@@ -25,6 +25,7 @@ from ccgjax.grammar.combinators import BACKWARD_RULES
 from ccgjax.grammar.dependency import Dependency
 from ccgjax.grammar.dependency_bindings import Bindings
 from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.rules import is_gapped
 
 _CONJUNCTION_TAGS = frozenset({"CC", "CCONJ", "CONJ"})
 # Only words that are not also a preposition in a neighbouring language.
@@ -33,6 +34,10 @@ _CONJUNCTION_WORDS = frozenset(
     | {"y", "maar", "、", "，", "和", "或"}
 )
 _VERB_TAGS = ("VB", "MD", "VERB", "AUX")
+_SUBJECT_CONTROL_WORDS = frozenset({"promise", "promises", "promised", "promising"})
+_VERB_PHRASE = Category.parse(r"S\NP")
+
+_Predicate = tuple[int, Category, list[tuple[int, int]]]  # word, category, slots and variables
 
 
 def dependencies(
@@ -45,13 +50,15 @@ def dependencies(
     """
     extraction = Extraction(words, pos)
     derivation.fold(extraction.leaf, extraction.branch)
-    return tuple(
+    extraction.restore_gapped_verbs()
+    found = (
         Dependency(head, category, slot, argument)
         for head, category, slots in extraction.predicates
         for slot, variable in reversed(slots)
         for argument in extraction.bindings.words(variable)
         if argument != head
     )
+    return tuple(sorted(set(found)) if extraction.gapped else found)
 
 
 def is_verb_tag(tag: str) -> bool:
@@ -77,13 +84,15 @@ class Extraction:
         bindings: Bindings | None = None,
     ) -> None:
         self.bindings = Bindings() if bindings is None else bindings
-        self.predicates: list[tuple[int, Category, list[tuple[int, int]]]] = []
+        self.predicates: list[_Predicate] = []
         self._words, self._pos = words, pos
         self.conjunctions: set[int] = set()
+        self.gapped: list[tuple[Category, Term]] = []  # the verbs that gapping left out
 
     def leaf(self, node: Derivation, position: int) -> Term:
         tag = self._pos[position] if self._pos else ""
-        pattern = coindex(node.category, is_verb_tag(tag))
+        promises = bool(self._words and self._words[position].lower() in _SUBJECT_CONTROL_WORDS)
+        pattern = coindex(node.category, is_verb_tag(tag), False, promises)
         term, slots = self.bindings.instantiate(pattern, ~position)
         if slots and self._is_conjunction(node.category, position, tag):
             self.conjunctions.add(term.head)
@@ -97,6 +106,8 @@ class Extraction:
             return self._changed(terms[0], node.children[0].category, parent)
         left, right = (child.category for child in node.children)
         if (conjunct := _right_conjunct(node.rule, parent, left, right)) is not None:
+            if isinstance(right, Functor) and is_gapped(right, conjunct):
+                return self._gapping(right, terms[1])
             return self.bindings.coordinate(self._changed(terms[1], right, conjunct))
         if (step := _combination(node.rule, parent, left, right)) is None:
             kept = _kept_child(parent, left, right, node.head)
@@ -104,6 +115,49 @@ class Extraction:
         if step == (0, 0) and terms[0].head in self.conjunctions and _coordinates(left):
             return self.bindings.coordinate(terms[1])
         return self._combined(terms[step.functor], terms[1 - step.functor], step.degree)
+
+    def restore_gapped_verbs(self) -> None:
+        """Each remnant fills the slot of its counterpart in the full clause."""
+        predicates = {predicate[0]: predicate for predicate in self.predicates if self.gapped}
+        for missing, term in self.gapped:
+            remnants = _slots(missing, term)
+            clause = remnants[0][1].parts[0]
+            heads = [head for head in self.bindings.words(clause.head) if head in predicates]
+            if not heads:
+                continue
+            verbs = self._verb_group(heads[-1], predicates)
+            main = next((v for v in verbs if skeleton(v[1]) == skeleton(missing)), verbs[-1])
+            subject = self._words_in(verbs[0], 1)
+            for verb in verbs:
+                if subject and self._words_in(verb, 1) == subject:
+                    verb[2].append((1, remnants[0][1].parts[1].head))
+            own = _argument_skeletons(main[1])
+            for slot, (wanted, functor) in enumerate(remnants, 1):
+                self.bindings.unify(Term(functor.head), Term(~main[0]))
+                if 1 < slot <= len(own) and own[slot - 1] == wanted:
+                    main[2].append((slot, functor.parts[1].head))
+
+    def _gapping(self, remnants: Functor, term: Term) -> Term:
+        """The remnants bring no head, so the clause that they join keeps its own."""
+        clause, verb = term.parts
+        self.gapped.append((remnants.argument, verb))
+        innermost = _slots(remnants.argument, verb)[0][1].parts[0]
+        self.bindings.unify(clause, innermost)
+        return self.bindings.coordinate(clause)
+
+    def _verb_group(self, head: int, predicates: dict[int, _Predicate]) -> list[_Predicate]:
+        """A verb, and those that it governs in turn: `has tried to eat`."""
+        verbs = [predicates[head]]
+        while _argument_skeletons(verbs[-1][1])[1:2] == [_VERB_PHRASE]:
+            governed = [predicates.get(word) for word in self._words_in(verbs[-1], 2)]
+            if not governed or governed[-1] is None or governed[-1] in verbs:
+                break
+            verbs.append(governed[-1])
+        return verbs
+
+    def _words_in(self, predicate: _Predicate, slot: int) -> list[int]:
+        variable = next((variable for number, variable in predicate[2] if number == slot), None)
+        return [] if variable is None else self.bindings.words(variable)
 
     def _is_conjunction(self, category: Category, position: int, tag: str) -> bool:
         if not _coordinates(category):
@@ -132,6 +186,20 @@ class Extraction:
             return self.bindings.coordinate(self._changed(term, child, parent.inner))
         silent, _ = self.bindings.instantiate(_silent_word(parent, child), term.head)
         return self._combined(silent, term, degree=0)
+
+
+def _argument_skeletons(category: Category) -> list[Category]:
+    """In the order of their slots."""
+    if not isinstance(category, Functor):
+        return []
+    return [*_argument_skeletons(category.result), skeleton(category.argument)]
+
+
+def _slots(category: Category, term: Term) -> list[tuple[Category, Term]]:
+    """Each argument's skeleton, and the part of the term that takes it."""
+    if not isinstance(category, Functor):
+        return []
+    return [*_slots(category.result, term.parts[0]), (skeleton(category.argument), term)]
 
 
 @lru_cache(maxsize=1 << 16)

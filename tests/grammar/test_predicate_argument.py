@@ -267,7 +267,7 @@ def test_a_tree_deeper_than_the_recursion_limit():
 def test_agreement_with_the_geometry_corpus(shared_data):
     listed = read_corpus(str(shared_data / "ccg/geometry.dev.deps"))
     derived = read_corpus(str(shared_data / "ccg/geometry.dev.auto"))
-    assert score(listed, derived)["labelled_f1"] >= 95
+    assert score(listed, derived)["labelled_f1"] == 100
 
 
 @pytest.mark.parametrize("files", ["news.dev.pl", "captions.dev.pl", "ccgweb.*.pl"])
