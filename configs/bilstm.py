@@ -12,7 +12,14 @@ def get_config() -> ConfigDict:
             "patience": 3,
             "batch_size": 1024,
             "category_cutoff": 2e-5,
-            "data": {"labelled": "", "dev": "", "raw": "", "eval": "", "holdout": 0.03},
+            "data": {
+                "labelled": "",
+                "dev": "",
+                "raw": "",
+                "eval": "",
+                "scheme": "ccgbank",
+                "holdout": 0.03,
+            },
             "model": {
                 "architecture": "bilstm",
                 "embeddings": "",

@@ -17,6 +17,7 @@ def get_config() -> ConfigDict:
                 "dev": "",
                 "raw": "",
                 "eval": "",
+                "scheme": "ccgbank",
                 "dictionary": "",
                 "holdout": 0.03,
             },

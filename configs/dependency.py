@@ -10,7 +10,7 @@ def get_config() -> ConfigDict:
             "seed": 0,
             "steps": 3,
             "batch_size": 64,
-            "data": {"labelled": "", "eval": ""},
+            "data": {"labelled": "", "eval": "", "scheme": "ccgbank"},
             "tagger": "bilstm",
             "tagger_steps": 0,
             "tags": "supertags",

@@ -11,7 +11,7 @@ def get_config() -> ConfigDict:
             "em": False,
             "burn_in": 1 / 3,
             "batch_size": 4096,
-            "data": {"labelled": "", "raw": "", "eval": "", "raw_tokens": 0},
+            "data": {"labelled": "", "raw": "", "eval": "", "scheme": "ccgbank", "raw_tokens": 0},
             "dictionary": {"tokens": 0, "cutoff": 0.0},
             "prior": {
                 "tags": "grammar",

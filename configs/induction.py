@@ -12,6 +12,7 @@ def get_config() -> ConfigDict:
             "data": {
                 "raw": "",
                 "eval": "",
+                "scheme": "ccgbank",
                 "raw_tokens": 0,
                 "max_length": 20,
                 "punctuation": False,

@@ -16,6 +16,7 @@ def get_config() -> ConfigDict:
                 "labelled": "",
                 "raw": "",
                 "eval": "",
+                "scheme": "ccgbank",
                 "raw_tokens": 0,
                 "max_length": 20,
                 "shard_tokens": 100_000,

@@ -9,7 +9,7 @@ def get_config() -> ConfigDict:
             "learner": "loglinear",
             "seed": 0,
             "steps": 20,
-            "data": {"labelled": "", "eval": ""},
+            "data": {"labelled": "", "eval": "", "scheme": "ccgbank"},
             "tagger": "bilstm",
             "tagger_steps": 0,
             "tags": "supertags",

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 
 from ccgjax.errors import InputError, suggestion
 from ccgjax.run.common_fields import is_common
-from ccgjax.run.configs import config_names, config_summary, flattened, load_config
+from ccgjax.run.configs import added_fields, config_names, config_summary, flattened, load_config
+from ccgjax.run.files import read_json
 from ccgjax.run.messages import note
 
 if TYPE_CHECKING:
@@ -52,7 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    config = load_config(args.config, parse_overrides(args.overrides))
+    overrides = parse_overrides(args.overrides)
+    config = load_config(args.config, overrides)
     if args.workdir == "":
         raise InputError("needs a folder", "--workdir")
     workdir = args.workdir or _default_workdir(config)
@@ -60,7 +62,7 @@ def run(args: argparse.Namespace) -> None:
     from ccgjax.run.training import train
     from ccgjax.run.workdir import Workdir
 
-    metrics, folder = train(config, workdir), Workdir(workdir)
+    metrics, folder = train(config, workdir, overrides), Workdir(workdir)
     if config.parallel.host:
         return
     if folder.lexicon.is_file():
@@ -94,5 +96,17 @@ def _default_workdir(config: ConfigDict) -> Path:
     defaults = flattened(load_config(config.name))
     fields = flattened(config).items()
     changes = {key: value for key, value in fields if value != defaults[key] and not is_common(key)}
+    # An earlier release named the folder without the fields that it lacked.
+    older = dict(changes)
+    for field, value in reversed(added_fields(config.name).items()):
+        if older.get(field) == value:
+            del older[field]
+            stored = _named_folder(config.name, older) / "config.json"
+            if stored.is_file() and field not in flattened(read_json(stored)):
+                return stored.parent
+    return _named_folder(config.name, changes)
+
+
+def _named_folder(name: str, changes: dict[str, object]) -> Path:
     digest = hashlib.sha256(json.dumps(changes, sort_keys=True).encode()).hexdigest()
-    return Path("runs", f"{config.name}-{digest[:8]}" if changes else config.name)
+    return Path("runs", f"{name}-{digest[:8]}" if changes else name)

@@ -23,8 +23,10 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # The wheel carries the checkout's configs/ inside the package.
 FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 
-# Fields whose default is not how ccgjax behaved before it had them, and the value that is.
+# Fields whose default is not how ccgjax behaved before it had them, and the value that is:
+# those of one config, and those of all, each with the oldest first.
 ADDED_FIELDS: dict[str, dict[str, Any]] = {"encoder": {"model.head_size": 0}}
+_ADDED_TO_ALL = {"data.scheme": "ud"}
 
 _FIXED = ("name", "learner")
 _RANGES = {
@@ -79,11 +81,16 @@ def flattened(config: ConfigDict | Mapping[str, Any], prefix: str = "") -> dict[
     return fields
 
 
+def added_fields(name: str) -> dict[str, Any]:
+    return ADDED_FIELDS.get(name, {}) | _ADDED_TO_ALL
+
+
 def _bundled(name: str) -> ConfigDict:
     config = runpy.run_path(str(FOLDER / f"{name}.py"))["get_config"]()
     with config.unlocked():
         config.name = name
         config.update(COMMON_FIELDS)
+        config.data.scheme = config.data.get("scheme", "ccgbank")
     return config
 
 
@@ -94,7 +101,7 @@ def _from_file(path: Path) -> ConfigDict:
         raise _unknown_config(str(name), str(path))
     config = _bundled(name)
     if "learner" in fields:  # a whole config, so what it lacks is newer than it
-        fields = ADDED_FIELDS.get(name, {}) | fields
+        fields = added_fields(name) | fields
     for field, value in fields.items():
         _assign(config, field, value, f"{path}: {field}")
     return config
@@ -144,7 +151,16 @@ def _assign(config: ConfigDict, field: str, value: Any, place: str) -> None:
         if not least <= value <= most:
             bound = f"at least {least}" if value < least else f"at most {most}"
             raise InputError(f"must be {bound}, got {value}", place)
+    if field == "data.scheme":
+        _check_scheme(value, place)
     config.update_from_flattened_dict({field: value})
+
+
+def _check_scheme(scheme: str, place: str) -> None:
+    from ccgjax.corpus.ud.conversion import SCHEMES  # only now, so that `--help` is quick
+
+    if scheme not in SCHEMES:
+        raise InputError(f"no scheme is named {scheme!r}; {suggestion(scheme, SCHEMES)}", place)
 
 
 def _typed(value: Any, default: Any) -> Any:

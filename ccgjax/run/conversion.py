@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
+from ccgjax.corpus.ud.conversion import DEFAULT_SCHEME, ConversionReport, convert_all
 from ccgjax.evaluation.gold import with_derivations
 from ccgjax.run.messages import note, warn
 
@@ -14,12 +14,14 @@ def needs_conversion(sentence: Sentence) -> bool:
     return sentence.ud is not None and sentence.supertags is None
 
 
-def converted(sentences: Sequence[Sentence], name: str, is_gold: bool) -> list[Sentence]:
+def converted(
+    sentences: Sequence[Sentence], name: str, is_gold: bool, scheme: str = DEFAULT_SCHEME
+) -> list[Sentence]:
     """Gold sentences keep their own heads. `name` says in messages where they came from."""
     if not any(map(needs_conversion, sentences)):
         return list(sentences)
     report = ConversionReport()
-    results = list((with_derivations if is_gold else convert_all)(sentences, report))
+    results = list((with_derivations if is_gold else convert_all)(sentences, report, scheme))
     report_conversion(report, name, FAILURES_SHOWN)
     return results
 

@@ -11,6 +11,7 @@ from ccgjax.corpus import sample
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.streaming import StreamedCorpus, can_stream, content_hash
+from ccgjax.corpus.ud.conversion import DEFAULT_SCHEME
 from ccgjax.errors import InputError
 from ccgjax.models.interface import Corpora
 from ccgjax.run.conversion import converted, needs_conversion
@@ -69,13 +70,13 @@ def data_hashes(sources: Sources) -> dict[str, str]:
     }
 
 
-def prepare_data(sources: Sources) -> Data:
-    labelled = _with_labels(sources, "labelled")
+def prepare_data(sources: Sources, scheme: str = DEFAULT_SCHEME) -> Data:
+    labelled = _with_labels(sources, "labelled", scheme)
     text = sources.get("raw", [])
     streamed = text if isinstance(text, StreamedCorpus) else None
     raw = [] if streamed else [sentence.unlabelled() for sentence in text]
-    dev = _with_labels(sources, "dev")
-    evaluation = _with_labels(sources, "eval")
+    dev = _with_labels(sources, "dev", scheme)
+    evaluation = _with_labels(sources, "eval", scheme)
     statistics: dict[str, float] = {}
     for field, kept in ("labelled", labelled), ("dev", dev), ("eval", evaluation):
         if field in sources:
@@ -87,15 +88,15 @@ def prepare_data(sources: Sources) -> Data:
         _warn_of_overlap(evaluation, {sentence.words for sentence in seen}, f"data.{field}")
     if streamed:
         _warn_of_overlap(evaluation, streamed.shared, "data.raw")
-    dictionary = _with_labels(sources, "dictionary")
+    dictionary = _with_labels(sources, "dictionary", scheme)
     corpora = Corpora(labelled, raw, dev, streamed=streamed or (), dictionary=dictionary)
     return Data(corpora, evaluation, statistics)
 
 
-def _with_labels(sources: Sources, field: str) -> list[Sentence]:
+def _with_labels(sources: Sources, field: str, scheme: str) -> list[Sentence]:
     """The sentences with categories; for evaluation, also those that only have heads."""
     is_gold = field == "eval"
-    sentences = converted(list(sources.get(field, [])), f"data.{field}", is_gold)
+    sentences = converted(list(sources.get(field, [])), f"data.{field}", is_gold, scheme)
     kept: list[Sentence] = []
     skipped: list[Sentence] = []
     for sentence in sentences:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ccgjax.errors import InputError, suggestion
 from ccgjax.models.interface import Model
 from ccgjax.run.configs import config_names, flattened, load_config
-from ccgjax.run.messages import note
+from ccgjax.run.messages import note, warn
 from ccgjax.run.storage import load_model
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 _FIELD, _TAGGER_FIELD = "--config.tri_training.teachers", "--config.tagger"
 _TAGGER_LEARNERS = ("taggers", "compact")
-_SHARED_FIELDS = ("data.labelled", "data.dev", "data.holdout")
+_SHARED_FIELDS = ("data.labelled", "data.dev", "data.holdout", "data.scheme")
 
 
 def teacher_names(config: ConfigDict) -> dict[str, list[str]]:
@@ -39,6 +40,20 @@ def plan_teachers(config: ConfigDict) -> list[ConfigDict | Model]:
     if len(names) < 2:
         raise InputError("needs two or more config names or workdirs, comma-separated", _FIELD)
     return [_teacher(config, name, number) for number, name in enumerate(names, 1)]
+
+
+def warn_of_other_schemes(config: ConfigDict) -> None:
+    """For a run that converts UD trees: a given model may have learned other categories."""
+    for field, names in teacher_names(config).items():
+        for name in sorted(set(names) - set(config_names())):
+            with suppress(InputError):  # a model may come without its config
+                theirs = load_config(Path(name).expanduser() / "config.json").data.scheme
+                if theirs != config.data.scheme:
+                    warn(
+                        f"{field}: {name} was trained with data.scheme {theirs!r}, and this run "
+                        f"has {config.data.scheme!r}; if it learned from UD trees, its categories "
+                        f"fit only --config.data.scheme={theirs}"
+                    )
 
 
 def trained_teachers(

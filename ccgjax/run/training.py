@@ -7,6 +7,7 @@ import importlib
 import sys
 import tempfile
 import time
+from collections.abc import Collection
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from ccgjax.models.interface import Model
 from ccgjax.run.cluster import check_agreement, joined
 from ccgjax.run.common_fields import is_common
 from ccgjax.run.configs import flattened
+from ccgjax.run.conversion import needs_conversion
 from ccgjax.run.data import Sources, data_hashes, prepare_data, read_sources, uses_sample
 from ccgjax.run.environment import configure_jax, describe_environment
 from ccgjax.run.files import read_json, replacing
@@ -26,17 +28,18 @@ from ccgjax.run.loop import run_steps
 from ccgjax.run.messages import note, shown
 from ccgjax.run.results import write_results
 from ccgjax.run.storage import ARRAYS, DESCRIPTION, save_model
-from ccgjax.run.teachers import plan_teachers, trained_teachers
+from ccgjax.run.teachers import plan_teachers, trained_teachers, warn_of_other_schemes
 from ccgjax.run.workdir import Workdir, defining_fields
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
 
-def train(config: ConfigDict, workdir: str | Path) -> dict[str, Any]:
+def train(config: ConfigDict, workdir: str | Path, chosen: Collection[str] = ()) -> dict[str, Any]:
     """Trains, or resumes, the run of a config from `load_config`.
 
-    Returns its metrics, on the first host.
+    Returns its metrics, on the first host. `chosen` are the fields that the user set by name,
+    which keep their values even in a workdir that is older than they are.
     """
     started = time.monotonic()
     configure_jax()
@@ -47,7 +50,9 @@ def train(config: ConfigDict, workdir: str | Path) -> dict[str, Any]:
             sources = read_sources(config)
             hashes = data_hashes(sources) | ingredient_hashes(config)
         config = copy.deepcopy(config)
-        config.update_from_flattened_dict(hosts.share(earlier)[0])
+        for field, value in hosts.share(earlier)[0].items():
+            if field not in chosen:
+                config.update_from_flattened_dict({field: value})
         contents = {f"the content of {name}": digest for name, digest in hashes.items()}
         check_agreement(hosts, defining_fields(config) | contents)
         is_finished = False
@@ -84,7 +89,9 @@ def _train(
     if sys.stderr.isatty():  # a log needs no sign of life, and an error should stand alone there
         note("Preparing the data.")
     with hosts.together():
-        data, plan = prepare_data(sources), plan_teachers(config)
+        data, plan = prepare_data(sources, config.data.scheme), plan_teachers(config)
+    if any(map(needs_conversion, sources.get("labelled", []))):
+        warn_of_other_schemes(config)
     corpora = data.corpora
     if plan:
         module = _module(config)

@@ -12,7 +12,7 @@ import filelock
 
 from ccgjax.errors import InputError
 from ccgjax.run.common_fields import is_common
-from ccgjax.run.configs import ADDED_FIELDS, CONFIG_VERSION, flattened, load_config
+from ccgjax.run.configs import CONFIG_VERSION, added_fields, flattened, load_config
 from ccgjax.run.data import DATA_FIELDS
 from ccgjax.run.environment import LAYOUT, environment_changes
 from ccgjax.run.files import PARTIAL, read_json, write_json, writing
@@ -61,14 +61,13 @@ class Workdir:
 
     def earlier_defaults(self, config: ConfigDict) -> dict[str, Any]:
         """For a run that began before some fields existed: what its command meant then."""
-        added = ADDED_FIELDS.get(config.name)
-        if not (added and self.record.is_file() and self.config.is_file()):
+        if not (self.record.is_file() and self.config.is_file()):
             return {}
         stored, given = flattened(read_json(self.config, CONFIG_VERSION)), flattened(config)
         defaults = flattened(load_config(config.name))
         return {
             field: value
-            for field, value in added.items()
+            for field, value in added_fields(config.name).items()
             if field not in stored and given[field] in (defaults[field], value)
         }
 

@@ -12,6 +12,6 @@ def get_config():
             "converge_at": 0,
             "parses": True,
             "optimiser": {"rate": 0.5, "sizes": (2, 3)},
-            "data": {"labelled": "", "raw": "", "eval": ""},
+            "data": {"labelled": "", "raw": "", "eval": "", "scheme": "ccgbank"},
         }
     )
