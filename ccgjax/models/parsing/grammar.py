@@ -13,8 +13,13 @@ from ccgjax.errors import InputError
 from ccgjax.grammar.category import Atom, Category, subcategories
 from ccgjax.grammar.combinators import COMBINATORS
 from ccgjax.grammar.rules import RULE_SETS, RuleSet
+from ccgjax.grammar.sharing import cluster_steps, shared_object_steps
 from ccgjax.models.parsing.costs import Costs
-from ccgjax.models.parsing.head_directions import head_guesser, is_converted
+from ccgjax.models.parsing.head_directions import (
+    head_guesser,
+    is_converted,
+    is_converted_as_ccgbank,
+)
 from ccgjax.models.parsing.licensed import licensed_steps
 from ccgjax.search.astar_rules import Step
 
@@ -22,6 +27,9 @@ from ccgjax.search.astar_rules import Step
 _UNARY_COST, _UNSEEN_COST = 0.1, 3.0
 _COMMON_UNARY, _COMMON_BINARY = 1000, 20  # a step seen this often pays nothing for being rare
 _RARITY, _PUNCTUATION = 0.5, 0.3  # the weights of log count ratios
+# A cluster takes seven steps or more, so pricing each by its rarity would bar it. Normal form
+# already keeps these steps out of sentences with no coordination.
+_CLUSTER_COST, _SHARED_OBJECT_COST = 0.2, 1.0
 _FREE_RULES = ("fa", "ba", "conj", "mconj", "coord")
 _FULL_STOP = "rp", Category.parse(".")
 
@@ -89,6 +97,8 @@ class Grammar:
                 costs[step] += _PUNCTUATION * _shortfall(count, commonest[mark])
         if not seen_only:
             costs |= self._unseen_steps()
+        if is_converted_as_ccgbank(self.tags, self.steps):
+            costs |= self._sharing_steps(costs)
         return costs
 
     def root_costs(self) -> dict[Category, float]:
@@ -112,8 +122,29 @@ class Grammar:
                 costs[step] = _UNSEEN_COST if self.roots else _default_cost(step)
         return costs
 
+    def _sharing_steps(self, costs: Mapping[Step, float]) -> dict[Step, float]:
+        """Seen or not, and no dearer than they were."""
+        listed = {
+            (step.parent, step.children): step
+            for step in sorted(costs, key=costs.__getitem__, reverse=True)
+        }
+        phrases = dict.fromkeys((*self.tags, *(step.parent for step in self.steps)))
+        guess_head = head_guesser(self.tags, self.steps)
+        cheaper = {}
+        for cost, steps in (
+            (_SHARED_OBJECT_COST, shared_object_steps(self.tags)),
+            (_CLUSTER_COST, cluster_steps(self.tags, phrases)),
+        ):
+            for parent, children, rule in steps:
+                unseen = Step(parent, children, rule, guess_head(rule, children))
+                step = listed.get((parent, children), unseen)
+                cheaper[step] = min(cost, costs.get(step, cost))
+        return cheaper
+
     def _rule_set(self) -> RuleSet:
         """The closest named set, with the treebank's own kinds of step."""
+        if is_converted_as_ccgbank(self.tags, self.steps):
+            return RULE_SETS["extended"]
         named = RULE_SETS["ud" if is_converted(self.tags) else "ccgbank"]
         used = {step.rule for step in self.steps}
         coordination = used & {"conj", "mconj"} or {"mconj"}

@@ -13,15 +13,30 @@ Children = tuple[Category, ...]
 
 
 def is_converted(tags: Sequence[Category]) -> bool:
-    """Whether the tags come from Universal Dependencies: only our converter writes [prd]."""
-    return any(atom.feature == "prd" for tag in tags for atom in atoms(tag))
+    """Whether the tags come from the converter's scheme `ud`: nothing else writes [prd]."""
+    return _has_feature(tags, "prd")
+
+
+def is_converted_as_ccgbank(tags: Sequence[Category], seen: Mapping[Step, int]) -> bool:
+    """The scheme `ccgbank` has CCGbank's [nb], but its prepositions depend on their nouns."""
+    votes = (
+        count if step.head else -count
+        for step, count in seen.items()
+        if step.rule == "fa" and step.children[0].text in ("PP/NP", r"(NP\NP)/NP")
+    )
+    return _has_feature(tags, "nb") and sum(votes) > 0
+
+
+def _has_feature(tags: Sequence[Category], feature: str) -> bool:
+    return any(atom.feature == feature for tag in tags for atom in atoms(tag))
 
 
 def head_guesser(
     tags: Sequence[Category], seen: Mapping[Step, int]
 ) -> Callable[[str, Children], int]:
     """Follows the seen steps with the same functor, or else the treebank's kind of head rule."""
-    default = content_head if is_converted(tags) else functor_head
+    has_content_heads = is_converted(tags) or is_converted_as_ccgbank(tags, seen)
+    default = content_head if has_content_heads else functor_head
     votes: Counter[object] = Counter()
     for step, count in seen.items():
         if len(step.children) == 2:

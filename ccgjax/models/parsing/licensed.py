@@ -14,8 +14,7 @@ from ccgjax.grammar.category import (
 )
 from ccgjax.grammar.combinators import BACKWARD_RULES, COMBINATORS, FORWARD_RULES, is_coordinator
 from ccgjax.grammar.rules import RuleSet, name_rule
-
-Licensed = tuple[Category, tuple[Category, ...], str]  # parent, children, rule
+from ccgjax.grammar.sharing import Licensed
 
 
 def licensed_steps(known: Iterable[Category], rules: RuleSet) -> Iterator[Licensed]:
