@@ -1,0 +1,1 @@
+"""The parts of the tokeniser: tokens, stops and line ends."""
