@@ -4,9 +4,10 @@ import argparse
 import sys
 from collections.abc import Iterator
 
+from ccgjax.cli.prediction import add_input_format
 from ccgjax.corpus.reading import read_files
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
+from ccgjax.corpus.ud.conversion import DEFAULT_SCHEME, SCHEMES, ConversionReport, convert_all
 from ccgjax.corpus.writing import FORMATS, write_sentences
 from ccgjax.run.conversion import needs_conversion, report_conversion
 from ccgjax.run.messages import warn
@@ -23,6 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--to", required=True, choices=list(FORMATS), metavar="FORMAT", help=", ".join(FORMATS)
     )
+    add_input_format(parser)
+    parser.add_argument(
+        "--scheme",
+        choices=SCHEMES,
+        default=DEFAULT_SCHEME,
+        help="the conventions of the categories that UD trees are given (default: %(default)s)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -30,11 +38,11 @@ def run(args: argparse.Namespace) -> None:
 
     def sentences() -> Iterator[Sentence]:
         nonlocal any_ud, is_empty
-        for sentence in read_files(args.file):
+        for sentence in read_files(args.file, form=args.form):
             any_ud, is_empty = any_ud or needs_conversion(sentence), False
             yield sentence
 
-    write_sentences(convert_all(sentences(), report), args.to, sys.stdout)
+    write_sentences(convert_all(sentences(), report, args.scheme), args.to, sys.stdout)
     name = "standard input" if args.file == "-" else args.file
     if any_ud:
         report_conversion(report, name)

@@ -1,6 +1,7 @@
 """`ccgjax parse`."""
 
 import argparse
+import re
 from collections import Counter
 
 from ccgjax.cli.prediction import (
@@ -10,6 +11,8 @@ from ccgjax.cli.prediction import (
     write_predictions,
 )
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.errors import InputError
+from ccgjax.grammar.category import Category
 from ccgjax.models.parsing.options import DECODERS, DEFAULTS, Options
 from ccgjax.run.messages import note
 
@@ -23,6 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=DEFAULTS.nbest,
         metavar="N",
         help="up to N parses a sentence, best first; sentence 7's have the IDs 7.1, 7.2, ...",
+    )
+    search.add_argument(
+        "--root",
+        action="append",
+        dest="roots",
+        metavar="CATEGORIES",
+        help="what a whole sentence may be, as in 'S[dcl] S[q]'; S stands for every kind of S",
     )
     search.add_argument(
         "--decoder",
@@ -43,9 +53,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _roots(flags: list[str]) -> tuple[Category, ...]:
+    """Spaces separate them, or commas, or depccg's bars."""
+    names = [name for flag in flags for name in re.split(r"[\s,|]+", flag) if name]
+    if flags and not names:
+        raise InputError("names no category", "roots")
+    try:
+        return tuple(map(Category.parse, names))
+    except InputError as error:
+        raise InputError(str(error), "roots") from None
+
+
 def run(args: argparse.Namespace) -> None:
     with named_as_flags(args):
-        options = Options(args.decoder, args.nbest, args.seen_rules, budget=args.budget)
+        options = Options(
+            args.decoder,
+            args.nbest,
+            args.seen_rules,
+            budget=args.budget,
+            roots=_roots(args.roots or []),
+        )
     model = open_model(args)
     certified: Counter[bool] = Counter()
 

@@ -14,7 +14,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import ccgjax
-from ccgjax.corpus.reading import read_sentences
+from ccgjax.corpus.reading import INPUT_FORMATS, read_sentences
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.writing import FORMATS, write_sentences
 from ccgjax.errors import InputError
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 BATCH_SIZE = 512
 BATCH_WORDS = 32_768
+MAX_WORDS = 50_000  # in one sentence: more is a mistake, and would take minutes
 # When a pipe has been silent for this many seconds, its writer may be waiting for the results.
 PATIENCE = 0.1
 
@@ -46,14 +47,33 @@ def add_prediction_arguments(parser: argparse.ArgumentParser, default_format: st
         metavar="DIR",
         help="the workdir of a finished `ccgjax train` (default: the bundled English model)",
     )
-    parser.add_argument(
+    layout = parser.add_mutually_exclusive_group()
+    layout.add_argument(
+        "--lines",
+        action="store_const",
+        const="lines",
+        dest="form",
+        help="one sentence a line, not yet tokenised",
+    )
+    layout.add_argument(
         "--tokenized", action="store_true", help="one sentence a line, tokens split on white space"
     )
+    add_input_format(layout)
     parser.add_argument(
         "--format",
         choices=list(FORMATS),
         metavar="FORMAT",
         help=f"{', '.join(FORMATS)} (default: {default_format})",
+    )
+
+
+def add_input_format(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--from",
+        dest="form",
+        choices=list(INPUT_FORMATS),
+        metavar="FORMAT",
+        help=f"the input's format: {', '.join(INPUT_FORMATS)} (default: detect it)",
     )
 
 
@@ -78,7 +98,8 @@ def named_as_flags(args: argparse.Namespace) -> Iterator[None]:
     except InputError as error:
         if error.place not in vars(args):
             raise
-        raise InputError(error.cause, "--" + error.place.replace("_", "-")) from None
+        flag = "root" if error.place == "roots" else error.place.replace("_", "-")
+        raise InputError(error.cause, f"--{flag}") from None
 
 
 def write_predictions(
@@ -87,13 +108,19 @@ def write_predictions(
     with named_as_flags(args):
         predict([])  # a model that cannot do what is asked says so before any input is awaited
     if args.file == "-" and sys.stdin is not None and sys.stdin.isatty():
-        end = "Each line is one" if args.tokenized else "A final stop or a blank line ends each"
+        end = (
+            "Each line is one"
+            if args.tokenized or args.form == "lines"
+            else "A final stop or a blank line ends each"
+        )
         note(f"Type sentences. {end}, and Ctrl-D ends the input.")
     fallbacks: Counter[str] = Counter()
     overlong: list[Sentence] = []  # only the first
 
     def predictions() -> Iterator[Sentence]:
-        sentences = read_sentences(args.file, "tokenised" if args.tokenized else "ordinary")
+        sentences = read_sentences(
+            args.file, "tokenised" if args.tokenized else "ordinary", args.form
+        )
         is_paused = _Pauses().is_paused if args.file == "-" else lambda: False
         for batch in _batches(sentences, is_paused):
             results = iter(predict([sentence for sentence in batch if sentence.words]))
@@ -143,6 +170,9 @@ def _batches(
     words = 0
     try:
         for sentence in sentences:
+            if len(sentence.words) > MAX_WORDS:
+                size = f"this sentence has over {MAX_WORDS:,} words"
+                raise InputError(f"{size}; if it is running text, use --from text", sentence.place)
             batch.append(sentence)
             words += len(sentence.words)
             if len(batch) == BATCH_SIZE or words >= BATCH_WORDS or is_paused():

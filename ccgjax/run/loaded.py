@@ -3,17 +3,22 @@
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from ccgjax.corpus.sentence import Results, Sentence
-from ccgjax.corpus.tokeniser import tokenise
+from ccgjax.corpus.tokeniser import tokenise, tokenise_sentence
 from ccgjax.errors import InputError
+from ccgjax.grammar.category import Category
 from ccgjax.models.interface import Model
 from ccgjax.models.parsing.options import Options, Parse
+from ccgjax.run.language import LanguageCheck
 from ccgjax.run.numba_cache import ensure_numba_cache
 from ccgjax.run.storage import load_model
 
 Sentences = str | Iterable[str | Sequence[str] | Sentence]
+Roots = str | Category | Iterable[str | Category] | None
 
 ENGLISH = Path(__file__).parents[1] / "models" / "compact" / "english"
 
@@ -25,22 +30,28 @@ class LoadedModel:
     def __init__(self, model: Model) -> None:
         self._model = model
         self.certifies: bool = getattr(model, "certifies", False)
+        self._language = LanguageCheck()
 
-    def parse(self, sentences: Sentences) -> list[Sentence]:
-        """Sentences with `derivation`, `supertags` and `heads`."""
-        given = _as_sentences(sentences)
+    def parse(self, sentences: Sentences, roots: Roots = None) -> list[Sentence]:
+        """Sentences with `derivation`, `supertags` and `heads`. `roots` are the categories that a
+        whole sentence may have, in place of the model's own."""
+        if roots is not None and (options := _options(roots)).roots:
+            return Results(parses[0].sentence for parses in self.search(sentences, options))
+        given = self._given(sentences)
         with _full_precision():
             return Results(self._model.parse(given) if given else [])
 
-    def nbest(self, sentences: Sentences, count: int) -> list[list[Parse]]:
+    def nbest(self, sentences: Sentences, count: int, roots: Roots = None) -> list[list[Parse]]:
         """For each sentence, from one to `count` parses, best first, with their scores."""
-        return self.search(sentences, Options(nbest=count))
+        return self.search(sentences, _options(roots, count))
 
     def search(self, sentences: Sentences, options: Options) -> list[list[Parse]]:
         search = getattr(self._model, "search", None)
         if not callable(search):
+            if options.roots:
+                raise InputError("this kind of model keeps the roots that it learned", "roots")
             raise InputError("this model has one way to parse, and gives one parse for a sentence")
-        given = _as_sentences(sentences)
+        given = self._given(sentences)
         with _full_precision():
             return search(given, options)
 
@@ -49,14 +60,23 @@ class LoadedModel:
         probability is at least `beta` times that of its best."""
         if beta is not None and not 0 < beta <= 1:
             raise InputError(f"must be above 0 and at most 1, got {beta}", "beta")
-        given = _as_sentences(sentences)
+        given = self._given(sentences)
         with _full_precision():
             return Results(self._model.tag(given, beta) if given else [])
+
+    def _given(self, sentences: Sentences) -> list[Sentence]:
+        given = as_sentences(sentences)
+        self._language.check(given, self._model)
+        return given
 
 
 def load(path: str | Path | None) -> LoadedModel:
     ensure_numba_cache()
     return LoadedModel(load_model(ENGLISH if path is None else Path(path).expanduser()))
+
+
+def _options(roots: Roots, nbest: int = 1) -> Options:
+    return Options(nbest=nbest, roots=cast("tuple[Category, ...]", roots))  # it reads any `Roots`
 
 
 def _full_precision() -> AbstractContextManager[object]:
@@ -65,7 +85,7 @@ def _full_precision() -> AbstractContextManager[object]:
     return jax.default_matmul_precision("highest") if jax else nullcontext()
 
 
-def _as_sentences(sentences: Sentences) -> list[Sentence]:
+def as_sentences(sentences: Sentences) -> list[Sentence]:
     if isinstance(sentences, str):
         return list(tokenise(sentences))
     if not _is_collection(sentences):
@@ -78,10 +98,7 @@ def _as_sentence(given: str | Sequence[str] | Sentence, place: str) -> Sentence:
     if isinstance(given, Sentence):
         sentence = given.unlabelled()
     elif isinstance(given, str):
-        parts = list(tokenise(given))
-        words = tuple(word for part in parts for word in part.words)
-        offsets = tuple(span for part in parts for span in part.offsets or ())
-        sentence = Sentence(words, offsets=offsets)
+        sentence = replace(tokenise_sentence(given), place="")
     elif not _is_collection(given):
         raise InputError(f"must be a string or a list of tokens, got {type(given).__name__}", place)
     else:
