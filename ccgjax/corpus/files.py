@@ -5,8 +5,9 @@ import os
 import re
 from pathlib import Path
 
+from ccgjax.corpus.formats.detection import INPUT_FORMATS
 from ccgjax.corpus.text import STDIN
-from ccgjax.errors import InputError
+from ccgjax.errors import InputError, suggestion
 
 # What lies beside the data in a treebank's folder.
 _NOT_DATA = re.compile(
@@ -17,12 +18,35 @@ _NOT_DATA = re.compile(
 
 
 def expand(spec: str) -> list[str | Path]:
-    """Parts keep their order; the files of a folder or glob are sorted by name."""
+    return [file for file, _ in expand_with_formats(spec)]
+
+
+def expand_with_formats(spec: str) -> list[tuple[str | Path, str | None]]:
+    """Parts keep their order; the files of a folder or glob are sorted by name.
+
+    A part may be `FORMAT:path`, unless a file has that very name.
+    """
+    name, path = _split_format(spec)
+    if name and os.path.lexists(path):  # whose name may hold a comma
+        return [(file, name) for file in _files_of(path)]
     parts = [spec] if os.path.lexists(spec) else [part.strip() for part in spec.split(",")]
-    files: list[str | Path] = []
-    for part in filter(None, parts):
-        files += [STDIN] if part == STDIN else _files_of(part)
+    files: list[tuple[str | Path, str | None]] = []
+    for name, path in map(_split_format, filter(None, parts)):
+        files += [(STDIN, name)] if path == STDIN else [(file, name) for file in _files_of(path)]
     return files
+
+
+def _split_format(part: str) -> tuple[str | None, str]:
+    """A format's name has several letters, and a Windows drive one."""
+    match = re.fullmatch(r"([a-z_]{2,}):(.+)", part)
+    if not match or os.path.lexists(part) or glob.glob(part):  # noqa: PTH207
+        return None, part
+    if match[1] in INPUT_FORMATS:
+        return match[1], match[2]
+    if os.path.lexists(match[2]):
+        hint = suggestion(match[1], INPUT_FORMATS)
+        raise InputError(f"no format is named '{match[1]}'; {hint}", part)
+    return None, part
 
 
 def _files_of(part: str) -> list[Path]:

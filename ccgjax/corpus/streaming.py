@@ -7,10 +7,10 @@ import json
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
-from ccgjax.corpus.files import expand
-from ccgjax.corpus.reading import read_sentences
+from ccgjax.corpus.files import expand, expand_with_formats
+from ccgjax.corpus.reading import open_reader, read_with
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.corpus.text import STDIN
+from ccgjax.corpus.text import STDIN, read_lines
 from ccgjax.errors import InputError
 
 
@@ -32,7 +32,9 @@ class StreamedCorpus:
     of the `watched` sentences it has; a later whole pass that finds other content is an error."""
 
     def __init__(self, spec: str, watched: Collection[tuple[str, ...]] = ()) -> None:
-        self.spec, self.files = spec, expand(spec)
+        self.spec = spec
+        files = expand_with_formats(spec)
+        self._readers = [(open_reader(file, "any", form)[0], file) for file, form in files]
         self.size, digest = 0, hashlib.sha256()
         self.shared: set[tuple[str, ...]] = set()
         for sentence in self._read():
@@ -54,14 +56,19 @@ class StreamedCorpus:
             raise InputError("the text changed while it was being read", self.spec)
 
     def _read(self) -> Iterator[Sentence]:
-        return (s for file in self.files for s in read_sentences(file) if s.words)
+        for read, file in self._readers:
+            yield from (s for s in read_with(read, read_lines(file)) if s.words)
 
 
 def _content(sentence: Sentence) -> bytes:
     nodes = sentence.derivation.postorder() if sentence.derivation else ()
     tree = [(node.category.text, len(node.children), node.head) for node in nodes]
     tags = [tag.text for tag in sentence.supertags or ()]
-    content: list[object] = [sentence.words, sentence.pos, tags, tree, sentence.heads, sentence.ud]
-    if sentence.count != 1:  # only then, so that stored hashes still hold
+    # Later fields count only where they are set, or not at all, so that stored hashes still hold.
+    ud = sentence.ud and [token[:5] for token in sentence.ud]
+    content: list[object] = [sentence.words, sentence.pos, tags, tree, sentence.heads, ud]
+    if sentence.count != 1:
         content.append(sentence.count)
+    if sentence.known is not None:
+        content.append([tag and tag.text for tag in sentence.known])
     return json.dumps(content).encode()

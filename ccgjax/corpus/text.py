@@ -6,7 +6,9 @@ import gzip
 import io
 import logging
 import lzma
+import os
 import re
+import stat
 import sys
 import unicodedata
 import zlib
@@ -19,12 +21,14 @@ from ccgjax.errors import InputError
 
 STDIN = "-"
 MAX_LINE_LENGTH = 10_000_000
+MAX_BLANK_LINES = 100_000  # in a row; a small compressed file can hold a billion
 
 _log = logging.getLogger(__name__)
 
 _DECOMPRESSORS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+    **{b"BZh%d\x17rE" % level: bz2.open for level in range(1, 10)},  # of an empty file
     b"\xfd7zXZ": lzma.open,
 }
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
@@ -60,6 +64,15 @@ def source_name(source: str | Path) -> str:
     return "<stdin>" if source == STDIN else str(source)
 
 
+def is_pipe(source: str | Path) -> bool:
+    """Or a terminal: anything whose next line may be long in coming."""
+    try:
+        status = os.fstat(sys.stdin.fileno()) if source == STDIN else Path(source).stat()
+    except (OSError, ValueError, AttributeError):
+        return True
+    return not stat.S_ISREG(status.st_mode)
+
+
 def normalise(text: str) -> str:
     """Composes accents, makes every kind of space plain, and drops invisible marks and colours."""
     if text.isascii() and not _CONTROL.search(text.replace("\t", " ")):
@@ -69,7 +82,7 @@ def normalise(text: str) -> str:
 
 def read_lines(source: str | Path) -> Iterator[Line]:
     """Each line, normalised and without trailing white space. Reads no further than it must."""
-    name, number, start = source_name(source), 0, 0
+    name, number, start, blanks = source_name(source), 0, 0, 0
     decoder = _Windows1252Fallback()
     try:
         with ExitStack() as stack:
@@ -86,7 +99,11 @@ def read_lines(source: str | Path) -> Iterator[Line]:
                     text = decoder.decode(text, f"{name}:{number}")
                 if number == 1:
                     text = text.removeprefix("\ufeff")
-                yield Line(name, number, normalise(text).rstrip(), text, start)
+                line = Line(name, number, normalise(text).rstrip(), text, start)
+                if (blanks := 0 if line.text else blanks + 1) > MAX_BLANK_LINES:
+                    cause = f"more than the limit of {MAX_BLANK_LINES:,} lines in a row are blank"
+                    raise InputError(cause, line.place)
+                yield line
                 start += len(text) + 1
     except UnicodeError:
         raise InputError("the file is cut short, or is not valid UTF-16 or UTF-32", name) from None
@@ -112,8 +129,11 @@ def _open(source: str | Path, stack: ExitStack) -> TextIO:
         if binary.peek(len(magic)).startswith(magic):
             binary = stack.enter_context(decompress(binary))
     start = binary.peek(512)[:512]
-    if start.startswith((b"PK\x03\x04", b"%PDF-")) or start[256:262] == b"\0ustar":
-        cause = "this is an archive or a document; unpack it, or save it as plain text"
+    if (
+        start.startswith((b"PK\x03\x04", b"%PDF-", b"\xd0\xcf\x11\xe0"))
+        or start[256:262] == b"\0ustar"
+    ):
+        cause = "this is an archive or a document; unpack it, or save it as plain text or CSV"
         raise InputError(cause, source_name(source))
     encoding = _encoding(start)
     errors = "surrogateescape" if encoding == "utf-8" else "strict"

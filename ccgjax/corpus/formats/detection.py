@@ -1,155 +1,262 @@
-"""Tells a file's format from its first lines."""
+"""Tells a file's format from its first lines.
 
+Each reader says whether a sample is its own. What none of them claims is text only if it shows
+no structure; otherwise it is refused.
+"""
+
+import logging
 import re
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice, tee
-from typing import Literal
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
+from types import ModuleType
+from typing import Literal, NoReturn
 
 from ccgjax.corpus.formats import (
     auto,
     candc_xml,
+    columns,
     conllu,
     deps,
     dictionary,
+    foreign,
+    japanese,
     jigg_xml,
     json,
+    nltk_lexicon,
     parg,
+    penn,
     plain,
     prolog,
     stagged,
+    tagged,
 )
-from ccgjax.corpus.formats.fields import UNKNOWN, is_plausible_category, is_usual_category
+from ccgjax.corpus.formats.dictionary_layout import close_up, is_functor
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
+from ccgjax.corpus.tokeniser import tokenise_lines
 from ccgjax.errors import InputError
-from ccgjax.grammar.category import PUNCTUATION
+
+_log = logging.getLogger(__name__)
 
 Expect = Literal["any", "labelled", "tokenised", "ordinary"]
 Reader = Callable[[Iterable[Line]], Iterator[Sentence]]
 
+# One line can prove these. In each table, the first reader to claim a sample gets it.
+_TREEBANKS = {
+    "auto": auto,
+    "prolog": prolog,
+    "conllu": conllu,
+    "candc_xml": candc_xml,
+    "jigg_xml": jigg_xml,
+    "deps": deps,
+    "parg": parg,
+    "json": json,
+    "japanese": japanese,
+    "penn": penn,
+}
+# These take most of a sample's lines.
+_LISTS = {
+    "stagged": stagged,
+    "tagged": tagged,
+    "nltk": nltk_lexicon,
+    "columns": columns,
+    "dictionary": dictionary,
+}
 INPUT_FORMATS: dict[str, Reader] = {
     "text": plain.read_ordinary,
-    "lines": plain.read_lines,
+    "lines": tokenise_lines,
     "tokenized": plain.read_tokenised,
-    "dictionary": dictionary.read,
-    "auto": auto.read,
-    "prolog": prolog.read,
-    "stagged": stagged.read,
-    "conllu": conllu.read,
-    "deps": deps.read,
-    "parg": parg.read,
-    "json": json.read,
-    "candc_xml": candc_xml.read,
-    "jigg_xml": jigg_xml.read,
+    **{name: module.read for name, module in (_LISTS | _TREEBANKS).items()},
 }
 
-_SAMPLE_LINES = 50
-_MAX_HEADER_LINES = 10_000
+_SAMPLE_LINES = 200
 _PREFIX = 2_000
+# Blank lines and comments count too.
+_MAX_HELD_LINES = 110_000
+_MAX_HELD_CHARACTERS = 5_000_000
 
 _COMMENT = re.compile(r"[#%]([^\s|]*+(\s|$))|/\*.*\*/$|// ")
-# Lines that settle the format. A sentence about a format must not match.
-_SIGNATURES: dict[str, Reader] = {
-    r"\(<T\s+\S+\s+\d+\s+\d+\s*>|\(<L(\s+\S+){5}>|ID=\S+ PARSER=\S+ NUMPARSE=": auto.read,
-    r":-\s*(op\(|multifile |discontiguous )|% ID=\S+ PARSER=ccgjax ": prolog.read,
-    r"ccg\(\s*\w+\s*,(\s*\w+\s*,)?\s*($|\w+\()": prolog.read,
-    r"\d+([-.]\d+)?(\t[^\t]*){7}|1(-\d+)?( +\S+){5} +(\d+|_)( +\S+){2} +(_|\S+=\S+)$": conllu.read,
-    r"# words = 0$": conllu.read,
-    r"(<[?!].*>)?\s*<candc>\s*($|<)": candc_xml.read,
-    r"(<[?!].*>)?\s*<root>\s*($|<document)": jigg_xml.read,
-    r"# ID=\S+ PARSER=ccgjax |# Predicate-argument dependencies, written by|<c> \S+\|": deps.read,
-    r'<s id="[^"]*">\s*\d*$|<s>\s*\d+$': parg.read,
-    r'\[?\s*\{.*"words"\s*:\s*\[|"words"\s*:\s*\[': json.read,
-}
 # Lines that may open a file of some format, but prove nothing.
 _UNDECIDED = re.compile(
-    r'ID=\S+(,? [\w ]+=\S+)*$|\(\s*\)$|(?i:fail(ed)?)$|[\[{\s]+$|"(version|id)":|/\*|\*|<\?xml|<!--'
+    r'ID=\S+(,? [\w ]+=\S+)*$|\(\s*\)?$|(?i:fail(ed)?)$|[\[{\s]+$|"(version|id)":|/\*|\*|<\?xml|<!--'
 )
-# Where a caller wants no text, a damaged first record should get its own format's error.
-_HINTS: dict[str, Reader] = {
-    r"ID=\S+(,? [\w ]+=\S+)*$|\(<[TL] ": auto.read,
-    r"ccg\(": prolog.read,
-    r"# sent_id\b|1(\t[^\t]*){3}": conllu.read,
-    r'\[*\s*\{\s*("|$)|\[{3}': json.read,
-}
-_WRITTEN_ONLY = re.compile(
-    r"<\?xml|<!DOCTYPE|<(html|svg)\b|\\documentclass|# ID=\S+, (head|no) ", re.I
-)
+_ID = re.compile(r"ID=\S+(,? [\w ]+=\S+)*$")
+_TAGGED_ROW = re.compile(r"(\d+\t)?\S+\t(\S+\t)?[A-Z(]\S*(\t\S+)*$")
 
 
-def detect(lines: Iterator[Line], expect: Expect) -> tuple[Reader, Iterator[Line]]:
-    """The reader, and the lines from the start. Text on a pipe is decided by its first line."""
-    lines, ahead = tee(lines)
-    content = (line._replace(text=line.text.lstrip()[:_PREFIX]) for line in ahead if line.text)
-    opening: list[Line] = []
-    for line in islice(content, _MAX_HEADER_LINES):
-        if reader := _match(_SIGNATURES, line.text) or _by_tokens(line.text):
-            return reader, lines
-        opening.append(line)
-        if not _COMMENT.match(line.text) and not _UNDECIDED.match(line.text):
+class _Sample:
+    """The first lines, held until a reader is chosen."""
+
+    def __init__(self) -> None:
+        self.held: list[Line] = []
+        self.texts: list[str] = []  # cut short, with one empty string for a run of blank lines
+        self._characters = 0
+
+    def add(self, line: Line) -> None:
+        self.held.append(line)
+        self._characters += len(line.raw)
+        if line.text or (self.texts and self.texts[-1]):
+            self.texts.append(_cut(line.text))
+
+    def has_room(self) -> bool:
+        return len(self.held) < _MAX_HELD_LINES and self._characters < _MAX_HELD_CHARACTERS
+
+    @property
+    def content(self) -> list[str]:
+        return [text.lstrip() for text in self.texts if text]
+
+
+def _cut(text: str) -> str:
+    """At a space if there is one, so that no half of a token is judged."""
+    if len(text) <= _PREFIX:
+        return text
+    return text[:_PREFIX].rpartition(" ")[0].rstrip() or text[:_PREFIX].lstrip() or text[-1]
+
+
+def detect(
+    lines: Iterator[Line], expect: Expect, is_pipe: bool = False
+) -> tuple[Reader, Iterator[Line]]:
+    """The reader, and the lines from the start.
+
+    On a pipe, a line of sentences is not read past, since its writer may be awaiting the answer.
+    """
+    sample, text = _Sample(), ""
+    for line in lines:
+        sample.add(line)
+        if line.text:
+            text = sample.texts[-1].lstrip()
+            if name := _claim(_TREEBANKS, [text]):
+                return INPUT_FORMATS[name], chain(sample.held, lines)
+            if not _COMMENT.match(text) and not _UNDECIDED.match(text):
+                break
+        if not sample.has_room():
             break
-    if expect in ("tokenised", "ordinary") and opening and _has_pos_tags(opening[-1].text):
-        return stagged.read_pos, lines
-    if expect == "tokenised":
-        return plain.read_tokenised, lines
-    if expect == "ordinary":
-        return plain.read_ordinary, lines
-    return _data_reader(opening, chain(opening, content), expect), lines
+    opening = sample.content
+    wants_text = expect in ("tokenised", "ordinary")
+    if is_pipe and stagged.recognises([text]) and text.count("|") > len(text.split()):
+        return stagged.read, chain(sample.held, lines)
+    if is_pipe and wants_text and not foreign.by_opening(opening) and not _TAGGED_ROW.match(text):
+        if name := _claim({"stagged": stagged, "tagged": tagged}, [text]):
+            return INPUT_FORMATS[name], chain(sample.held, lines)
+        return _text_reader([], expect, ""), _watched(sample, lines, expect)
+    end = len(sample.texts) + _SAMPLE_LINES
+    while len(sample.texts) < end and sample.has_room() and (more := next(lines, None)):
+        sample.add(more)
+    return _reader(sample, opening, expect), chain(sample.held, lines)
 
 
-def _match(patterns: dict[str, Reader], text: str) -> Reader | None:
-    return next((read for pattern, read in patterns.items() if re.match(pattern, text)), None)
+def _claim(modules: dict[str, ModuleType], sample: Sequence[str]) -> str | None:
+    return next((name for name, module in modules.items() if module.recognises(sample)), None)
 
 
-def _by_tokens(text: str) -> Reader | None:
-    if (match := deps.DEPENDENCY.fullmatch(text)) and is_plausible_category(match[3]):
-        return deps.read
-    if _COMMENT.match(text):
-        return None
-    tokens = [token.rsplit("|", 2) for token in text.split()]
-    tags = [token[2] for token in tokens if len(token) == 3]
-    tagged = sum(tag == UNKNOWN or is_plausible_category(tag) for tag in tags)
-    is_usual = any(tag in (UNKNOWN, *PUNCTUATION) or is_usual_category(tag) for tag in tags)
-    return stagged.read if is_usual and 2 * tagged > len(tokens) else None
-
-
-def _has_pos_tags(text: str) -> bool:
-    """One line decides, so one token such as `A|B` is too little to go by."""
-    tokens = text.split()
-    tokens = tokens[:-1] if len(text) == _PREFIX else tokens  # the last may be cut
-    matches = [stagged.WORD_AND_POS.fullmatch(token) for token in tokens]
-    return len(tokens) > 1 and all(matches) and any(m and m[2].isupper() for m in matches)
-
-
-def _data_reader(opening: list[Line], content: Iterator[Line], expect: Expect) -> Reader:
-    for line in opening:
-        if _WRITTEN_ONLY.match(line.text):
-            cause = "this is a picture or markup that ccgjax cannot read; use a format such as auto"
-            raise InputError(cause, line.place)
-        if reader := _match(_HINTS, line.text):
-            return reader
-    uncommented = (line.text for line in content if not line.text.startswith("#"))
-    sample = list(islice(uncommented, _SAMPLE_LINES))
-    # A stray first line, such as a title, must not turn a treebank into text.
-    recognised = [reader for text in sample if (reader := _match(_SIGNATURES, text))]
-    if recognised and 10 * len(recognised) >= len(sample):
-        return recognised[0]
-    tokens = [token for text in sample for token in text.split()]
-    tagged = [token for token in tokens if token.count("|") >= 2 or expect == "labelled"]
-    if 2 * sum("|" in token for token in tagged) > len(tokens):
-        return stagged.read
-    if tokens and all(map(stagged.WORD_AND_POS.fullmatch, tokens)):
-        return stagged.read_pos
-    # The dictionary's reader explains what is wrong with CSV.
-    as_cells = [re.sub("[,;]", " ", text.replace('"', "")) for text in sample if " " not in text]
-    is_csv = len(as_cells) == len(sample) and _is_dictionary(as_cells)
-    if expect == "labelled" or is_csv or _is_dictionary(sample):
+def _reader(sample: _Sample, opening: list[str], expect: Expect) -> Reader:
+    if not (content := sample.content):
+        return plain.read_tokenised
+    place = next(line.place for line in sample.held if line.text)
+    wants_text = expect in ("tokenised", "ordinary")
+    if name := _treebank(content, opening, wants_text):
+        return INPUT_FORMATS[name]
+    if not wants_text and any(map(_ID.match, opening)):
+        return auto.read  # Its error says what is wrong with the record.
+    name = _list(sample, opening, wants_text)
+    if name in ("dictionary", "nltk") and wants_text:
+        _refuse(foreign.Likeness("a tag dictionary rather than sentences", name), place, expect)
+    if name:
+        return INPUT_FORMATS[name]
+    if likeness := foreign.by_opening(opening):
+        return _nearest_reader(likeness, place, expect)
+    likeness = foreign.by_sample(content, is_tokenised=expect == "tokenised")
+    if expect == "labelled" and not (likeness and likeness.nearest == "stagged"):
         return dictionary.read
-    return plain.read_corpus_text
+    if likeness:
+        return _nearest_reader(likeness, place, expect)
+    return _text_reader(content, expect, sample.held[0].source)
 
 
-def _is_dictionary(sample: list[str]) -> bool:
-    entries = [dictionary.split_entry(text)[1] for text in sample]
-    entries = [tags for tags in entries if tags and all(map(is_plausible_category, tags))]
-    usual = sum(any(map(is_usual_category, tags)) for tags in entries)
-    return 2 * len(entries) > len(sample) and 4 * usual >= len(entries)
+def _treebank(content: list[str], opening: list[str], wants_text: bool) -> str | None:
+    """A stray first line, such as a title, must not turn a treebank into text."""
+    for name, module in _TREEBANKS.items():
+        if module.recognises(content):
+            proofs = sum(module.recognises([text]) for text in content)
+            is_common = 10 * proofs >= len(content) and proofs > wants_text
+            if is_common or not proofs or module.recognises(opening):
+                return name
+    return None
+
+
+def _list(sample: _Sample, opening: list[str], wants_text: bool) -> str | None:
+    # A damaged line further on is for the reader to report.
+    if stagged.recognises(opening[-1:]) and opening[-1].count("|") > len(opening[-1].split()):
+        return "stagged"
+    content = sample.content
+    for name, module in _LISTS.items():
+        is_list = name in ("columns", "dictionary")
+        if module.recognises(sample.texts if is_list else content):
+            is_doubtful = name == "dictionary" and wants_text and not _has_functors(content)
+            return None if is_doubtful else name
+    return None
+
+
+def _has_functors(content: list[str]) -> bool:
+    """Where text is expected, `Plan N` or one line such as `the NP/N` is text."""
+    cells = (cell for text in content for cell in re.split(r'[\s,;:="]', close_up(text)))
+    return len(content) > 1 and any(map(is_functor, cells))
+
+
+def _text_reader(content: list[str], expect: Expect, source: str) -> Reader:
+    if expect == "tokenised":
+        return plain.read_tokenised
+    if expect == "ordinary":
+        return plain.read_ordinary
+    if not plain.is_untokenised(content):
+        return plain.read_corpus_text
+    _log.warning(
+        "%s: this text is not tokenised, so it is split into sentences and words; "
+        "`tokenized:` before its name keeps each line and token as it is",
+        source,
+    )
+    return plain.read_ordinary
+
+
+def _refuse(likeness: foreign.Likeness, place: str, expect: Expect, detail: str = "") -> NoReturn:
+    text = "tokenized" if expect == "tokenised" else "text"
+    raise InputError(
+        f"this looks like {likeness.description}{detail}; the nearest format is "
+        f"{likeness.nearest}. Name the format with --from, or as FORMAT:path in a data field; "
+        f"'{text}' reads it as it stands",
+        place,
+    )
+
+
+def _nearest_reader(likeness: foreign.Likeness, place: str, expect: Expect) -> Reader:
+    """A refusal. Where the file may be a damaged one, the nearest reader says what is wrong."""
+    if not likeness.may_be_damaged:
+        _refuse(likeness, place, expect)
+
+    def explain(lines: Iterable[Line]) -> Iterator[Sentence]:
+        try:
+            next(INPUT_FORMATS[likeness.nearest](lines), None)
+        except InputError as error:
+            _refuse(likeness, error.place or place, expect, f" ({error.cause})")
+        _refuse(likeness, place, expect)
+
+    return explain
+
+
+def _watched(sample: _Sample, lines: Iterator[Line], expect: Expect) -> Iterator[Line]:
+    """Text on a pipe was judged by one line. This warns if the next ones tell otherwise."""
+    opening, end = sample.content, len(sample.texts) + _SAMPLE_LINES
+    yield from sample.held
+    for line in lines:
+        sample.add(line)
+        yield line
+        if len(sample.texts) >= end or not sample.has_room():
+            break
+    content = sample.content
+    name = _treebank(content, opening, True) or _list(sample, opening, True)
+    likeness = foreign.by_sample(content, is_tokenised=expect == "tokenised")
+    if name := name or (likeness and likeness.nearest):
+        cause = "its first line made this text, but the next ones do not look like it"
+        source = sample.held[0].source
+        _log.warning("%s: %s; the nearest format is %s, which --from can name", source, cause, name)
+    yield from lines

@@ -1,36 +1,177 @@
-"""A tag dictionary: on each line a word and its categories, or C&C's word, category and count."""
+"""A tag dictionary: each word with its categories, as people type it or a spreadsheet saves it."""
 
+import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 
-from ccgjax.corpus.formats.fields import errors_at, escape, is_plausible_category, shown, unescape
+from ccgjax.corpus.formats.dictionary_layout import (
+    Layout,
+    Row,
+    count_in,
+    find_layout,
+    is_comment,
+    is_functor,
+    split_categories,
+    split_rows,
+)
+from ccgjax.corpus.formats.dictionary_report import reported
+from ccgjax.corpus.formats.fields import (
+    errors_at,
+    escape,
+    is_plausible_category,
+    is_usual_category,
+    shown,
+    unescape,
+)
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 
+_log = logging.getLogger(__name__)
+
 _HEADER = "# A tag dictionary from ccgjax: a word, a category and a count on each line.\n\n"
-_COUNT = re.compile(r"([0-9]{1,15})(\.0)?")
-_CSV_ROW = re.compile(r'"?[^,;]+[,;]\S+|".*"')
+_SAMPLE_LINES = 1_000
+_MAX_ROW_LENGTH = 100_000
+_SEPARATORS = (",", ";", ":")
+# A spreadsheet takes such a cell for a formula, unless an apostrophe guards it.
+_GUARDED = re.compile(r"'+[-+=@]")
+_SPREADSHEET_ERROR = re.compile(r"#(NAME\?|VALUE!|REF!|ERROR!)")
 
 
-def split_entry(text: str) -> tuple[str, list[str]]:
-    return _fields(text)[:2]
+def recognises(sample: Sequence[str]) -> bool:
+    lines = [Line("", 0, text, text) for text in sample]
+    layout = find_layout(lines)
+    rows = [row for row in list(split_rows(lines, layout))[layout.skipped :] if not is_comment(row)]
+    listed = [_tags(row, layout, False) for row in rows]
+    entries = [tags for tags in listed if tags and all(map(is_plausible_category, tags))]
+    usual = sum(any(map(is_usual_category, tags)) for tags in entries)
+    # Rows of a table may wait for their categories.
+    size = sum(bool(tags) or not row.is_table for row, tags in zip(rows, listed, strict=True))
+    if not entries or 2 * len(entries) <= size or 4 * usual < len(entries):
+        return False
+    # Prose may have an `N` or an `S/N` among its words.
+    is_loose = layout.others or layout.numbers or layout.skipped or size < len(rows)
+    if is_loose and not layout.names:
+        functors = {tag for tags in entries for tag in tags if is_functor(tag)}
+        is_table = all(row.is_table for row in rows) and size == len(rows)
+        return len(entries) > max(1, layout.skipped / 2) and (is_table or bool(functors - {"S/N"}))
+    return True
 
 
 def read(lines: Iterable[Line]) -> Iterator[Sentence]:
     """A one-word sentence for each pair of a word and a category."""
-    for line in lines:
-        if not line.text:
+    return reported(_entries(map(_checked, filter(lambda line: line.text, lines))))
+
+
+def _checked(line: Line) -> Line:
+    if len(line.text) > _MAX_ROW_LENGTH:
+        raise InputError("the line is too long for a word and its categories", line.place)
+    return line
+
+
+def _entries(lines: Iterator[Line]) -> Iterator[Sentence]:
+    sample = list(islice(lines, _SAMPLE_LINES))
+    layout = find_layout(sample)
+    rows = split_rows(chain(sample, lines), layout)
+    _report_layout(layout, list(islice(rows, layout.skipped)), sample)
+    has_lists = any(_has_separator(row, layout) for row in split_rows(sample, layout))
+    # Rows that were not read in full: how many of each kind, and the first.
+    faults: Counter[str] = Counter()
+    first: dict[str, Line] = {}
+    for row in rows:
+        if is_comment(row) or (layout.names and row.cells == list(layout.names)):
             continue
-        word, tags, count = _fields(line.text)
-        # The pound sign is a word of the Wall Street Journal.
-        if word.startswith("#") and not (tags and all(map(is_plausible_category, tags))):
+        word = row.cell(layout.word)
+        word = word[1:] if row.is_table and _GUARDED.match(word) else word
+        with errors_at(row.line.place):
+            categories = _categories(word, _tags(row, layout, has_lists), row)
+        count = count_in(row.cell(layout.counts))
+        if fault := _fault(word, categories, count, row, layout):
+            faults[fault] += 1
+            first.setdefault(fault, row.line)
+        # The count is the word's, where a row has several categories.
+        share = 1 if count is None else -(-count // max(1, len(categories)))
+        for category in categories if share else ():
+            place = row.line.place
+            yield Sentence((unescape(word),), supertags=(category,), count=share, place=place)
+    for fault, size in faults.items():
+        _log.warning("%s: %s (rows like this: %d)", first[fault].place, fault, size)
+
+
+def _fault(
+    word: str, categories: list[Category], count: int | None, row: Row, layout: Layout
+) -> str:
+    if not categories:
+        return "skipped a row without a category"
+    if _SPREADSHEET_ERROR.fullmatch(word):
+        return "the word is a spreadsheet's error; type an apostrophe before a leading - + = or @"
+    if count is None and row.cell(layout.counts):
+        return "the count is not a whole number, so 1 is taken"
+    return "skipped a row whose count is 0" if count == 0 else ""
+
+
+def _report_layout(layout: Layout, skipped: list[Row], sample: list[Line]) -> None:
+    titles = [row for row in skipped if not is_comment(row)]
+    if titles and not layout.names:
+        line = titles[0].line
+        more = f", and {len(titles) - 1} more" if titles[1:] else ""
+        _log.warning("%s: skipped %s as a title or header%s", line.place, shown(line.text), more)
+    rows = list(split_rows(sample, layout))[layout.skipped :]
+    named, unnamed = [], []
+    for column in sorted(layout.others):
+        if column < len(layout.names) and layout.names[column]:
+            named.append(shown(layout.names[column]))
+        elif cells := [r.cell(column) for r in rows if r.cell(column) and not is_comment(r)]:
+            unnamed.append(f"column {column + 1} ({', '.join(map(shown, cells[:3]))})")
+    if named:
+        _log.info("%s: passed over the columns %s", sample[0].source, ", ".join(named))
+    if unnamed:
+        cause = (
+            "seems to hold POS tags, glosses or notes rather than categories, and is passed over"
+        )
+        _log.warning("%s: %s %s", sample[0].source, " and ".join(unnamed[:3]), cause)
+
+
+def _listed(row: Row, layout: Layout) -> list[str]:
+    return [tag for cell in layout.category_cells(row) for tag in split_categories(cell)]
+
+
+def _has_separator(row: Row, layout: Layout) -> bool:
+    has_letters = any(map(str.isalpha, row.cell(layout.word)))
+    return has_letters and not set(_SEPARATORS).isdisjoint(_listed(row, layout)[1:-1])
+
+
+def _tags(row: Row, layout: Layout, has_lists: bool) -> list[str]:
+    """A comma between two categories only parts them, unless the word is punctuation itself."""
+    tags = _listed(row, layout)
+    if len(tags) < 3 or not (has_lists or _has_separator(row, layout)):
+        return tags
+    kept = tags[:1]
+    may_part = True
+    for tag in tags[1:-1]:
+        if not (may_part := not (may_part and tag in _SEPARATORS)):
             continue
-        with errors_at(line.place):
-            categories = _categories(word, tags)
-        for category in categories if count else ():
-            yield Sentence((unescape(word),), supertags=(category,), count=count, place=line.place)
+        kept.append(tag)
+    return [*kept, tags[-1]]
+
+
+def _categories(word: str, tags: list[str], row: Row) -> list[Category]:
+    hint = "labelled data is a treebank, word|POS|category tokens, or a word and its categories"
+    if row.is_table:
+        hint = "a header row, with the names 'word' and 'category', says which columns to read"
+    if not tags and not row.is_table:
+        raise InputError(f"{shown(word)} has no category; {hint}")
+    if tags and not word:
+        raise InputError("the row has a category but no word; put a comma or a quote in quotes")
+    for tag in tags:
+        if not is_plausible_category(tag):
+            if any(mark in tag for mark in "/\\(["):
+                Category.parse(tag)  # Its error says what is wrong, and where.
+            raise InputError(f"{shown(tag)} is not a category; {hint}")
+    return [Category.parse(tag) for tag in tags]
 
 
 def write_counts(entries: Iterable[tuple[str, Category, float]]) -> Iterator[str]:
@@ -40,26 +181,3 @@ def write_counts(entries: Iterable[tuple[str, Category, float]]) -> Iterator[str
     for word, negated, category in sorted(whole):
         if negated:
             yield f"{escape(word)} {category} {-negated}\n"
-
-
-def _fields(text: str) -> tuple[str, list[str], int]:
-    """A word may hold spaces if a tab ends it."""
-    word, *rest = text.strip().split("\t" if "\t" in text.strip() else None, 1)
-    tags = "".join(rest).split()
-    if len(tags) == 2 and (count := _COUNT.fullmatch(tags[1])):
-        return word.strip(), tags[:1], int(count[1])
-    return word.strip(), tags, 1
-
-
-def _categories(word: str, tags: list[str]) -> list[Category]:
-    hint = "labelled data is a treebank, word|POS|category tokens, or a word and its categories"
-    if _CSV_ROW.fullmatch(tags[0] if tags else word):
-        hint = "if this is a spreadsheet's CSV, save it with tabs between the cells, and no quotes"
-    if not tags:
-        raise InputError(f"{shown(word)} has no category; {hint}")
-    for tag in tags:
-        if not is_plausible_category(tag):
-            if any(mark in tag for mark in "/\\(["):
-                Category.parse(tag)  # Its error says what is wrong, and where.
-            raise InputError(f"{shown(tag)} is not a category; {hint}")
-    return [Category.parse(tag) for tag in tags]

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import NamedTuple
 
+from ccgjax.corpus.pos_tags import penn_tags
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import PUNCTUATION, Category, atoms
@@ -16,6 +17,7 @@ FAILED = "failed"
 NO_POS = "XX"
 UNKNOWN = "_"
 
+_MAX_CATEGORY_LENGTH = 2_000
 _OUTSIDE = "O"  # of any chunk or named entity
 _PLACEHOLDER_POS = ({NO_POS}, {UNKNOWN}, {"POS"}, {""})
 _USUAL_ATOMS = frozenset({"S", "N", "NP", "PP", "PR", "conj"})
@@ -57,7 +59,7 @@ def known_pos(tags: Sequence[str]) -> tuple[str, ...] | None:
 
 
 def pos_column(sentence: Sentence, missing: str = NO_POS) -> Sequence[str]:
-    return sentence.pos or [missing] * len(sentence.words)
+    return penn_tags(sentence) or sentence.pos or [missing] * len(sentence.words)
 
 
 def supertag_column(sentence: Sentence, missing: str = UNKNOWN) -> list[str]:
@@ -98,6 +100,11 @@ def from_tokens(tokens: Sequence[Token]) -> Sentence:
     )
 
 
+def atom_names(text: str) -> frozenset[str]:
+    """Empty if the text is no category."""
+    return _atom_names(text) if len(text) <= _MAX_CATEGORY_LENGTH else frozenset()
+
+
 @lru_cache(maxsize=1 << 14)
 def _atom_names(text: str) -> frozenset[str]:
     try:
@@ -108,11 +115,12 @@ def _atom_names(text: str) -> frozenset[str]:
 
 def is_usual_category(text: str) -> bool:
     """Nearly any word or POS tag parses as an atom, so evidence takes an atom such as S or NP."""
-    return not _USUAL_ATOMS.isdisjoint(_atom_names(text))
+    return not _USUAL_ATOMS.isdisjoint(atom_names(text))
 
 
 def is_plausible_category(text: str) -> bool:
     """Also takes punctuation and a treebank's own atoms, which are written in capitals."""
-    names = _atom_names(text)
+    if not (names := atom_names(text)):
+        return False
     is_capitals = re.sub(r"\[.*?\]", "", text).isupper()
-    return bool(names) and (is_capitals or names <= PUNCTUATION or is_usual_category(text))
+    return is_capitals or names <= PUNCTUATION or is_usual_category(text)
