@@ -35,6 +35,7 @@ def parse(parser: argparse.ArgumentParser) -> tuple[argparse.Namespace, list[str
     run.add_argument("--config", default="scm")
     run.add_argument("--workdir")
     chosen, overrides = run.parse_known_args(flags)
+    args.workdir = chosen.workdir
     try:
         # A file may be on the other machines alone.
         is_remote = getattr(args, "remote", False) and "." in chosen.config
@@ -61,7 +62,7 @@ def host_flags(hosts: int, host: object, coordinator: str) -> list[str]:
 
 
 def run_together(commands: Sequence[Sequence[str]], dry_run: bool) -> int:
-    """Returns the status of the first that failed. Ctrl-C and SIGTERM reach them all."""
+    """Returns the status of the first that failed. Ctrl-C, SIGTERM and SIGHUP reach them all."""
     if dry_run:
         print(*map(shlex.join, commands), sep="\n")
         return 0
@@ -69,6 +70,8 @@ def run_together(commands: Sequence[Sequence[str]], dry_run: bool) -> int:
     # A terminal sends Ctrl-C to them itself, and a second signal would stop them unsaved.
     signal.signal(signal.SIGINT, lambda *_: None)
     signal.signal(signal.SIGTERM, lambda *_: [process.terminate() for process in processes])
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, lambda number, _: [p.send_signal(number) for p in processes])
     try:
         for command in commands:
             processes.append(subprocess.Popen(command, stdin=subprocess.DEVNULL))

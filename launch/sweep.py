@@ -66,7 +66,10 @@ def sweep(args: argparse.Namespace, overrides: Mapping[str, object]) -> None:
     results: list[list[Metrics]] = [[] for _ in points]
     for number, (row, run, workdir) in enumerate(jobs, 1):
         if args.dry_run:
-            is_finished = (workdir / "metrics.json").is_file()
+            is_finished = (workdir / "metrics.json").is_file() and (
+                load_config(workdir / "config.json").steps
+                == load_config(run.config, run.overrides).steps
+            )
             print(f"# finished: {workdir}" if is_finished else shlex.join(command(run, workdir)))
         else:
             print(f"== {number} of {len(jobs)}: {workdir}", file=sys.stderr, flush=True)

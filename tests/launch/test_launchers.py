@@ -3,6 +3,7 @@
 import importlib
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -62,17 +63,34 @@ def test_local_gives_each_process_its_number_and_devices(launch, monkeypatch):
 def test_slurm_gives_each_task_its_number(launch):
     options = "--nodes=2", "--sbatch=time=4:00:00", "--sbatch", 'output=my "log"'
     script = launch("slurm", "--dry-run", "--python=my python", *options, *FLAGS)
-    srun = 'shift; for task in 0 1; do SLURM_PROCID=$task "$@"; done'
+    srun = 'shift 2; for task in 0 1; do SLURM_PROCID=$task "$@"; done'
     assert shell(script, {"srun": srun}, SLURMD_NODENAME="node1") == expected(0, "node1:8476")
     directives = [shlex.split(line[8:]) for line in script.splitlines() if "#SBATCH" in line]
     assert all([o] in directives for o in ("--nodes=2", "--time=4:00:00", '--output=my "log"'))
 
 
+@pytest.mark.parametrize(
+    ("options", "cpus"),
+    [
+        ([], "4"),
+        (["--cpus-per-task=32"], "32"),
+        (["--sbatch=cpus-per-task=12"], "12"),
+        (["--sbatch=cpus-per-gpu=8"], None),  # Slurm refuses the two together
+    ],
+)
+def test_slurm_gives_the_cores_to_both_sbatch_and_srun(launch, options, cpus):
+    script = launch("slurm", "--dry-run", *options)
+    found = re.findall(r"^(#SBATCH|exec srun).* --cpus-per-task=(\d+)", script, re.MULTILINE)
+    assert found == ([("#SBATCH", cpus), ("exec srun", cpus)] if cpus else [])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="a TPU's workers run Linux")
 def test_tpu_gives_each_worker_its_number(launch):
     Path("it's here").mkdir()
     options = "--name=t", "--zone=z", "--hosts=2", "--coordinator=worker0", "--folder=it's here"
     script = launch("tpu", "--dry-run", "--python=my python", *options, *FLAGS)
     gcloud = 'for last; do :; done; sh -c "${last#--command=}"'
+    gcloud += " | sed 's/Ended with status 0.$//' | head -c -1"
     assert shell(script, {"gcloud": gcloud}) == expected(0, "worker0:8476")
     assert "gcloud compute tpus tpu-vm ssh t --zone=z --worker=1 " in script
 
@@ -83,6 +101,7 @@ def test_tpu_gives_each_worker_its_number(launch):
         ("local --config=hmm --config.step=1", "did you mean steps"),
         ("slurm --nodes=0", "above 0"),
         ("tpu --name=t --zone=z --hosts=2", "need --coordinator"),
+        ("tpu --name=t --zone=z --store=gs://b", "and a --workdir"),
         ("sweep --grid steps 1 many", "expected a whole number"),
         ("sweep --grid steps", "one or more different values"),
         ("sweep --seeds 1 1", "one or more different values"),
