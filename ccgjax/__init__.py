@@ -2,18 +2,31 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-from ccgjax.errors import InputError
-from ccgjax.grammar.category import Category
-from ccgjax.grammar.rules import combine
-
+# Nothing is imported yet, not even `typing`: the command cannot catch a Ctrl-C that comes here.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pathlib import Path
 
+    from ccgjax.errors import InputError
+    from ccgjax.grammar.category import Category
+    from ccgjax.grammar.rules import combine
     from ccgjax.run.loaded import LoadedModel
 
 __all__ = ["Category", "InputError", "combine", "load"]
+_HOMES = {"Category": "grammar.category", "InputError": "errors", "combine": "grammar.rules"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from importlib import import_module
+
+    globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def load(path: str | Path | None = None) -> LoadedModel:

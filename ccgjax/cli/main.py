@@ -7,10 +7,11 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 from ccgjax.cli.interrupts import INTERRUPTED, quiet_interrupts
 from ccgjax.errors import InputError, suggestion
+from ccgjax.run.messages import note, warn
 
 # A module is imported only when its command is chosen, so that `--help` is quick.
 COMMANDS = {
@@ -42,27 +43,55 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    has_output = sys.stdout is not None
+    _fill_closed_streams()
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    _show_log()
     try:
         with quiet_interrupts():
-            _run(list(sys.argv[1:] if argv is None else argv))
+            arguments = list(sys.argv[1:] if argv is None else argv)
+            if not has_output and arguments[:1] not in (["train"], ["reproduce"]):
+                raise InputError("standard output is closed")
+            _run(arguments)
             sys.stdout.flush()
     except InputError as error:
         return _refuse(str(error))
     except KeyboardInterrupt:
-        _drop_output()  # the rest of a pipeline has had the Ctrl-C too
+        _drop_output(sys.stdout)  # the rest of a pipeline has had the Ctrl-C too
         return INTERRUPTED
     except BrokenPipeError:
-        _drop_output()
+        _drop_output(sys.stdout)
         return CLOSED_PIPE
     except OSError as error:
         if error.filename is None:
-            _drop_output()
+            _drop_output(sys.stdout)
         return _refuse(str(InputError(error.strerror or str(error), str(error.filename or ""))))
+    finally:
+        _drop_output(sys.stderr)
     return 0
+
+
+def _fill_closed_streams() -> None:
+    """Or the next file to be opened would take the descriptor, and messages would land in it."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+    for number, name in enumerate(("stdin", "stdout", "stderr")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(number, "w" if number else "r", closefd=False))
+
+
+class _LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        (warn if record.levelno >= logging.WARNING else note)(self.format(record))
+
+
+def _show_log() -> None:
+    """Our own modules also say what they have read; other libraries only warn."""
+    logging.basicConfig(format="%(message)s", level=logging.WARNING, handlers=[_LogLines()])
+    logging.getLogger("ccgjax").setLevel(logging.INFO)
 
 
 def _run(argv: list[str]) -> None:
@@ -98,13 +127,13 @@ def _run(argv: list[str]) -> None:
 
 
 def _refuse(message: str) -> int:
-    print("ccgjax:", *message.splitlines(), file=sys.stderr)
+    note(" ".join(["ccgjax:", *message.splitlines()]))
     return BAD_INPUT
 
 
-def _drop_output() -> None:
-    """Python flushes standard output on exit, and would complain of the same failure again."""
+def _drop_output(stream: TextIO) -> None:
+    """Python flushes the stream on exit, and would complain of the same failure again."""
     try:
-        sys.stdout.flush()
+        stream.flush()
     except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

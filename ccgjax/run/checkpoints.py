@@ -4,6 +4,7 @@ A checkpoint is written under another name and renamed when whole, so a kill lea
 it or none.
 """
 
+import asyncio
 import errno
 import hashlib
 import json
@@ -82,6 +83,10 @@ def latest_checkpoint(
     return None
 
 
+def last_saved_step(folder: Path) -> int:
+    return max((int(path.name) for path in _newest_first(folder)), default=0)
+
+
 def _newest_first(folder: Path) -> list[Path]:
     paths = [path for path in folder.glob("*") if path.name.isdecimal()]
     return sorted(paths, key=lambda path: int(path.name), reverse=True)
@@ -107,16 +112,34 @@ def _checksum(path: Path, content: dict[str, Any]) -> str:
     return digest.hexdigest()
 
 
+class _PatientHandler(ocp.type_handlers.NumpyHandler):
+    """Lets every write end before it raises the first one's error.
+
+    Orbax's own closes its event loop at that error. The other writes then report to the closed
+    loop, each with a traceback, and go on filling a folder that we are removing.
+    """
+
+    async def _background_serialize(self, values: Any, infos: Any, args: Any = None) -> None:
+        write = super()._background_serialize
+        writes = [write([v], [i], [a]) for v, i, a in zip(values, infos, args, strict=True)]
+        for outcome in await asyncio.gather(*writes, return_exceptions=True):
+            if isinstance(outcome, BaseException):
+                raise outcome
+
+
 @contextmanager
 def _checkpointer() -> Iterator[ocp.Checkpointer]:
     """Orbax logs the traceback of each error that it raises, and we report those ourselves."""
     host = jax.process_index()  # every host has the whole state, so one writes it by itself
     alone = ocp.options.MultiprocessingOptions(primary_host=host, active_processes={host})
-    handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
     log = logging.getLogger("absl")
     level = log.level
     log.setLevel(logging.CRITICAL)
     try:
+        types = ocp.type_handlers.create_type_handler_registry((np.ndarray, _PatientHandler()))
+        handler = ocp.PyTreeCheckpointHandler(
+            multiprocessing_options=alone, type_handler_registry=types
+        )
         with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
             yield checkpointer
     finally:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import atexit
+import faulthandler
 import os
 import re
-import signal
 import socket
 import sys
 from collections.abc import Iterator, Mapping
@@ -56,7 +56,7 @@ def joined(config: ConfigDict, cpu_threads: int) -> Iterator[Hosts]:
     except BaseException as error:
         # JAX would wait at its exit for the other hosts, which may be waiting for this one.
         if hosts.count > 1 and not isinstance(error, SharedError):
-            atexit.register(signal.alarm, _SECONDS_TO_LEAVE)
+            atexit.register(_leave_within, _SECONDS_TO_LEAVE)
         raise
 
 
@@ -66,6 +66,11 @@ def check_agreement(hosts: Hosts, facts: Mapping[str, Any]) -> None:
     for number, other in enumerate(others, 1):
         if names := sorted(name for name in first | other if first.get(name) != other.get(name)):
             raise SharedError(f"differs from host 0 in {', '.join(names)}", f"host {number}")
+
+
+def _leave_within(seconds: float) -> None:
+    """Python's own watchdog ends the process on any system, whoever holds the interpreter."""
+    faulthandler.dump_traceback_later(seconds, exit=True, file=os.open(os.devnull, os.O_WRONLY))
 
 
 def _connect(address: str, hosts: Hosts) -> None:
@@ -106,7 +111,8 @@ def _check_port(name: str, port: int) -> None:
 @contextmanager
 def _without_output() -> Iterator[None]:
     """The CPU's collectives announce each new connection on standard output."""
-    sys.stdout.flush()
+    with suppress(OSError):
+        sys.stdout.flush()
     kept, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
     os.dup2(nowhere, 1)
     try:

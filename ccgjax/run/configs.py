@@ -90,7 +90,6 @@ def _bundled(name: str) -> ConfigDict:
     with config.unlocked():
         config.name = name
         config.update(COMMON_FIELDS)
-        config.data.scheme = config.data.get("scheme", "ccgbank")
     return config
 
 

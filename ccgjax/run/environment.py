@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 
+from ccgjax.corpus import pretrained
 from ccgjax.models.parallel import Shards
 from ccgjax.run.configs import flattened
 from ccgjax.run.versions import LIBRARIES, installed_version, source_digest
@@ -62,6 +63,7 @@ def limit_cpu_threads(threads: int) -> None:
 
 def describe_environment(config: ConfigDict) -> dict[str, Any]:
     shards = Shards.of(config)
+    cpu_devices = sum(d.platform == "cpu" for d in jax.local_devices())  # each has a thread
     return {
         "versions": {"python": platform.python_version()}
         | {name: installed_version(name) for name in LIBRARIES},
@@ -72,19 +74,24 @@ def describe_environment(config: ConfigDict) -> dict[str, Any]:
         "parallel": {"devices": shards.devices, "hosts": shards.hosts},
         "xla_flags": os.environ.get("XLA_FLAGS", "").replace(f" {LONE_TUNING}=false", ""),
         "jax_flags": {name: str(jax.config.values.get(name)) for name in _JAX_FLAGS},
-        "cpu_threads": os.environ.get(_CPU_THREADS, "all"),
-    }
+        "cpu_threads": str(max(_cpu_threads(), cpu_devices)),
+    } | _encoder_revision(config)
 
 
 def environment_changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> dict[str, str]:
     """In words, by dotted name. What an earlier version did not record is not a change."""
     # The first release recorded no digest of its source, and its samplers drew other numbers.
     before, after = {"source": "the first release"} | flattened(then), flattened(now)
-    return {
+    changes = {
         name: f"{name} was {before[name]!r} and is {value!r}"
         for name, value in after.items()
         if before.get(name, value) != value
     }
+    if "cpu_threads" in changes:
+        was = str(before["cpu_threads"])
+        remedy = f"; {_CPU_THREADS}={was} sets it" if was.isdecimal() else ""
+        changes["cpu_threads"] += f" (threads split sums, which changes their last bits{remedy})"
+    return changes
 
 
 def peak_memory() -> dict[str, float]:
@@ -96,6 +103,22 @@ def peak_memory() -> dict[str, float]:
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
     return {"peak_memory_mb": round(peak / 1e6)}
+
+
+def _cpu_threads() -> int:
+    """The size of XLA's pool: what it is told, or else the cores that this process may use."""
+    for name in _CPU_THREADS, "NPROC":
+        if (told := os.environ.get(name, "").strip()).isdecimal():
+            return max(int(told), 1)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _encoder_revision(config: ConfigDict) -> dict[str, str]:
+    name = flattened(config).get("model.encoder")
+    revision = pretrained.encoder_revision(name) if name else ""
+    return {"encoder_revision": revision} if revision else {}
 
 
 def _processor() -> str:

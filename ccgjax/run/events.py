@@ -15,13 +15,21 @@ def header(time: float) -> bytes:
     return _record(_tag(1, _DOUBLE) + struct.pack("<d", time) + _nested(3, b"brain.Event:2"))
 
 
+def start(time: float, step: int) -> bytes:
+    """A session's start, at which TensorBoard forgets what it has read of `step` and later ones."""
+    return _record(_stamp(time, step) + _nested(7, _tag(1, _VARINT) + _varint(1)))
+
+
 def scalars(time: float, step: int, values: Mapping[str, float]) -> bytes:
     summary = b"".join(
         _nested(1, _nested(1, name.encode()) + _tag(2, _FLOAT) + _float(value))
         for name, value in values.items()
     )
-    stamp = _tag(1, _DOUBLE) + struct.pack("<d", time) + _tag(2, _VARINT) + _varint(step)
-    return _record(stamp + _nested(5, summary))
+    return _record(_stamp(time, step) + _nested(5, summary))
+
+
+def _stamp(time: float, step: int) -> bytes:
+    return _tag(1, _DOUBLE) + struct.pack("<d", time) + _tag(2, _VARINT) + _varint(step)
 
 
 def _record(event: bytes) -> bytes:

@@ -11,6 +11,7 @@ import jax
 
 from ccgjax.models.interface import Learner
 from ccgjax.run.checkpoints import Checkpoint, latest_checkpoint, save_checkpoint
+from ccgjax.run.extension import without_stale_samples
 from ccgjax.run.hosts import Hosts
 from ccgjax.run.leaves import packed, unpacked
 from ccgjax.run.messages import note, progress, warn
@@ -37,6 +38,7 @@ def run_steps(
     state, history, earlier = _start(learner, jax.random.fold_in(seed_key, 0), workdir, hosts)
     started -= earlier
     if history:
+        state = without_stale_samples(state, config, len(history))
         note(f"Resuming after step {len(history)} of {steps}.")
     saved, due = len(history), time.monotonic() + SECONDS_BETWEEN_CHECKPOINTS
     # The first step of a process is mostly compilation.

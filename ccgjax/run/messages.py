@@ -4,9 +4,10 @@ import statistics
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from datetime import timedelta
+from typing import TextIO, cast
 
 SECONDS_BETWEEN_LINES = 10.0
 STEPS_IN_ESTIMATE = 9
@@ -15,6 +16,31 @@ ShowStep = Callable[[int, float, Mapping[str, float]], None]
 
 
 _is_silent = ContextVar("is_silent", default=False)
+
+
+class _Stderr:
+    """Standard error, which may be closed, full or hung up without stopping a run."""
+
+    def __init__(self) -> None:
+        self._stream = sys.stderr  # a progress bar puts its own in that place, which leads here
+        self.encoding = getattr(self._stream, "encoding", "utf-8")
+
+    def write(self, text: str) -> int:
+        if self._stream is not None:
+            with suppress(OSError, ValueError):
+                self._stream.write(text)
+                self._stream.flush()
+        return len(text)
+
+    def flush(self) -> None:
+        """Each write has done so."""
+
+    def isatty(self) -> bool:
+        return self._stream is not None and not self._stream.closed and self._stream.isatty()
+
+
+def on_terminal() -> bool:
+    return _Stderr().isatty()
 
 
 @contextmanager
@@ -28,7 +54,7 @@ def silenced(is_silent: bool) -> Iterator[None]:
 
 def note(text: str) -> None:
     if not _is_silent.get():
-        print(text, file=sys.stderr, flush=True)
+        _Stderr().write(f"{text}\n")
 
 
 def warn(text: str) -> None:
@@ -55,12 +81,13 @@ def progress(done: int, steps: int) -> Iterator[ShowStep]:
             parts.append(f"{timedelta(seconds=round(pace * (steps - step)))} left")
         return "  ".join(parts + [f"{name} {shown(value)}" for name, value in diagnostics.items()])
 
-    if sys.stderr.isatty() and not _is_silent.get():
+    if on_terminal() and not _is_silent.get():
         from rich import console
         from rich import progress as bars
 
         columns = bars.BarColumn(20), bars.TextColumn("{task.description}", markup=False)
-        with bars.Progress(*columns, console=console.Console(stderr=True)) as bar:
+        terminal = console.Console(file=cast("TextIO", _Stderr()))
+        with bars.Progress(*columns, console=terminal) as bar:
             task = bar.add_task(f"step {done}/{steps}", total=steps, completed=done)
             yield lambda step, *rest: bar.update(
                 task, completed=step, description=status(step, *rest)

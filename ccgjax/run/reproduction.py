@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ccgjax.errors import InputError
+from ccgjax.run.checkpoints import last_saved_step
 from ccgjax.run.common_fields import is_common
 from ccgjax.run.configs import load_config
 from ccgjax.run.data import data_hashes, read_sources
@@ -37,6 +38,9 @@ def reproduce(path: str, overrides: Mapping[str, str], keep: str | None) -> Outc
     if not (old.record.is_file() and old.config.is_file()):
         raise InputError("lacks run.json or config.json, which say how it was run", str(old.path))
     record, then = old.read_record(), load_config(old.config)
+    if not old.metrics.is_file() and 0 < last_saved_step(old.checkpoints) < then.steps:
+        cause = "training has not finished, and its model is that of fewer steps; resume it first"
+        raise InputError(cause, str(old.path))
     config = load_config(
         old.config, {"profile": False} | _layout(then, overrides) | dict(overrides)
     )
@@ -51,7 +55,8 @@ def reproduce(path: str, overrides: Mapping[str, str], keep: str | None) -> Outc
         if config.parallel.host:
             return None
         again = new.read_record()
-    before, after = defining_fields(then), defining_fields(config)
+    hashed = record["data"].keys() & again["data"].keys()
+    before, after = defining_fields(then, hashed), defining_fields(config, hashed)
     differences = [
         f"{field} was {value!r} and is {after[field]!r}"
         for field, value in before.items()

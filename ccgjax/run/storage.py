@@ -42,8 +42,14 @@ def fingerprint(arrays: Mapping[str, np.ndarray]) -> str:
 
 def save_model(stored: Stored, folder: Path) -> str:
     """Returns the model's fingerprint."""
-    with replacing(folder / ARRAYS) as file:
-        np.savez_compressed(file, allow_pickle=False, **stored.arrays)
+    # Not `savez`, which cannot be told to refuse pickles before NumPy 2.2.
+    with (
+        replacing(folder / ARRAYS) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as npz,
+    ):
+        for name, array in stored.arrays.items():
+            with npz.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
     digest = fingerprint(stored.arrays)
     header = {"kind": stored.kind, "kind_version": stored.version, "fingerprint": digest}
     write_json(folder / DESCRIPTION, header | {"description": stored.description}, MODEL_VERSION)
@@ -64,15 +70,20 @@ def load_model(folder: Path) -> Model:
     module = importlib.import_module(KINDS[kind])
     if version > module.VERSION:
         raise NewerFormatError(version, module.VERSION, path)
-    arrays = _read_arrays(folder / ARRAYS)
-    if fingerprint(arrays) != header.get("fingerprint"):
-        raise InputError(f"damaged, or not the arrays of {DESCRIPTION}", str(folder / ARRAYS))
+    arrays = checked_arrays(folder, header)
     try:
         return module.restore(Stored(kind, version, header["description"], arrays))
     except InputError as error:
         raise InputError(error.cause, error.place or str(path)) from error
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"damaged ({type(error).__name__}: {error})", str(path)) from error
+
+
+def checked_arrays(folder: Path, header: Mapping[str, object]) -> dict[str, np.ndarray]:
+    arrays = _read_arrays(folder / ARRAYS)
+    if fingerprint(arrays) != header.get("fingerprint"):
+        raise InputError(f"damaged, or not the arrays of {DESCRIPTION}", str(folder / ARRAYS))
+    return arrays
 
 
 def stored_fingerprint(folder: Path) -> str:
@@ -85,10 +96,11 @@ def stored_fingerprint(folder: Path) -> str:
 def _read_arrays(path: Path) -> dict[str, np.ndarray]:
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            return dict(archive)
+            # Under NumPy 2.0 and 2.1, ccgjax 0.1.0 stored that argument as if it were an array.
+            return {name: archive[name] for name in archive if name != "allow_pickle"}
     except OSError as error:
         raise InputError(f"cannot read: {error.strerror}", str(path)) from error
-    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"damaged: {error}", str(path)) from error
 
 

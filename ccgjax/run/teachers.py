@@ -25,16 +25,25 @@ def teacher_names(config: ConfigDict) -> dict[str, list[str]]:
     """Config names and workdirs, under the field that gives them, if the run uses one."""
     if "tagger" in config:
         return {"tagger": [config.tagger]}
+    if config.get("teacher"):
+        return {"teacher": [config.teacher]}
     if "tri_training" not in config or not config.data.raw or not config.data.labelled:
         return {}
     names = map(str.strip, config.tri_training.teachers.split(","))
     return {"tri_training.teachers": list(filter(None, names))}
 
 
+def is_config_name(field: str, name: str) -> bool:
+    """Otherwise it is a workdir, as `teacher` always is."""
+    return field != "teacher" and name in config_names()
+
+
 def plan_teachers(config: ConfigDict) -> list[ConfigDict | Model]:
     """A config for each teacher that has yet to be trained, and a model for each workdir."""
     if "tagger" in config:
         return [_tagger(config)]
+    if config.get("teacher"):
+        return [_stored(config.teacher, "--config.teacher")]
     if (names := teacher_names(config).get("tri_training.teachers")) is None:
         return []
     if len(names) < 2:
@@ -45,7 +54,7 @@ def plan_teachers(config: ConfigDict) -> list[ConfigDict | Model]:
 def warn_of_other_schemes(config: ConfigDict) -> None:
     """For a run that converts UD trees: a given model may have learned other categories."""
     for field, names in teacher_names(config).items():
-        for name in sorted(set(names) - set(config_names())):
+        for name in (name for name in names if not is_config_name(field, name)):
             with suppress(InputError):  # a model may come without its config
                 theirs = load_config(Path(name).expanduser() / "config.json").data.scheme
                 if theirs != config.data.scheme:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import importlib
-import sys
 import tempfile
 import time
 from collections.abc import Collection
@@ -25,7 +24,7 @@ from ccgjax.run.files import read_json, replacing
 from ccgjax.run.hosts import Hosts
 from ccgjax.run.ingredients import ingredient_hashes
 from ccgjax.run.loop import run_steps
-from ccgjax.run.messages import note, shown
+from ccgjax.run.messages import note, on_terminal, shown
 from ccgjax.run.results import write_results
 from ccgjax.run.storage import ARRAYS, DESCRIPTION, save_model
 from ccgjax.run.teachers import plan_teachers, trained_teachers, warn_of_other_schemes
@@ -54,12 +53,12 @@ def train(config: ConfigDict, workdir: str | Path, chosen: Collection[str] = ())
             if field not in chosen:
                 config.update_from_flattened_dict({field: value})
         contents = {f"the content of {name}": digest for name, digest in hashes.items()}
-        check_agreement(hosts, defining_fields(config) | contents)
+        check_agreement(hosts, defining_fields(config, hashes) | contents)
         is_finished = False
         with hosts.together():
             if hosts.is_first:
                 folder.check(config, hashes)
-                if not (is_finished := folder.is_finished()):
+                if not (is_finished := folder.is_finished(config)):
                     stack.enter_context(folder.locked())
                     folder.check(config, hashes)  # another process may have come and gone
         if hosts.share(is_finished)[0]:
@@ -86,7 +85,7 @@ def _train(
             if hosts.is_first:
                 folder.claim(config, hashes, describe_environment(config), any_layout)
 
-    if sys.stderr.isatty():  # a log needs no sign of life, and an error should stand alone there
+    if on_terminal():  # a log needs no sign of life, and an error should stand alone there
         note("Preparing the data.")
     with hosts.together():
         data, plan = prepare_data(sources, config.data.scheme), plan_teachers(config)

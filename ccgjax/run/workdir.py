@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import filelock
 
 from ccgjax.errors import InputError
+from ccgjax.run.checkpoints import last_saved_step
 from ccgjax.run.common_fields import is_common
 from ccgjax.run.configs import CONFIG_VERSION, added_fields, flattened, load_config
 from ccgjax.run.data import DATA_FIELDS
 from ccgjax.run.environment import LAYOUT, environment_changes
-from ccgjax.run.files import PARTIAL, read_json, write_json, writing
+from ccgjax.run.extension import SCHEDULE_FIELDS, why_not_extended
+from ccgjax.run.files import PARTIAL, NewerFormatError, read_json, write_json, writing
+from ccgjax.run.ingredients import without_paths
 from ccgjax.run.journal import Journal
 from ccgjax.run.messages import warn
-from ccgjax.run.storage import ARRAYS, DESCRIPTION
+from ccgjax.run.storage import ARRAYS, DESCRIPTION, MODEL_VERSION, checked_arrays
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
@@ -43,10 +47,22 @@ class Workdir:
         self.metrics = self.path / "metrics.json"
         self._lock = self.path / ".lock"
 
-    def is_finished(self) -> bool:
+    def is_finished(self, config: ConfigDict) -> bool:
+        """With as many steps as `config` has, and with results that can be read."""
         model = self.path / DESCRIPTION, self.path / ARRAYS
         results = self.report, self.samples, self.metrics
-        return all(path.is_file() for path in (self.record, *model, *results))
+        if not all(path.is_file() for path in (self.record, *model, *results)):
+            return False
+        try:
+            checked_arrays(self.path, read_json(self.path / DESCRIPTION, MODEL_VERSION))
+            read_json(self.metrics)
+        except NewerFormatError:
+            raise
+        except InputError as error:
+            source = "the last checkpoint" if last_saved_step(self.checkpoints) else "the start"
+            warn(f"{error}; making it again from {source}")
+            return False
+        return load_config(self.config).steps == config.steps
 
     def read_record(self) -> dict[str, Any]:
         record = read_json(self.record, RECORD_VERSION)
@@ -72,14 +88,15 @@ class Workdir:
         }
 
     def check(self, config: ConfigDict, hashes: Mapping[str, str]) -> None:
-        """Refuses a folder that holds anything but this very run."""
+        """Refuses a folder that holds anything but this very run, or the start of it."""
         if not self.record.is_file():
             return self._check_empty()
-        record, differences = self.read_record(), []
+        record = self.read_record()
+        differences = data_differences(record["data"], hashes)
         # The record is written first, so a run that was killed just then has no config.
         if self.config.is_file() or self._holds_work():
-            differences = _config_differences(load_config(self.config), config)
-        differences += data_differences(record["data"], hashes)
+            hashed = record["data"].keys() & hashes.keys()
+            differences = self._config_differences(config, hashed) + differences
         if differences:
             cause = f"holds a different run: {'; '.join(differences)}. Choose a new --workdir"
             raise InputError(cause, str(self.path))
@@ -115,18 +132,36 @@ class Workdir:
         any_layout: bool,
     ) -> None:
         """Records the run, or for one that is resumed, any change in its surroundings."""
-        earlier = self.read_record()["environments"] if self.record.is_file() else []
+        before = self.read_record() if self.record.is_file() else {}
+        earlier = before.get("environments", [])
         if earlier[-1:] != [environment]:
             changes = environment_changes(earlier[-1], environment) if earlier else {}
             harmless = LAYOUT if any_layout else ()
             if named := [text for name, text in changes.items() if name not in harmless]:
                 warn(f"this run may not match an unbroken one bit for bit: {'; '.join(named)}")
-            record = {"data": hashes, "environments": [*earlier, environment]}
-            write_json(self.record, record | {"folder": str(Path.cwd())}, RECORD_VERSION)
-        if not self.earlier_defaults(config):  # or the same command would no longer mean this run
-            stored = config.to_dict()
-            stored["parallel"]["coordinator"] = ""  # an address outlives no job
-            write_json(self.config, stored, CONFIG_VERSION)
+            earlier = [*earlier, environment]
+        data = before.get("data", {}) | dict(hashes)
+        record = {"data": data, "environments": earlier, "folder": str(Path.cwd())}
+        write_json(self.record, record, RECORD_VERSION)
+        stored = config.to_dict()
+        stored["parallel"]["coordinator"] = ""  # an address outlives no job
+        for field in self.earlier_defaults(config):  # or the same command would mean another run
+            *groups, name = field.split(".")
+            del reduce(dict.__getitem__, groups, stored)[name]
+        with writing(self.metrics):  # it marks a finished run, which may now have more steps
+            self.metrics.unlink(missing_ok=True)
+        write_json(self.config, stored, CONFIG_VERSION)
+
+    def _config_differences(self, given: ConfigDict, hashed: Collection[str]) -> list[str]:
+        stored = load_config(self.config)
+        there, here = defining_fields(stored, hashed), defining_fields(given, hashed)
+        fields = ["name"] if there["name"] != here["name"] else sorted(there | here)
+        fields = [field for field in fields if there.get(field) != here.get(field)]
+        differences = [f"{f} is {there.get(f)!r} there and {here.get(f)!r} here" for f in fields]
+        if given.steps > stored.steps and set(fields) <= set(SCHEDULE_FIELDS):
+            obstacle = why_not_extended(stored, given, last_saved_step(self.checkpoints))
+            return [*differences, f"it cannot go on, since {obstacle}"] if obstacle else []
+        return differences
 
     def _holds_work(self) -> bool:
         results = self.path / DESCRIPTION, self.teachers
@@ -149,17 +184,17 @@ class Workdir:
             if self.checkpoints.exists():
                 self.checkpoints.rmdir()
             shutil.rmtree(self.profile, ignore_errors=True)
-            for path in self.journal.lines, self.journal.events, self.config, self.record:
+            for path in self.journal.lines, *self.journal.event_files(), self.config, self.record:
                 path.unlink(missing_ok=True)
         if remove_folder:
             self._lock.unlink()
             self.path.rmdir()
 
 
-def defining_fields(config: ConfigDict) -> dict[str, Any]:
-    """Those that say which run this is. Data is told apart by its content, not by its path."""
+def defining_fields(config: ConfigDict, hashed: Collection[str] = ()) -> dict[str, Any]:
+    """Those that say which run this is. Data, and `hashed` ingredients, count by their content."""
     paths = {f"data.{field}" for field in DATA_FIELDS}
-    fields = flattened(config).items()
+    fields = (flattened(config) | without_paths(config, hashed)).items()
     return {field: value for field, value in fields if field not in paths and not is_common(field)}
 
 
@@ -170,14 +205,4 @@ def data_differences(stored: Mapping[str, str], given: Mapping[str, str]) -> lis
         f"data.{name} has other sentences" if name in DATA_FIELDS else f"{name} has other content"
         for name in (*DATA_FIELDS, *others)
         if stored.get(name) != given.get(name)
-    ]
-
-
-def _config_differences(stored: ConfigDict, given: ConfigDict) -> list[str]:
-    there, here = defining_fields(stored), defining_fields(given)
-    fields = ["name"] if there["name"] != here["name"] else sorted(there | here)
-    return [
-        f"{field} is {there.get(field)!r} there and {here.get(field)!r} here"
-        for field in fields
-        if there.get(field) != here.get(field)
     ]

@@ -27,6 +27,7 @@ def run(command, stdout=subprocess.PIPE, **environment):
     [
         ({"SIGNAL": "SIGINT"}, 130, 3),
         ({"SIGNAL": "SIGTERM", "XDG_CACHE_HOME": "train.auto"}, -signal.SIGTERM, 3),  # no cache
+        ({"SIGNAL": "SIGHUP"}, -signal.SIGHUP, 3),
         ({"KILL_IN_CHECKPOINT": "1"}, -signal.SIGKILL, 2),
     ],
 )
@@ -39,9 +40,22 @@ def test_a_stopped_run_resumes_to_the_same_bits(config, capsys, environment, sta
 
 
 def test_a_checkpoint_that_cannot_be_written_is_one_line(data):
-    failed = run(["sh", "-c", 'ulimit -f 3 && exec "$@"', "sh", *TRAIN])
+    limited = ["sh", "-c", 'ulimit -f 3 && exec "$@"', "sh", *TRAIN]
+    failed = run(limited, PYTHONDONTWRITEBYTECODE="1")  # Python would keep a truncated .pyc
     assert failed.returncode == 2 and b"Traceback" not in failed.stderr
     assert failed.stderr.endswith(b"run/checkpoints/4: cannot write: File too large\n")
+
+
+def test_a_run_needs_no_standard_stream(data):
+    assert run(["sh", "-c", 'exec "$@" <&- >&- 2>&-', "sh", *TRAIN]).returncode == 0
+    assert json.loads(Path("run/metrics.json").read_text())["steps"] == 4
+
+
+def test_other_commands_need_their_output_but_not_their_messages(data):
+    closed = run(["sh", "-c", 'exec "$@" >&-', "sh", *CONVERT])
+    assert (closed.returncode, closed.stderr) == (2, b"ccgjax: standard output is closed\n")
+    unheard = run(["sh", "-c", 'exec "$@" 2</dev/null', "sh", *CONVERT, "--no-such-flag"])
+    assert (unheard.returncode, unheard.stdout) == (2, b"")
 
 
 def test_output_is_utf8_in_any_locale(data):

@@ -83,3 +83,13 @@ def test_it_needs_a_finished_run_and_another_folder(reproduce):
     assert "choose another" in reproduce("run", "--workdir=run/../run")[2]
     Path("run/model.json").unlink()
     assert "has not finished" in reproduce("run")[2]
+
+
+def test_another_number_of_cores_is_named_as_a_cause(reproduce, config, monkeypatch):
+    for name in "PJRT_NPROC", "NPROC":
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
+    train(config(), "large")
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(2))
+    output = reproduce("large")[1]
+    assert "cpu_threads was '64' and is '2'" in output and "PJRT_NPROC=64 sets it" in output

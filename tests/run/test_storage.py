@@ -1,4 +1,5 @@
 import json
+import zipfile
 from importlib import import_module
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import ccgjax
 from ccgjax import InputError
 from ccgjax.models.interface import Stored
 from ccgjax.run.files import read_json
-from ccgjax.run.storage import KINDS, fingerprint, save_model
+from ccgjax.run.storage import KINDS, fingerprint, load_model, save_model
 
 
 @pytest.fixture(autouse=True)
@@ -72,3 +73,11 @@ def test_every_kind_has_a_stored_fixture_of_its_current_version():
     fixtures = {(header["kind"], header["kind_version"]) for header in found}
     kinds = {(kind, import_module(module).VERSION) for kind, module in KINDS.items()}
     assert kinds - fixtures == {("tiny", 1)}
+
+
+def test_a_model_that_numpy_2_0_gave_a_further_array_loads():
+    arrays = {"weights": np.arange(6.0), "file": np.zeros(())}
+    save_model(Stored("tiny", 1, {"tags": {}, "parses": True}, arrays), Path())
+    with zipfile.ZipFile("model.npz", "a") as npz, npz.open("allow_pickle.npy", "w") as member:
+        np.save(member, False)
+    assert load_model(Path()).stored.arrays.keys() == arrays.keys()

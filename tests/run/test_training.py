@@ -1,15 +1,22 @@
+import asyncio
 import errno
+import io
 import json
 import os
 import shutil
+import sys
+from contextlib import chdir
 from pathlib import Path
 
 import jax
 import numpy as np
+import orbax.checkpoint as ocp
 import pytest
 
-from ccgjax import InputError
+from ccgjax import InputError, load
+from ccgjax.run.checkpoints import Checkpoint, save_checkpoint
 from ccgjax.run.configs import load_config
+from ccgjax.run.reproduction import reproduce
 from ccgjax.run.training import train
 
 
@@ -148,12 +155,72 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(config, before_step, monke
 def test_another_config_or_other_data_is_refused(config):
     train(config(), "run")
     before = contents("run")
-    with pytest.raises(InputError, match="steps is 4 there and 5 here"):
-        train(config(steps=5), "run")
+    with pytest.raises(InputError, match="steps is 4 there and 3 here"):
+        train(config(steps=3), "run")
+    with pytest.raises(InputError, match="seed is 0 there and 1 here"):
+        train(config(steps=5, seed=1), "run")
     Path("train.auto").write_bytes(Path("train.auto").read_bytes().replace(b"Kim", b"Sam"))
     with pytest.raises(InputError, match=r"data\.labelled has other sentences"):
         train(config(), "run")
     assert contents("run") == before
+
+
+def test_more_steps_continue_a_finished_run(config, before_step):
+    unbroken = train(config(steps=7), "unbroken")
+    train(config(), "run")
+    taken = crash(config(steps=7), "run", before_step, at=6)
+    with pytest.raises(InputError, match="resume it first"):
+        reproduce("run", {}, None)
+    assert train(config(steps=7), "run")["fingerprint"] == unbroken["fingerprint"]
+    assert taken == [6, 7] and logged_steps("run") == list(range(1, 8))
+    assert load_config("run/config.json").steps == 7
+
+
+@pytest.mark.parametrize("name", ["model.npz", "model.json", "metrics.json"])
+def test_a_truncated_result_is_made_again_from_the_checkpoint(config, before_step, capsys, name):
+    fingerprint, taken = train(config(), "run")["fingerprint"], []
+    os.truncate(Path("run", name), 100)
+    before_step(taken.append)
+    assert train(config(), "run")["fingerprint"] == fingerprint and not taken
+    assert "making it again from the last checkpoint" in capsys.readouterr().err
+    assert load("run").tag(["Kim sleeps"])[0].supertags
+
+
+def test_a_format_named_in_a_data_field_is_recorded_and_resumed(config, before_step):
+    unbroken, named = train(config(), "unbroken"), config(**{"data.labelled": "auto:train.auto"})
+    crash(named, "run", before_step, at=3)
+    assert train(named, "run")["fingerprint"] == unbroken["fingerprint"]
+    assert load_config("run/config.json").data.labelled == "auto:train.auto"
+    with chdir("run"):
+        assert reproduce(".", {}, None)[1:] == (unbroken["fingerprint"], [])
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_lost_output_does_not_stop_a_run(config, monkeypatch, is_terminal):
+    class HungUp(io.StringIO):
+        def isatty(self):
+            return is_terminal
+
+        def write(self, text):
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+
+    monkeypatch.setattr(sys, "stderr", HungUp())
+    assert train(config(), "run")["steps"] == 4
+
+
+def test_a_failed_checkpoint_leaves_no_write_running(monkeypatch):
+    ended = []
+
+    async def write(self, value, *_):
+        if not value[0]:
+            raise ValueError(os.strerror(errno.ENOSPC))
+        await asyncio.sleep(0.2)
+        ended.append(value[0])
+
+    monkeypatch.setattr(ocp.type_handlers.NumpyHandler, "_open_and_write", write)
+    with pytest.raises(InputError, match="No space left"):
+        save_checkpoint(Path("saved"), Checkpoint(list(np.arange(3)[:, None]), [], 0.0))
+    assert sorted(ended) == [1, 2] and not list(Path("saved").iterdir())
 
 
 def test_a_field_added_since_does_not_disown_a_workdir(config):

@@ -130,5 +130,6 @@ if __name__ == "__main__":
 
     install(pytest.MonkeyPatch())
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # and one under nohup, this
     obey_environment()
     sys.exit(main())
