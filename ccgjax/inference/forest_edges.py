@@ -13,13 +13,12 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from jaxtyping import Bool, Int
-from numba.cpython.unsafe import numbers
 
 from ccgjax.corpus.productions import FIRST_ROOT, Productions
+from ccgjax.inference.intrinsics import trailing_zeros
 from ccgjax.inference.recycling import recycled
 from ccgjax.inference.rows import Rows, grouped
 
-trailing_zeros: Any = numbers.trailing_zeros
 unsigned: Any = numba.uintp  # an index that needs no test for being negative
 _njit: Any = numba.njit  # its annotations lack these options
 kernel = _njit(cache=True, nogil=True, _nrt=False)  # allocates nothing, so counts no references

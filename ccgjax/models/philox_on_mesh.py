@@ -16,7 +16,11 @@ from jaxtyping import Array, UInt32
 
 @cache
 def allow_philox_on_mesh() -> None:
-    native = mlir._lowerings[lax.mulhi_p].rule
+    """The table of rules is private to JAX. A version that lacks it keeps its own lowering."""
+    try:
+        native = mlir._lowerings[lax.mulhi_p].rule
+    except (AttributeError, KeyError, TypeError):
+        return
     widened = mlir.lower_fun(_high_half, multiple_results=False)
 
     def lowered(context: Any, *operands: Any) -> Any:

@@ -12,8 +12,8 @@ from jaxtyping import Float, Int
 
 from ccgjax.corpus.productions import Productions
 from ccgjax.inference.forest import max_tree_nodes
+from ccgjax.inference.intrinsics import LANES, relax
 from ccgjax.inference.rows import Rows, grouped
-from ccgjax.search.simd import LANES, relax
 
 # In place of a production: a two-word span that ignores its first or its second word.
 DELETE_LEFT, DELETE_RIGHT = -1, -2

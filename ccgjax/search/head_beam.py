@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from jaxtyping import Float, Int
-from numba.cpython.unsafe import numbers
 
+from ccgjax.inference.intrinsics import trailing_zeros
 from ccgjax.inference.rows import Rows
 
-trailing_zeros: Any = numbers.trailing_zeros
 widened: Any = np.int64
 
 NO_ITEM = NO_EVENT = 0

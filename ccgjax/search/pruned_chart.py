@@ -3,17 +3,15 @@
 Weights are plain numbers, not logs: they are ratios near one, so their products stay in range.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from numba.cpython.unsafe import numbers
 
 from ccgjax.corpus.productions import FIRST_ROOT, Productions
+from ccgjax.inference.intrinsics import trailing_zeros
 from ccgjax.inference.rows import grouped
-
-trailing_zeros: Any = numbers.trailing_zeros
 
 NO_ITEM = 0  # stands for a missing child
 START, END, CATEGORY = range(3)  # an item's columns

@@ -1,4 +1,4 @@
-"""The one vector instruction that CKY needs. LLVM does not vectorise loops this short itself."""
+"""Machine instructions that the compiled charts need, by Numba's public way to extend it."""
 
 from typing import Any
 
@@ -12,7 +12,8 @@ LANES = 16
 def _relax(_: Any, values: Any, target: Any, source: Any, score: Any) -> Any:
     """values[target + l] = max(values[target + l], values[source + l] + score), for each lane l.
 
-    `values` is a contiguous float32 array, and the offsets are not checked.
+    `values` is a contiguous float32 array, and the offsets are not checked. LLVM does not
+    vectorise loops this short itself.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -32,4 +33,14 @@ def _relax(_: Any, values: Any, target: Any, source: Any, score: Any) -> Any:
     return types.void(values, types.intp, types.intp, types.float32), generate
 
 
+def _trailing_zeros(_: Any, bits: Any) -> Any:
+    """The place of an integer's lowest set bit, or its width if it is zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return bits(bits), generate
+
+
 relax: Any = intrinsic(_relax)
+trailing_zeros: Any = intrinsic(_trailing_zeros)
