@@ -14,6 +14,7 @@ and a stored model's `kind` names one whose `model.py` has
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
@@ -50,12 +51,24 @@ class Stored:
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
 
 
+class Storable:
+    """A model that is copied and pickled as it is stored: without its caches and working memory."""
+
+    def store(self) -> Stored:
+        raise NotImplementedError(f"{type(self).__name__} cannot be stored")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        stored = self.store()
+        return importlib.import_module(f"ccgjax.models.{stored.kind}.model").restore, (stored,)
+
+
 class Model(Protocol):
     """At the end of a run, a model may also be asked for
 
     score(gold, predicted)  # its own metrics, in place of the usual ones
     report(gold)  # further metrics
     lexicon(), lexicon_listing()  # for report.html, and the text of lexicon.txt
+    known_words()  # for the warning that a text is in another language
     is_tagger  # true if its supertags are scored as `tag` gives them, and not as `parse` does
     saw_trees  # true if such a tagger's parses are worth scoring too
     """

@@ -49,10 +49,14 @@ class Chart:
             np.empty(MAX_PARSED_WORDS**2 * BUCKETS, np.int32),
             np.empty((2, MAX_PARSED_WORDS + 1), np.int32),
         )
-        self.state = self.memory.state[0]
         self._codes = np.empty(CAPACITY, np.int32)
         self._heap = np.empty(CAPACITY, np.int64)
         self._graph = np.empty(CAPACITY, hypergraph.EDGE)
+
+    @property
+    def state(self) -> np.void:
+        """A view, which a copy of the chart could not keep."""
+        return self.memory.state[0]
 
     def search(self, scores: Scores, limits: Limits, keep_rivals: bool = False) -> int:
         """The edge of the best derivation, or 0. Listing later ones needs `keep_rivals`."""

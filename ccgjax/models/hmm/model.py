@@ -9,12 +9,14 @@ from typing import Any, ClassVar, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.grammar.category import Category, without_nb
 from ccgjax.inference.chain import Cells, best_paths, by_tag, posterior
 from ccgjax.inference.chain_lattice import NO_TAG, Lattice, by_sentence, lay_out_batches
+from ccgjax.models.given_tags import Given, given_tags
 from ccgjax.models.hmm.lexicon import learned_lexicon
 from ccgjax.models.hmm.memm import Memm, weights_shape
 from ccgjax.models.hmm.parameters import Tables, as_chain
@@ -30,6 +32,7 @@ BATCH_TOKENS = 7000
 SCORED_TOKENS = 4 * BATCH_TOKENS  # whose marginals are held at once
 
 T = TypeVar("T")
+Chain = tuple[Array, Cells, Lattice]
 Candidates = tuple[tuple[Category, float], ...]
 
 
@@ -50,7 +53,7 @@ class HmmTagger(FactoredModel):
     def scores(self, sentences: Sequence[Sentence]) -> Iterator[WordScores]:
         """The log of each tag's marginal probability."""
         for chunk in chunks(sentences, SCORED_TOKENS):
-            marginals = self._in_batches(self._marginals, chunk)
+            marginals = self._in_batches(self._marginals, chunk, warn=False)
             with np.errstate(divide="ignore"):
                 scores = [WordScores(np.log(found)) for found in marginals]
             yield from scores
@@ -82,6 +85,9 @@ class HmmTagger(FactoredModel):
     def lexicon(self) -> dict[str, dict[str, float]]:
         return learned_lexicon(self.vocabulary, self.hmm)
 
+    def known_words(self) -> Iterable[str]:
+        return (*self.vocabulary.dictionary.entries, *self.vocabulary.unknown)
+
     def store(self) -> Stored:
         vocabulary = self.vocabulary
         description: dict[str, object] = {
@@ -106,30 +112,49 @@ class HmmTagger(FactoredModel):
 
     def _in_batches(
         self,
-        work: Callable[[Sequence[Sentence], Lattice], Iterable[T]],
+        work: Callable[[Sequence[Sentence], Chain], Iterable[T]],
         sentences: Sequence[Sentence],
+        warn: bool = True,
     ) -> list[T]:
         results: list[Any] = [None] * len(sentences)
         words = self.vocabulary.encode(sentences)
+        given = given_tags(sentences, self.vocabulary.tags, warn)
+        for numbers, own in zip(words, given, strict=True):
+            for at in own:  # it may lie outside the word's entry
+                numbers[at] = self.vocabulary.unseen
         batch_size = max(1, BATCH_TOKENS * len(words) // sum(len(each) + 2 for each in words))
         lattices = lay_out_batches(words, self.vocabulary.table, batch_size, coarse=True)
         for at, lattice in enumerate(lattices):
-            results[at :: len(lattices)] = work(sentences[at :: len(lattices)], lattice)
+            batch = slice(at, None, len(lattices))
+            chain = self._chain(sentences[batch], given[batch], lattice)
+            results[batch] = work(sentences[batch], chain)
         return results
 
-    def _marginals(self, sentences: Sequence[Sentence], lattice: Lattice) -> list[np.ndarray]:
+    def _chain(self, sentences: Sequence[Sentence], given: list[Given], lattice: Lattice) -> Chain:
+        """A given tag is its token's only one, so it also bears on the tags around it."""
         chain = self.memm.as_chain(sentences, lattice) if self.memm else as_chain(self.hmm, lattice)
+        if not any(given):
+            return chain
+        transitions, weights, _ = chain
+        nodes = by_sentence(np.arange(len(lattice.position)), [len(s.words) for s in sentences])
+        rows = {node: row for row, node in enumerate(lattice.wide.node.tolist())}
+        wide = np.array(weights.wide)
+        for own_nodes, own in zip(nodes, given, strict=True):
+            for at, tag in own.items():
+                wide[rows[own_nodes[at]]] = np.arange(wide.shape[1]) == tag
+        return transitions, weights._replace(wide=jnp.asarray(wide)), lattice
+
+    def _marginals(self, sentences: Sequence[Sentence], chain: Chain) -> list[np.ndarray]:
         lengths = [len(sentence.words) for sentence in sentences]
-        return by_sentence(by_tag(posterior(*chain).marginals, lattice), lengths)
+        return by_sentence(by_tag(posterior(*chain).marginals, chain[2]), lengths)
 
     def _tag(
-        self, sentences: Sequence[Sentence], lattice: Lattice, beta: float | None
+        self, sentences: Sequence[Sentence], chain: Chain, beta: float | None
     ) -> Iterator[Sentence]:
-        chain = self.memm.as_chain(sentences, lattice) if self.memm else as_chain(self.hmm, lattice)
         lengths = [len(sentence.words) for sentence in sentences]
         paths = by_sentence(best_paths(*chain), lengths)
         if beta is not None:
-            marginals = by_sentence(by_tag(posterior(*chain).marginals, lattice), lengths)
+            marginals = self._marginals(sentences, chain)
         for at, (sentence, path) in enumerate(zip(sentences, paths, strict=True)):
             supertags = tuple(self.vocabulary.tags[tag] for tag in path)
             candidates = None

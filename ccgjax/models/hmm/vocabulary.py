@@ -25,7 +25,7 @@ class Vocabulary:
         self.row_words = np.repeat(np.arange(self.table.known), np.diff(self.table.first_row))
         words = [*dictionary.entries, *self.unknown]
         self._numbers = {word: number for number, word in enumerate(words)}
+        self.unseen = len(words)
 
     def encode(self, sentences: Sequence[Sentence]) -> list[list[int]]:
-        unseen = len(self._numbers)
-        return [[self._numbers.get(word, unseen) for word in s.words] for s in sentences]
+        return [[self._numbers.get(word, self.unseen) for word in s.words] for s in sentences]

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ccgjax.corpus.productions import FIRST_ROOT
+from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.rules import TYPE_RAISING
 from ccgjax.models.induction.categories import PUNCTUATION
@@ -33,8 +34,12 @@ class Decoder:
         for number, tag in enumerate(tags):
             for likeness in _likenesses(tag):
                 groups.setdefault(likeness, []).append(number)
-        self._rows = {likeness: row for row, likeness in enumerate(groups)}
-        table = np.array([emissions[members].sum(axis=0) for members in groups.values()])
+        by_likeness = {like: emissions[members].sum(axis=0) for like, members in groups.items()}
+        for symbol in np.unique(p.entry_category):
+            (given,) = _likenesses(grammar.symbols[symbol].category)
+            by_likeness.setdefault(given, np.zeros(len(grammar.symbols)))[symbol] = 1
+        self._rows = {likeness: row for row, likeness in enumerate(by_likeness)}
+        table = np.array(list(by_likeness.values()))
         rows, columns = np.nonzero(table)
         start = np.searchsorted(rows, np.arange(len(table) + 1)).astype(np.int32)
         self._productions = p._replace(entry_start=start, entry_category=columns.astype(np.int32))
@@ -42,12 +47,14 @@ class Decoder:
         all_weights = np.append(weights[: p.first_entry], np.log(table[rows, columns]))
         self._weighted = weighted_grammar(self._productions, all_weights)
 
-    def decode(self, tags: Sequence[Tag]) -> Derivation | None:
+    def decode(self, tags: Sequence[Tag | Category]) -> Derivation | None:
+        """A category in place of a tag is that word's supertag."""
         rows = [next((self._rows[k] for k in _likenesses(t) if k in self._rows), -1) for t in tags]
         if not rows or min(rows) < 0:
             return None
         chart = Chart(self._weighted, np.array(rows))
-        scores = chart.scores(0, len(tags)) + self._roots[any(t.forces_sentence for t in tags)]
+        has_verb = any(isinstance(tag, Tag) and tag.forces_sentence for tag in tags)
+        scores = chart.scores(0, len(tags)) + self._roots[has_verb]
         if scores.max() == -np.inf:
             return None
         return self._derivation(chart.tree(int(scores.argmax()), 0, len(tags)))
@@ -66,8 +73,10 @@ class Decoder:
         return built[0]
 
 
-def _likenesses(tag: Tag) -> list[tuple[object, ...]]:
+def _likenesses(tag: Tag | Category) -> list[tuple[object, ...]]:
     """What another tag may share with this one, from the most to the least."""
+    if isinstance(tag, Category):
+        return [("given", tag)]
     return [
         ("name", tag.name),
         ("coarse", tag.coarse, tag.seed),

@@ -14,13 +14,14 @@ from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation, right_branching
 from ccgjax.grammar.heads import TREEBANK
+from ccgjax.models.given_tags import Given, given_tags
 from ccgjax.models.induction.attachment import attachment_scores
-from ccgjax.models.induction.categories import N
+from ccgjax.models.induction.categories import PUNCTUATION, N
 from ccgjax.models.induction.decoding import Decoder, with_punctuation
 from ccgjax.models.induction.dependencies import CONVENTIONS, read_heads, with_head_marks
 from ccgjax.models.induction.rules import COMPOSITIONS, Lexicon, build_grammar
 from ccgjax.models.induction.tags import Tag, Tagset
-from ccgjax.models.interface import Stored
+from ccgjax.models.interface import Storable, Stored
 from ccgjax.search.threads import map_in_threads
 
 VERSION = 1
@@ -28,7 +29,7 @@ LEAST_LISTED = 0.005
 
 
 @dataclass(frozen=True)
-class InducedParser:
+class InducedParser(Storable):
     tagset: Tagset
     tags: tuple[Tag, ...]
     entries: Lexicon
@@ -52,25 +53,35 @@ class InducedParser:
         likeliest = {
             tag: Category.parse(next(iter(row))) for tag, row in self.lexicon().items() if row
         }
+        categories = sorted({PUNCTUATION}.union(*self.entries))
 
-        def parse_one(sentence: Sentence) -> Sentence:
+        def parse_one(task: tuple[Sentence, Given]) -> Sentence:
+            sentence, given = task[0], {at: categories[n] for at, n in task[1].items()}
             if not (tags := self.tagset.read(sentence)):
                 return sentence
-            left_out = [tag.is_punctuation and not self.punctuation for tag in tags]
-            kept = [tag for tag, is_out in zip(tags, left_out, strict=True) if not is_out]
+            marks = [
+                given[at] == PUNCTUATION if at in given else tag.is_punctuation
+                for at, tag in enumerate(tags)
+            ]
+            left_out = [is_mark and not self.punctuation for is_mark in marks]
+            kept = [given.get(at, tag) for at, tag in enumerate(tags) if not left_out[at]]
             if len(tags) <= MAX_PARSED_WORDS and (derivation := decoder.decode(kept)):
                 derivation = with_punctuation(derivation, left_out)
                 heads = read_heads(derivation, self.convention, tags)
                 parsed = sentence.with_derivation(with_head_marks(derivation, heads), TREEBANK)
                 return replace(parsed, heads=tuple(head + 1 for head in heads))
-            marks = [tag.is_punctuation for tag in tags]
             marks[0] &= not all(marks)
-            words = [tag for tag, is_mark in zip(tags, marks, strict=True) if not is_mark]
-            leaves = [Derivation(likeliest.get(tag.name, tag.seed or N)) for tag in words]
+            leaves = [
+                Derivation(given.get(at) or likeliest.get(tag.name, tag.seed or N))
+                for at, tag in enumerate(tags)
+                if not marks[at]
+            ]
             flat = right_branching(leaves)
             return sentence.with_derivation(with_punctuation(flat, marks), TREEBANK, "flat")
 
-        return map_in_threads(parse_one, sentences)
+        return map_in_threads(
+            parse_one, zip(sentences, given_tags(sentences, categories), strict=True)
+        )
 
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
         """The supertags of the best derivation."""

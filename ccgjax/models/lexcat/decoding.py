@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation
+from ccgjax.models.given_tags import given_tags
 from ccgjax.models.lexcat.events import Events
 from ccgjax.models.lexcat.forests import expected_uses, packed
 from ccgjax.models.lexcat.grammar import Grammar
@@ -71,6 +72,7 @@ class Decoder:
     def _search(self, sentences: Sequence[Sentence], beam: Beam) -> list[Analysis | None]:
         tokens = self.tokens(sentences)
         entries = self.lexicon.log_probabilities(tokens.words, tokens.pos, widen=beam.fragments)
+        entries = self._with_given(entries, sentences, 0.0)
         chart = head_beam.search(self.rules, tokens.leaves(entries, self.events), beam)
         if self.beta is not None:
             uses = _expected_uses(None, packed(chart, self.events.depth, _BATCH_SIZE))
@@ -84,9 +86,25 @@ class Decoder:
         return results
 
     def _flat(self, sentence: Sentence) -> Analysis:
-        counts = self.lexicon.counts(*self.tokens([sentence])[1:])
+        counts = self._with_given(self.lexicon.counts(*self.tokens([sentence])[1:]), [sentence], 1)
         leaves = [Derivation(self.events.tags[tag]) for tag in counts.argmax(axis=1)]
         return Analysis(joined(leaves, None), "flat", self._candidates(counts, range(len(leaves))))
+
+    def _with_given(
+        self, table: csr_array, sentences: Sequence[Sentence], sure: float
+    ) -> csr_array:
+        """A token whose supertag is given has that one entry, whether or not the lexicon has it."""
+        given = given_tags(sentences, self.events.tags, warn=False)
+        if not any(given):
+            return table
+        tags, values = (np.split(part, table.indptr[1:-1]) for part in (table.indices, table.data))
+        start = 0
+        for sentence, own in zip(sentences, given, strict=True):
+            for at, tag in own.items():
+                tags[start + at], values[start + at] = np.array([tag]), np.array([sure])
+            start += len(sentence.words)
+        rows = np.cumsum([0, *map(len, tags)])
+        return csr_array((np.concatenate(values), np.concatenate(tags), rows), table.shape)
 
     def _candidates(self, counts: csr_array, rows: range) -> Candidates | None:
         if self.beta is None:

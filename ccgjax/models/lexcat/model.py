@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,7 +15,8 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.grammar.category import Category, without_nb
 from ccgjax.grammar.heads import TREEBANK
-from ccgjax.models.interface import Stored
+from ccgjax.models.given_tags import given_tags
+from ccgjax.models.interface import Storable, Stored
 from ccgjax.models.lexcat import decoding
 from ccgjax.models.lexcat.events import Events
 from ccgjax.models.lexcat.grammar import Grammar
@@ -51,7 +52,7 @@ class Entry(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class LexCat:
+class LexCat(Storable):
     grammar: Grammar
     entries: Lexicon
     pos_tagger: PosTagger
@@ -104,6 +105,9 @@ class LexCat:
             for row, counts in zip(rows, entries.merged[rows].toarray(), strict=True)
         }
 
+    def known_words(self) -> Iterable[str]:
+        return self.entries.vocabulary.words
+
     def store(self) -> Stored:
         tagger, arrays = store_labeller(self.pos_tagger.labeller, "pos")
         arrays["events"] = self.grammar.counts
@@ -129,6 +133,7 @@ class LexCat:
 
     def _analyse(self, sentences: Sequence[Sentence], beta: float | None) -> list[Sentence]:
         given = [sentence.unlabelled() for sentence in sentences]
+        given_tags(given, self.grammar.events.tags)  # warns once, ahead of the threads
         tagged = with_pos([s for s in given if s.words], self.pos_tagger, self.given_pos)
         chunks = [tagged[start : start + _CHUNK] for start in range(0, len(tagged), _CHUNK)]
         decoder = decoding.Decoder(self.grammar, self.entries, self.tokens, self.pruning.beam, beta)

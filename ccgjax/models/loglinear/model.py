@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,8 @@ import numpy as np
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK
-from ccgjax.models.interface import Stored
+from ccgjax.models.given_tags import Given, fixed, given_tags
+from ccgjax.models.interface import Storable, Stored
 from ccgjax.models.loglinear.inventory import Inventory
 from ccgjax.models.loglinear.settings import Search
 from ccgjax.models.loglinear.tokens import tokens
@@ -33,7 +34,7 @@ MAX_EDGES = 50_000  # a sentence's margin shrinks until its chart has no more
 
 
 @dataclass(frozen=True, eq=False)
-class LogLinearParser:
+class LogLinearParser(Storable):
     """Without a `pos_tagger`, features read Viterbi supertags. `programs` make it `dependency`."""
 
     tagger: Any
@@ -46,7 +47,8 @@ class LogLinearParser:
 
     def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
         read = with_pos(sentences, self.pos_tagger, use_given=False)
-        given = zip(sentences, read, self.tagger.scores(sentences), strict=True)
+        known = given_tags(sentences, self.inventory.tags)
+        given = zip(sentences, read, self.tagger.scores(sentences), known, strict=True)
         return list(self._workers.map(self._parse, given))
 
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
@@ -54,6 +56,9 @@ class LogLinearParser:
         tagged = self.tagger.tag(sentences, beta)
         parses = self.parse(sentences)
         return [replace(s, supertags=p.supertags) for s, p in zip(tagged, parses, strict=True)]
+
+    def known_words(self) -> Iterable[str]:
+        return getattr(self.tagger, "known_words", tuple)()
 
     def store(self) -> Stored:
         tagger, arrays = store_tagger(self.tagger)
@@ -81,17 +86,19 @@ class LogLinearParser:
         return self.weights * np.float32(self.settings.feature_weight)
 
     def _parse(
-        self, memory: tuple[HeadChart, Beam], scored: tuple[Sentence, Sentence, WordScores]
+        self, memory: tuple[HeadChart, Beam], scored: tuple[Sentence, Sentence, WordScores, Given]
     ) -> Sentence:
-        (chart, beam), (sentence, read, given) = memory, scored
+        (chart, beam), (sentence, read, given, known) = memory, scored
         sentence, search = sentence.unlabelled(), self.settings
         if not sentence.words:
             return sentence
-        viterbi = [self.inventory.tags[tag] for tag in self._columns[given.tags.argmax(1)]]
+        best = enumerate(self._columns[given.tags.argmax(1)])
+        viterbi = [self.inventory.tags[known.get(at, tag)] for at, tag in best]
         if len(viterbi) > MAX_WORDS:
             flat = joined(list(map(Derivation, viterbi)), None)
             return sentence.with_derivation(flat, TREEBANK, "flat")
         scores = self.inventory.scores(given, self._columns, search.head_weight)
+        scores = scores._replace(tags=fixed(scores.tags, known))
         goal = adaptively(
             lambda beta: chart.fill(scores, beta, search.margin), search.betas, search.reverse
         )

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ccgjax.grammar.category import Category
+from ccgjax.errors import InputError
+from ccgjax.grammar.category import Category, without_features, without_nb
 from ccgjax.grammar.heads import TREEBANK
 from ccgjax.search.astar_rules import Step
 
@@ -17,6 +18,18 @@ class Costs(NamedTuple):
     roots: Mapping[Category, float]
     head_rule: str = TREEBANK  # the one that the steps' head marks follow
     normal_form: bool = True
+
+
+def chosen_roots(costs: Costs, wanted: Sequence[Category]) -> dict[Category, float]:
+    """A root without features stands for any. One that is not the grammar's own is its dearest."""
+    built = dict.fromkeys((*costs.tags, *(step.parent for step in costs.steps)))
+    dearest, roots = max(costs.roots.values(), default=0.0), {}
+    for root in wanted:
+        matches = [c for c in built if without_nb(root) in (without_nb(c), without_features(c))]
+        if not matches:
+            raise InputError(f"this model's grammar has no category {root}", "roots")
+        roots |= {category: costs.roots.get(category, dearest) for category in matches}
+    return roots
 
 
 def without_cycles(costs: Mapping[Step, float]) -> dict[Step, float]:

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
+from ccgjax.models.given_tags import fixed, given_tags
+from ccgjax.models.interface import Storable
 from ccgjax.models.parsing.grammar import Grammar
 from ccgjax.models.parsing.options import DEFAULTS, Options, Parse
 from ccgjax.models.taggers.scores import WordScores
@@ -14,8 +16,10 @@ from ccgjax.models.taggers.scores import WordScores
 if TYPE_CHECKING:
     from ccgjax.models.parsing.parser import Parser
 
+_KEPT_PARSERS = 8  # each has its own options, tables and charts
 
-class FactoredModel(ABC):
+
+class FactoredModel(Storable, ABC):
     if TYPE_CHECKING:  # a subclass may make it a field or a property
 
         @property
@@ -32,9 +36,21 @@ class FactoredModel(ABC):
         self, sentences: Sequence[Sentence], options: Options = DEFAULTS
     ) -> list[list[Parse]]:
         """Each sentence's parses, best first. There is always one."""
-        if options not in self._parsers:
-            self._parsers[options] = self._parser(options)
-        return self._parsers[options].search(sentences, self.scores(sentences) if sentences else ())
+        return self.search_scored(sentences, self.scores(sentences) if sentences else (), options)
+
+    def search_scored(
+        self, sentences: Sequence[Sentence], scores: Iterable[WordScores], options: Options
+    ) -> list[list[Parse]]:
+        """As `search`, for a caller that already has the sentences' `scores`."""
+        if (parser := self._parsers.get(options)) is None:
+            parser = self._parsers[options] = self._parser(options)
+            for oldest in list(self._parsers)[:-_KEPT_PARSERS]:
+                self._parsers.pop(oldest, None)
+        given = given_tags(sentences, self.grammar.tags)
+        scored = zip(scores, given, strict=True)
+        return parser.search(
+            sentences, ((fixed(tags, own), heads) for (tags, heads), own in scored)
+        )
 
     def _parser(self, options: Options) -> "Parser":
         """Imported late: tagging need not wait for Numba, nor A* for JAX."""

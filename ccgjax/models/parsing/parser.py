@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
-from ccgjax.models.parsing.costs import Costs, without_cycles
+from ccgjax.models.parsing.costs import Costs, chosen_roots, without_cycles
 from ccgjax.models.parsing.options import DEFAULTS, Options, Parse
 from ccgjax.models.parsing.trees import TreeBuilder, joined
 from ccgjax.search.astar import Chart, Found, Limits, Scores
@@ -26,7 +26,8 @@ class Parser:
         steps = without_cycles(costs.steps)
         self.options, self.head_rule = options, costs.head_rule
         self.tags, self.steps = costs.tags, list(steps)
-        self.table = rule_table(costs.tags, steps, costs.roots, costs.normal_form)
+        roots = chosen_roots(costs, options.roots) if options.roots else costs.roots
+        self.table = rule_table(costs.tags, steps, roots, costs.normal_form)
         self.trees = TreeBuilder(costs.tags, self.steps)
         self._workers = Workers(partial(Chart, self.table))
 

@@ -48,6 +48,9 @@ class Penalised(FactoredModel):
         results = self.search(gold)
         return {"certified": 100 * fmean(parse.certified for (parse,) in results)} if gold else {}
 
+    def known_words(self) -> Iterable[str]:
+        return getattr(self.tagger, "known_words", tuple)()
+
     def store(self) -> Stored:
         tagger, arrays = store_tagger(self.tagger)
         description = {"tagger": tagger, "grammar": self.grammar.store()}

@@ -1,6 +1,6 @@
 """CKY with the back-off of §5, and two last resorts so that every sentence gets a tree."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -24,15 +24,27 @@ class Decoder:
         roots: Sequence[Category],
         log_p_cat: Float[np.ndarray, "categories"],
     ) -> None:
+        # After the words come stand-ins for given supertags: one for each category, and only that.
+        self._first_given, each = len(productions.entry_start) - 1, np.arange(len(categories))
+        start = np.append(productions.entry_start, productions.entry_start[-1] + 1 + each)
+        productions = productions._replace(
+            entry_start=start.astype(np.int32),
+            entry_category=np.append(productions.entry_category, each).astype(np.int32),
+        )
+        weights = np.pad(weights, (0, len(each)))
         self._categories, self._productions, self._log_p_cat = categories, productions, log_p_cat
         self._category_of = productions.categories()
         self._grammar = weighted_grammar(productions, weights)
         self._any_root = weights[FIRST_ROOT : productions.first_binary]
         self._usual_root = np.where([c in roots for c in categories], self._any_root, -np.inf)
 
-    def decode(self, words: Int[np.ndarray, "words"]) -> tuple[Derivation, str]:
-        """The derivation, and the fallback that it needed, if any."""
-        n = len(words)
+    def decode(
+        self, words: Int[np.ndarray, "words"], given: Mapping[int, int] | None = None
+    ) -> tuple[Derivation, str]:
+        """The derivation, and the fallback that it needed, if any. `given` fixes some tags."""
+        n, words = len(words), np.array(words)
+        for at, category in (given or {}).items():
+            words[at] = self._first_given + category
         tags, tag_scores = zip(*map(self._tag_alone, words), strict=True)
         if n > MAX_PARSED_WORDS:
             return right_branching(tags), "flat"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,7 +15,8 @@ from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.heads import FUNCTOR
-from ccgjax.models.interface import Stored
+from ccgjax.models.given_tags import Given, given_tags
+from ccgjax.models.interface import Storable, Stored
 from ccgjax.models.scm.decoding import Decoder
 from ccgjax.search.threads import map_in_threads
 
@@ -25,7 +26,7 @@ _LEVELS = 50
 
 
 @dataclass(frozen=True)
-class ScmModel:
+class ScmModel(Storable):
     categories: tuple[Category, ...]
     productions: Productions
     weights: Float[np.ndarray, "productions"]
@@ -40,13 +41,16 @@ class ScmModel:
     def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
         decoder = self._decoder
 
-        def parse_one(sentence: Sentence) -> Sentence:
+        def parse_one(task: tuple[Sentence, Given]) -> Sentence:
+            sentence, given = task
             if not sentence.words:
                 return sentence
-            derivation, fallback = decoder.decode(self.vocabulary.encode(sentence.words))
+            derivation, fallback = decoder.decode(self.vocabulary.encode(sentence.words), given)
             return sentence.with_derivation(derivation, FUNCTOR, fallback)
 
-        return map_in_threads(parse_one, sentences)
+        return map_in_threads(
+            parse_one, zip(sentences, given_tags(sentences, self.categories), strict=True)
+        )
 
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
         """The supertags of the best derivation."""
@@ -68,6 +72,9 @@ class ScmModel:
             for word in np.argsort(-totals, kind="stable")[:_LISTED_WORDS]
             if totals[word] > 0
         }
+
+    def known_words(self) -> Iterable[str]:
+        return self.vocabulary.words
 
     def store(self) -> Stored:
         description = {

@@ -15,7 +15,8 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.heads import FUNCTOR
-from ccgjax.models.interface import Stored
+from ccgjax.models.given_tags import Given, fixed, given_tags
+from ccgjax.models.interface import Storable, Stored
 from ccgjax.models.scm_best.charts import TINY, Arcs, ChartParser, Decoded, Leaves
 from ccgjax.models.scm_best.grammar import Grammar
 from ccgjax.models.scm_best.lexicon import Lexicon
@@ -40,7 +41,7 @@ class Decoding(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class ScmBestModel:
+class ScmBestModel(Storable):
     grammar: Grammar
     potentials: Potentials
     words: Lexicon
@@ -78,6 +79,9 @@ class ScmBestModel:
         rows = zip(chosen, self.words.pseudo_counts(chosen).tolist(), strict=True)
         return {word: dict(zip(map(str, self.tags), row, strict=True)) for word, row in rows}
 
+    def known_words(self) -> Iterable[str]:
+        return (*self.words.prior.entries, *self.words.vocabulary.words)
+
     def store(self) -> Stored:
         words, arrays = self.words.store()
         tagger, tagger_arrays = store_labeller(self.tagger, "tagger") if self.tagger else (None, {})
@@ -95,19 +99,20 @@ class ScmBestModel:
     def _decoded(self, sentences: Sequence[Sentence]) -> Iterator[Decoded | None]:
         parser = self.parser
 
-        def decode(given: tuple[Sentence, Opinion | None]) -> Decoded | None:
-            sentence, opinion = given
+        def decode(task: tuple[Sentence, Given, Opinion | None]) -> Decoded | None:
+            sentence, given, opinion = task
             if not sentence.words:
                 return None
             leaves, arcs = self.words.pseudo_counts(sentence.words), None
             if opinion is not None:
                 leaves, arcs = leaves**LEXICON_POWER * opinion[0] ** TAGGER_POWER, opinion[1]
-            return parser.decode(leaves, self.decoding.least_risk, arcs)
+            return parser.decode(fixed(leaves, given, 1, 0), self.decoding.least_risk, arcs)
 
         second: Iterable[Opinion | None] = repeat(None)
         if self.tagger:
             second = opinions(self.tagger, self.tags, sentences)
-        return prefetched(decode, zip(sentences, second, strict=False))
+        given = given_tags(sentences, self.tags)
+        return prefetched(decode, zip(sentences, given, second, strict=False))
 
 
 def restore(stored: Stored) -> ScmBestModel:
