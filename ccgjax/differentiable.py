@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from ccgjax.grammar.category import Category
 from ccgjax.grammar.rules import rule_set
 from ccgjax.models.taggers import unrolled
 from ccgjax.models.taggers.learner import untrained_tagger
-from ccgjax.models.taggers.marginal import Derivations, allowed_derivations, marginal_loss
+from ccgjax.models.taggers.marginal import Derivations, derivations_alike, marginal_loss
 from ccgjax.models.taggers.model import Supertagger
 from ccgjax.models.taggers.network import Parameters
 from ccgjax.models.taggers.pos import with_pos
@@ -26,7 +26,7 @@ from ccgjax.models.taggers.settings import check_config
 from ccgjax.models.taggers.unrolled import Data, Hyper, log_probabilities, loss, train
 from ccgjax.run.configs import load_config
 from ccgjax.run.files import writing
-from ccgjax.run.loaded import LoadedModel
+from ccgjax.run.loaded import LoadedModel, Sentences, as_sentences
 from ccgjax.run.storage import save_model
 
 __all__ = [
@@ -38,6 +38,7 @@ __all__ = [
     "log_probabilities",
     "loss",
     "marginal_loss",
+    "minibatches",
     "parameters",
     "read",
     "save",
@@ -53,7 +54,7 @@ def read(files: str | Path) -> list[Sentence]:
 def init(
     key: PRNGKeyArray,
     config: str | Path,
-    sentences: Sequence[Sentence],
+    sentences: Sentences,
     overrides: Mapping[str, Any] | None = None,
 ) -> LoadedModel:
     """An untrained tagger that knows the words and categories of `sentences`."""
@@ -61,7 +62,7 @@ def init(
     if resolved.learner != "taggers":
         raise InputError("is not the config of a supervised supertagger", str(config))
     check_config(resolved)
-    tagger, _ = untrained_tagger(key, resolved, sentences)
+    tagger, _ = untrained_tagger(key, resolved, _labelled(sentences, "sentences"))
     return LoadedModel(replace(tagger, labeller=tagger.labeller.initialised(key)))
 
 
@@ -74,27 +75,40 @@ def categories(tagger: LoadedModel) -> tuple[Category, ...]:
     return _supertagger(tagger).categories
 
 
-def encode(tagger: LoadedModel, sentences: Sequence[Sentence]) -> Data:
+def encode(tagger: LoadedModel, sentences: Sentences) -> Data:
     """`labels` has -1 for a word that has no category, or one that the tagger lacks."""
     model = _supertagger(tagger)
-    return unrolled.encode(model.labeller, with_pos(sentences, model.pos_tagger, model.given_pos))
+    read = with_pos(_with_labels(sentences), model.pos_tagger, model.given_pos)
+    return unrolled.encode(model.labeller, read)
 
 
 def derivations(
     tagger: LoadedModel,
-    sentences: Sequence[Sentence],
-    dictionary: Sequence[Sentence],
+    sentences: Sentences,
+    dictionary: Iterable[Sentence],
     rules: str = "composition",
     roots: str = "S[dcl] NP",
 ) -> Derivations:
     """All in which each word has a category that it has in `dictionary`, for `marginal_loss`."""
-    return allowed_derivations(
-        categories(tagger),
-        sentences,
-        TagDictionary.from_sentences(dictionary),
-        rule_set(rules),
-        [Category.parse(root) for root in roots.split()],
-    )
+    return next(_forests(tagger, [_with_labels(sentences)], dictionary, rules, roots))
+
+
+def minibatches(
+    tagger: LoadedModel,
+    sentences: Sentences,
+    dictionary: Iterable[Sentence],
+    size: int = 32,
+    rules: str = "composition",
+    roots: str = "S[dcl] NP",
+) -> Iterator[tuple[Data, Derivations]]:
+    """`encode` and `derivations` for each `size` sentences, padded to share compilations."""
+    if not isinstance(size, int) or size < 1:
+        raise InputError(f"must be a number of sentences, at least 1, got {size!r}", "size")
+    model = _supertagger(tagger)
+    read = with_pos(_with_labels(sentences), model.pos_tagger, model.given_pos)
+    batches = [read[start : start + size] for start in range(0, len(read), size)] or [[]]
+    forests = _forests(tagger, batches, dictionary, rules, roots)
+    return zip(unrolled.encode_alike(model.labeller, batches), forests, strict=True)
 
 
 def save(tagger: LoadedModel, parameters: Parameters, folder: str | Path) -> None:
@@ -106,6 +120,38 @@ def save(tagger: LoadedModel, parameters: Parameters, folder: str | Path) -> Non
         raise InputError("is not empty; choose a new folder", str(path))
     labeller = replace(model.labeller, parameters=parameters)
     save_model(replace(model, labeller=labeller).store(), path)
+
+
+def _forests(
+    tagger: LoadedModel,
+    batches: Sequence[Sequence[Sentence]],
+    dictionary: Iterable[Sentence],
+    rules: str,
+    roots: str,
+) -> Iterator[Derivations]:
+    return derivations_alike(
+        categories(tagger),
+        batches,
+        TagDictionary.from_sentences(_labelled(dictionary, "dictionary")),
+        rule_set(rules),
+        [Category.parse(root) for root in roots.split()],
+    )
+
+
+def _with_labels(sentences: Sentences) -> list[Sentence]:
+    """As a model's `parse` reads them, but a `Sentence` stays whole."""
+    if isinstance(sentences, str | bytes) or not isinstance(sentences, Iterable):
+        return as_sentences(sentences)
+    given = list(sentences)
+    read = as_sentences([["_"] if isinstance(one, Sentence) else one for one in given])
+    return [a if isinstance(a, Sentence) else b for a, b in zip(given, read, strict=True)]
+
+
+def _labelled(sentences: Sentences, name: str) -> list[Sentence]:
+    read = _with_labels(sentences)
+    if not any(sentence.supertags for sentence in read):
+        raise InputError("has no supertags; `read` gives them from a dictionary or treebank", name)
+    return read
 
 
 def _supertagger(tagger: LoadedModel) -> Supertagger:

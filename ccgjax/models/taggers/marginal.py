@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
 
 import jax
@@ -36,16 +36,18 @@ class Derivations(struct.PyTreeNode):
     _shape: tuple[int, int] = struct.field(pytree_node=False)  # of the scores
 
 
-def allowed_derivations(
+def derivations_alike(
     categories: tuple[Category, ...],
-    sentences: Sequence[Sentence],
+    batches: Sequence[Sequence[Sentence]],
     dictionary: TagDictionary,
     rules: RuleSet,
     roots: Sequence[Category],
-) -> Derivations:
-    """A word that the dictionary lacks may take any of `categories`."""
-    lengths = [len(sentence.words) for sentence in sentences]
-    if not lengths or not all(0 < length <= MAX_WORDS for length in lengths):
+) -> Iterator[Derivations]:
+    """Each batch's, padded to one shape but for the forest's own size, which is a power of four.
+
+    A word that the dictionary lacks may take any of `categories`.
+    """
+    if not all(batch and all(0 < len(s.words) <= MAX_WORDS for s in batch) for batch in batches):
         raise InputError(f"a forest needs sentences, each of 1 to {MAX_WORDS} words")
     plain = [without_nb(category) for category in categories]
 
@@ -55,21 +57,28 @@ def allowed_derivations(
         return [column for column, category in enumerate(plain) if category in listed]
 
     grammar = _indexed(categories, rules)
-    productions = grammar.with_lexicon(columns(word) for s in sentences for word in s.words)
-    live = np.ones(productions.size, bool)
-    live[FIRST_ROOT : productions.first_binary] = [c in roots for c in grammar.categories]
-    tokens = np.arange(sum(lengths), dtype=np.int32)
-    forest = build_forest(
-        live_grammar(productions, live), np.split(tokens, np.cumsum(lengths)[:-1])
-    )
-    return Derivations(
-        forest.top != 0,
-        forest,
-        jnp.asarray(np.repeat(tokens, np.diff(productions.entry_start))),
-        jnp.asarray(productions.entry_category),
-        productions.first_entry,
-        (len(tokens), len(categories)),
-    )
+    lexicons = [[columns(word) for s in batch for word in s.words] for batch in batches]
+    size, words = max(map(len, batches)), max(map(len, lexicons))
+    entries = max(sum(map(len, lexicon)) for lexicon in lexicons)
+
+    def of_batch(batch: Sequence[Sentence], lexicon: list[list[int]]) -> Derivations:
+        productions = grammar.with_lexicon(lexicon)
+        live = np.ones(productions.size, bool)
+        live[FIRST_ROOT : productions.first_binary] = [c in roots for c in grammar.categories]
+        tokens = np.arange(len(lexicon), dtype=np.int32)
+        sentences = np.split(tokens, np.cumsum([len(s.words) for s in batch])[:-1])
+        forest = build_forest(live_grammar(productions, live), sentences, size)
+        spare = 0, entries - len(productions.entry_category)  # no edge uses them
+        return Derivations(
+            forest.top != 0,
+            forest,
+            jnp.asarray(np.pad(np.repeat(tokens, np.diff(productions.entry_start)), spare)),
+            jnp.asarray(np.pad(productions.entry_category, spare)),
+            productions.first_entry,
+            (words, len(categories)),
+        )
+
+    return map(of_batch, batches, lexicons)
 
 
 @jax.jit

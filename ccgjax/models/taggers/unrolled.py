@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -45,17 +45,44 @@ class Data(struct.PyTreeNode):
     _fixed: dict[str, Array]
     _network: Network = struct.field(pytree_node=False)
     _sentences: int = struct.field(pytree_node=False)
+    _words: Int[Array, ""] | None = None  # how many are real, if it is padded
 
 
 def encode(labeller: Labeller, sentences: Sequence[Sentence]) -> Data:
-    """All rows have one width, since a scan has one shape."""
-    encoded = labeller.featuriser.encode(sentences)
-    if not len(encoded.word):
-        raise InputError("there are no words to encode")
-    (rows,) = pack(encoded, widths=(max(WIDTHS[0], int(np.bincount(encoded.segment).max())),))
-    labels = number_labels(supertags(sentences), labeller.labels)
-    arrays = jax.tree.map(jnp.asarray, (labels, sentence_of_each_word(sentences), encoded, rows))
+    (arrays,) = jax.tree.map(jnp.asarray, _laid_out(labeller, [sentences]))
     return Data(*arrays, labeller.fixed, labeller.network, len(sentences))  # type: ignore[call-arg]
+
+
+def encode_alike(labeller: Labeller, batches: Sequence[Sequence[Sentence]]) -> Iterator[Data]:
+    """Padded to one shape. The words that this adds come last, and have no label."""
+    laid_out = _laid_out(labeller, batches)
+    longest = jax.tree.map(lambda *arrays: max(map(len, arrays)), *laid_out)
+    fixed = labeller.fixed, labeller.network, max(map(len, batches))
+
+    def padded(array: np.ndarray, length: int) -> Array:
+        widths = [(0, length - len(array))] + [(0, 0)] * (array.ndim - 1)
+        return jnp.asarray(np.pad(array, widths, constant_values=NONE))
+
+    for arrays in laid_out:
+        words = jnp.int32(len(arrays[0]))
+        yield Data(*jax.tree.map(padded, arrays, longest), *fixed, words)  # type: ignore[call-arg]
+
+
+def _laid_out(labeller: Labeller, batches: Sequence[Sequence[Sentence]]) -> list[tuple[Any, ...]]:
+    """Each batch's arrays. All rows have one width, since a scan has one shape."""
+    encodings = [labeller.featuriser.encode(sentences) for sentences in batches]
+    if not encodings or not all(len(encoded.word) for encoded in encodings):
+        raise InputError("there are no words to encode")
+    width = max(WIDTHS[0], *(int(np.bincount(encoded.segment).max()) for encoded in encodings))
+    return [
+        (
+            number_labels(supertags(sentences), labeller.labels),
+            sentence_of_each_word(sentences),
+            encoded,
+            *pack(encoded, widths=(width,)),
+        )
+        for sentences, encoded in zip(batches, encodings, strict=True)
+    ]
 
 
 @jax.jit
@@ -110,7 +137,8 @@ def loss(parameters: Parameters, data: Data) -> Float[Array, ""]:
     def total(batch: Batch) -> Array:
         return word_losses(data._network, parameters, data._fixed, batch, data.labels).sum()
 
-    return jax.lax.map(jax.checkpoint(total), _batches(data)).sum() / len(data.labels)
+    words = len(data.labels) if data._words is None else data._words
+    return jax.lax.map(jax.checkpoint(total), _batches(data)).sum() / words
 
 
 @jax.jit
@@ -123,7 +151,7 @@ def log_probabilities(parameters: Parameters, data: Data) -> Float[Array, "words
     batches = _batches(data)
     scores = jax.lax.map(jax.checkpoint(score), batches)
     word = batches.word.ravel()
-    place = jnp.argsort(word)[len(word) - len(data.labels) :]  # NONE sorts first
+    place = jnp.argsort(jnp.where(word == NONE, len(word), word))[: len(data.labels)]
     return scores.reshape(len(word), -1)[place]
 
 

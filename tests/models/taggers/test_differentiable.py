@@ -187,3 +187,39 @@ def test_a_tagger_learns_from_a_dictionary_and_raw_text_alone():
     for _ in range(60):
         parameters = step(parameters)
     assert np.mean(diff.log_probabilities(parameters, data).argmax(1) == gold) > 0.9
+
+
+def test_strings_and_tokens_stand_for_sentences():
+    tagger = setting("feed_forward")[0]
+    sentences = [Sentence(("cats", "see")), TRAINING[0]]
+    for given in ["cats see", TRAINING[0]], iter([["cats", "see"], TRAINING[0]]):
+        found, expected = diff.encode(tagger, given), diff.encode(tagger, sentences)
+        jax.tree.map(np.testing.assert_array_equal, found, expected)
+    for given in "cats see", ["cats see"], [["cats", "see"]]:
+        assert diff.derivations(tagger, given, toy.corpus(200), "application").parsed.all()
+    with pytest.raises(InputError, match="sentence 2: must be a string or a list of tokens"):
+        diff.encode(tagger, [TRAINING[0], 3])
+    with pytest.raises(InputError, match="dictionary: has no supertags"):
+        diff.derivations(tagger, ["cats see"], "dictionary.txt")
+    with pytest.raises(InputError, match="sentences: has no supertags"):
+        diff.init(KEY, "feed_forward", ["cats see"])
+
+
+def test_minibatches_share_one_compilation_and_their_padding_counts_for_nothing():
+    tagger, start, _, _ = setting("feed_forward")
+    dictionary, traced = toy.corpus(200), []
+
+    @jax.jit
+    def measures(data, forest):
+        def total(parameters):
+            return diff.marginal_loss(diff.log_probabilities(parameters, data), forest).sum()
+
+        traced.append(data)
+        return jax.value_and_grad(total)(start), diff.loss(start, data)
+
+    found = [measures(*batch) for batch in diff.minibatches(tagger, TRAINING, dictionary, 5)]
+    assert (len(found), len(traced)) == (5, 1)
+    last = TRAINING[20:]
+    alone = measures(diff.encode(tagger, last), diff.derivations(tagger, last, dictionary))
+    assert len(traced[1].labels) < len(traced[0].labels)
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-5), found[-1], alone)
