@@ -1,19 +1,16 @@
 """`ccgjax eval`."""
 
-from __future__ import annotations
-
 import argparse
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from ccgjax.errors import InputError
+from ccgjax.corpus.reading import INPUT_FORMATS, read_files
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.ud.conversion import DEFAULT_SCHEME, SCHEMES
+from ccgjax.errors import InputError, suggestion
 from ccgjax.grammar.heads import HEAD_RULES, TREEBANK
-from ccgjax.run.messages import warn
-
-if TYPE_CHECKING:
-    from ccgjax.corpus.sentence import Sentence
+from ccgjax.run.messages import note, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +32,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=HEAD_RULES,
         help="the head rule (default: the one that PREDICTED records)",
     )
+    parser.add_argument(
+        "--from",
+        dest="form",
+        metavar="FORMAT",
+        help="the format of the files, or GOLD_FORMAT,PREDICTED_FORMAT, where either may be "
+        f"empty: {', '.join(INPUT_FORMATS)} (default: detected)",
+    )
+    parser.add_argument(
+        "--scheme",
+        choices=SCHEMES,
+        default=DEFAULT_SCHEME,
+        help="the categories that a UD treebank as GOLD is converted to (default: %(default)s)",
+    )
     parser.add_argument("--seed", type=int, default=0, help="of the bootstrap (default: 0)")
     parser.add_argument("--json", action="store_true", help="print one flat JSON object")
     parser.add_argument(
@@ -45,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from ccgjax.evaluation.alignment import drop_stray_records
     from ccgjax.evaluation.head_conventions import conventions_differ
+    from ccgjax.evaluation.oracle import oracle_tally
     from ccgjax.evaluation.significance import compare, with_intervals
     from ccgjax.evaluation.table import format_table
     from ccgjax.evaluation.tallies import default_head_rule, tally
@@ -57,19 +68,25 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("must not be negative", "--seed")
     if args.html is not None:
         _check_page(Path(args.html).expanduser())
-    gold, systems = _read(args.gold), [_read(source) for source in sources]
+    gold_form, form = _forms(args.form)
+    gold, systems = _read(args.gold, gold_form), [_read(source, form) for source in sources]
     drop_stray_records([gold, *systems])
+    lists = [_parses(gold, system, source) for system, source in zip(systems, sources, strict=True)]
+    systems = [[parses[0] for parses in system] for system in lists]
     if any(s.supertags or s.dependencies for system in systems for s in system):
-        gold = converted(gold, _name(args.gold), is_gold=True)
+        gold = converted(gold, _name(args.gold), is_gold=True, scheme=args.scheme)
     head_rule = args.heads or default_head_rule(systems[0])
     parsers = [system for system in systems if any(s.heads for s in system)]
     if not args.heads and len(set(map(default_head_rule, parsers))) > 1:
         warn(f"the systems record different head rules; using {head_rule} for both (see --heads)")
 
     tallies = []
-    for source, system in zip(sources, systems, strict=True):
+    for source, system, nbest in zip(sources, systems, lists, strict=True):
         tallies.append(tally(gold, system, head_rule))
         _check_comparable(gold, system, set(tallies[-1]), _name(source))
+        if any(len(parses) > 1 for parses in nbest):
+            note(f"{_name(source)} has n-best lists: the first parse is scored, but for oracle_*")
+            tallies[-1] |= oracle_tally(gold, nbest, head_rule)
         if not args.heads and head_rule == TREEBANK and conventions_differ(gold, system):
             warn(
                 f"{_name(source)} marks heads by another convention than the gold, which lowers "
@@ -113,12 +130,30 @@ def _name(source: str) -> str:
     return "standard input" if source == "-" else source
 
 
-def _read(source: str) -> list[Sentence]:
-    from ccgjax.corpus.reading import read_files
+def _forms(value: str | None) -> tuple[str | None, str | None]:
+    """Of the gold, and of the systems."""
+    names = [name.strip() for name in (value or "").split(",", 1)]
+    for name in filter(None, names):
+        if name not in INPUT_FORMATS:
+            cause = f"no format is named '{name}'; {suggestion(name, INPUT_FORMATS)}"
+            raise InputError(cause, "--from")
+    return names[0] or None, names[-1] or None
 
-    if not (sentences := list(read_files(source))):
+
+def _read(source: str, form: str | None) -> list[Sentence]:
+    if not (sentences := list(read_files(source, form=form))):
         raise InputError("no sentences to score", _name(source))
     return sentences
+
+
+def _parses(gold: list[Sentence], system: list[Sentence], source: str) -> list[list[Sentence]]:
+    from ccgjax.evaluation.alignment import aligned
+
+    lists, skipped = aligned(gold, system)
+    if skipped:
+        count = f"{len(skipped)} of {len(gold)} sentences, which count as failed"
+        warn(f"{_name(source)} skips {count}; the first is sentence {skipped[0] + 1}")
+    return lists
 
 
 def _check_comparable(

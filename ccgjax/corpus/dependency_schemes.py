@@ -8,7 +8,7 @@ from itertools import chain, groupby, islice
 
 from ccgjax.corpus.formats.fields import UNKNOWN, shown
 from ccgjax.corpus.pos_tags import PENN_TO_UPOS, UNIVERSAL, universal_tags
-from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.sentence import Sentence, UdToken
 from ccgjax.corpus.ud.tree import ConversionError
 from ccgjax.errors import InputError
 
@@ -51,19 +51,19 @@ def as_ud2(sentences: Iterable[Sentence]) -> Iterator[Sentence]:
     Raises `InputError` for a file of another scheme. What is not a dependency tree passes.
     """
     for (source, has_labels), group in groupby(sentences, _kind):
-        if not has_labels:
-            yield from group
-            continue
-        sample = list(islice(group, _SAMPLE_SENTENCES))
-        foreign = [sentence for sentence in sample if _foreign_labels([sentence])]
-        # A slip in a treebank costs only its own sentence.
-        if foreign and (10 * len(foreign) > len(sample) or _scheme(_foreign_labels(foreign))):
-            raise InputError(_refusal(foreign), foreign[0].place)
-        if _is_v1(sample):
-            _log.warning("%s: this is UD v1, which is mapped to v2", source or "the treebank")
-            yield from (_restructured(_renamed(s)) for s in chain(sample, group))
-        else:
-            yield from chain(sample, group)
+        yield from _file_as_ud2(source, group) if has_labels else group  # noqa: B031
+
+
+def _file_as_ud2(source: str, sentences: Iterator[Sentence]) -> Iterator[Sentence]:
+    sample = list(islice(sentences, _SAMPLE_SENTENCES))
+    foreign = [sentence for sentence in sample if _foreign_labels([sentence])]
+    # A slip in a treebank costs only its own sentence.
+    if 10 * len(foreign) > len(sample) or _scheme(_foreign_labels(foreign)):
+        raise InputError(_refusal(foreign), foreign[0].place)
+    if not _is_v1(sample):
+        return chain(sample, sentences)
+    _log.warning("%s: this is UD v1, which is mapped to v2", source or "the treebank")
+    return (_restructured(_renamed(sentence)) for sentence in chain(sample, sentences))
 
 
 def ud2_sentence(sentence: Sentence) -> Sentence:
@@ -139,8 +139,15 @@ def _renamed(sentence: Sentence) -> Sentence:
         is_mapped = token.upos == "CONJ" or not PENN_TO_UPOS.keys().isdisjoint(token[1:3])
         upos = tag if is_mapped and token.upos not in UNIVERSAL else token.upos
         tokens.append(token._replace(relation=relation, upos=upos))
-    pos = sentence.pos and tuple("CCONJ" if tag == "CONJ" else tag for tag in sentence.pos)
-    return replace(sentence, ud=tuple(tokens), pos=pos)
+    return _with_tokens(sentence, tokens)
+
+
+def _with_tokens(sentence: Sentence, tokens: Sequence[UdToken]) -> Sentence:
+    upos = tuple(token.upos for token in tokens)
+    if not UNIVERSAL.issuperset(upos):
+        return replace(sentence, ud=tuple(tokens))
+    pos = upos if (UNIVERSAL | {"CONJ"}).issuperset(sentence.pos or ()) else sentence.pos
+    return replace(sentence, ud=tuple(tokens), upos=upos, pos=pos)
 
 
 def _relation(label: str, *tags: str) -> str:
@@ -174,4 +181,4 @@ def _restructured(sentence: Sentence) -> Sentence:
                 tokens[i] = token._replace(relation="obl" + token.relation.removeprefix("nmod"))
         elif base in ("aux", "cop") and token.upos == "VERB":
             tokens[i] = token._replace(upos="AUX")
-    return replace(sentence, ud=tuple(tokens), heads=tuple(head + 1 for head in heads))
+    return replace(_with_tokens(sentence, tokens), heads=tuple(head + 1 for head in heads))

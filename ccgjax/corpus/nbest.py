@@ -6,6 +6,7 @@ EasyCCG and depccg give each parse the sentence's id. We give those of sentence 
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from ccgjax.corpus.sentence import Sentence
@@ -22,6 +23,15 @@ class Ranked(NamedTuple):
 def own_number(sentence: Sentence) -> int | None:
     """The number in the id of a sentence, or of its best parse."""
     return int(match[1]) if (match := _NUMBER.fullmatch(sentence.id)) else None
+
+
+def numbered(sentences: Iterable[Sentence]) -> Iterator[Sentence]:
+    """A sentence without an id gets its place, counted on from the last number that was given."""
+    number = 0
+    for sentence in sentences:
+        own = own_number(sentence)
+        number = number + 1 if own is None else own
+        yield sentence if sentence.id else replace(sentence, id=str(number))
 
 
 def ranked(sentences: Iterable[Sentence]) -> Iterator[Ranked]:

@@ -80,6 +80,8 @@ class Sentence:
     upos: tuple[str, ...] | None = field(default=None, compare=False)
     # A parser's Universal Dependencies label for each word's arc to its head.
     relations: tuple[str, ...] | None = field(default=None, compare=False)
+    # Only from a parser that numbers its sentences and leaves out those that fail, as C&C does.
+    number: int = field(default=0, compare=False)
     # How a CoNLL-U file says that the words were written. Otherwise `offsets` tell.
     space_after: tuple[bool, ...] | None = field(default=None, compare=False)
     multiwords: tuple[Multiword, ...] = field(default=(), compare=False)

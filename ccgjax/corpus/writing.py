@@ -1,10 +1,10 @@
 """Writes sentences in any format that we know."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from importlib import import_module
 from typing import TextIO
 
+from ccgjax.corpus.nbest import numbered
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 
@@ -29,7 +29,6 @@ def write_sentences(sentences: Iterable[Sentence], format: str, out: TextIO) -> 
     """One record for each sentence, in order. A sentence without an id gets its number."""
     if format not in FORMATS:
         raise InputError(f"no format is named '{format}'; choose from {', '.join(FORMATS)}")
-    numbered = (s if s.id else replace(s, id=str(n)) for n, s in enumerate(sentences, 1))
-    for text in import_module(f"ccgjax.corpus.formats.{format}").write(numbered):
+    for text in import_module(f"ccgjax.corpus.formats.{format}").write(numbered(sentences)):
         out.write(text)
         out.flush()

@@ -1,14 +1,64 @@
-"""Checks that two files hold the same sentences."""
+"""Pairs the sentences of two files, and checks that they are the same."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 
-from ccgjax.corpus.formats.fields import BRACKETS
+from ccgjax.corpus.formats.fields import BRACKETS, FAILED
+from ccgjax.corpus.nbest import nbest_lists, numbered, own_number
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 
 # Treebanks escape these, and other files do not.
 _ESCAPES = BRACKETS | {"-LAB-": "<", "-RAB-": ">", "\\/": "/", "\\*": "*", " ": "_"}
+
+
+def aligned(
+    gold: Sequence[Sentence], predicted: Sequence[Sentence]
+) -> tuple[list[list[Sentence]], list[int]]:
+    """Each gold sentence's parses, best first, and the positions of those that were skipped.
+
+    A skipped sentence gets an empty record. Raises an `InputError` if the files differ.
+    """
+    if _agree(gold, predicted):
+        return [[sentence] for sentence in predicted], []
+    lists = nbest_lists(predicted)
+    best = [parses[0] for parses in lists]
+    if _agree(gold, best):
+        return lists, []
+    failure = Sentence((), fallback=FAILED)
+    for places in _places(gold, best):
+        found = dict(zip(places, lists, strict=True))
+        # Other parsers write a record for each failure, so their file has been cut short.
+        is_cut = places == list(range(len(best))) and not any(s.number for s in best)
+        if len(found) < len(lists) or is_cut:
+            continue
+        filled = [found.get(i, [failure]) for i in range(len(gold))]
+        if _agree(gold, [parses[0] for parses in filled]):
+            return filled, [i for i in range(len(gold)) if i not in found]
+    check_alignment(gold, best)
+    raise AssertionError("the files were found to differ")
+
+
+def _places(gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> Iterator[list[int]]:
+    """Where the predictions may belong: by the gold's own ids, or by counting its sentences."""
+    named = {sentence.id: i for i, sentence in enumerate(numbered(gold))}
+    counted = {str(i + 1): i for i in range(len(gold))}
+    for index in named, counted:
+        places = [index.get(s.id, index.get(_list_id(s), -1)) for s in numbered(predicted)]
+        if -1 not in places:
+            yield places
+
+
+def _list_id(best: Sentence) -> str:
+    number = own_number(best)
+    return best.id.removesuffix(".1") if number is None else str(number)
+
+
+def _agree(gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> bool:
+    pairs = zip(gold, predicted, strict=False)
+    return len(gold) == len(predicted) and not any(
+        a.words != b.words and _mismatch(a, b) for a, b in pairs
+    )
 
 
 def check_alignment(gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> None:

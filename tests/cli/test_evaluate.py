@@ -185,3 +185,53 @@ def test_another_head_convention_is_pointed_out(write, capsys):
     for arguments in [flipped], [flipped, "--heads=treebank"], [gold]:
         assert main(["eval", gold, *arguments]) == 0
         assert ("another convention" in capsys.readouterr().err) == (arguments == [flipped])
+
+
+def numbered(*pairs):
+    return [replace(parse, id=name) for name, parse in pairs]
+
+
+@pytest.mark.parametrize("names", ["1 1 2", "1.1 1.2 2.1"])
+@pytest.mark.parametrize("format", ["auto", "prolog", "jigg_xml", "conllu"])
+def test_an_nbest_list_scores_its_first_parse_and_its_best(names, format, write, scores):
+    gold = write("gold.auto", [LOW, BOTH])
+    parses = numbered(*zip(names.split(), [HIGH, LOW, BOTH], strict=True))
+    found = scores(gold, write(f"nbest.{format}", parses))
+    first = scores(gold, write(f"first.{format}", [HIGH, BOTH]))
+    assert {key: value for key, value in found.items() if "oracle" not in key} == first
+    assert found["supertag_accuracy"] == 90 and found["oracle_supertag_accuracy"] == 100
+    assert found["dependency_accuracy"] < found["oracle_dependency_accuracy"] == 100
+
+
+@pytest.mark.parametrize("format", ["auto", "prolog", "candc_xml", "json", "stagged"])
+def test_a_skipped_number_counts_as_failed(format, write, capsys):
+    gold = write("gold.auto", numbered(("a", LOW), ("b", HIGH), ("c", BOTH)))
+    assert main(["eval", gold, write(f"x.{format}", numbered(("1", LOW), ("3", BOTH)))]) == 0
+    out, err = capsys.readouterr()
+    assert "skips 1 of 3 sentences, which count as failed; the first is sentence 2" in err
+    assert "66.67" in next(line for line in out.splitlines() if "supertag_accuracy " in line)
+
+
+def test_only_a_parser_that_omits_failures_may_omit_the_last_sentence(write, scores):
+    gold = write("gold.auto", "(<L N X X a N>)\n(<L N X X b N>)")
+    assert scores(gold, write("x.pl", "ccg(1,\n t(n, a, a, x, x, x))."))["coverage"] == 50
+    assert main(["eval", gold, write("x.auto", "ID=1\n(<L N X X a N>)")]) == 2
+
+
+def test_the_formats_can_be_named(write, scores, capsys):
+    gold, predicted = write("gold.auto", [LOW]), write("x.json", [LOW])
+    for forms in "auto,json", ",json", "auto,":
+        assert scores(gold, predicted, "--from", forms)["supertag_accuracy"] == 100
+    assert main(["eval", gold, predicted, "--from", "auto"]) == 2
+    assert main(["eval", gold, predicted, "--from", "atuo"]) == 2
+    assert "--from: no format is named 'atuo'" in capsys.readouterr().err
+
+
+def test_the_scheme_chooses_the_golds_categories(write, scores, capsys):
+    rows = ["1\tThe\tthe\tDET\tDT\t_\t2\tdet", "2\towl\towl\tNOUN\tNN\t_\t3\tnsubj"]
+    rows += ["3\tcame\tcome\tVERB\tVBD\tVerbForm=Fin\t0\troot"]
+    gold = write("gold.conllu", CROSSING + "".join(f"{row}\t_\t_\n" for row in rows))
+    for scheme in "ccgbank", "ud":
+        assert main(["convert", gold, "--to", "auto", "--scheme", scheme]) == 0
+        predicted = write("x.auto", capsys.readouterr().out)
+        assert scores(gold, predicted, "--scheme", scheme)["supertag_accuracy"] == 100

@@ -1,14 +1,19 @@
-"""CCGbank's AUTO format: an `ID=` header, then a bracketed derivation with head marks."""
+"""CCGbank's AUTO format: an `ID=` header, then a bracketed derivation with head marks.
+
+In EasyCCG's and depccg's extended form, nodes name their rules and leaves have lemmas and entities.
+"""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from ccgjax.corpus.formats.fields import (
     BRACKETS,
     FAILED,
+    Token,
     errors_at,
     escape,
-    known_pos,
+    from_tokens,
     pos_column,
     shown,
     unescape,
@@ -22,16 +27,25 @@ from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK
 
-_PIECE = re.compile(
-    r"\s*+(?:(?P<close>\))"
-    r"|\(<T\s+(?P<parent>\S+)\s+(?P<head>\d{1,3})\s+(?P<count>\d{1,3})\s*>"
-    r"|\(<L\s+(?P<tag>\S+)\s+(?P<pos>\S+)\s+\S+\s+(?P<word>\S+)\s+\S+?>\s*\))"
+_ROLES = r"(?:\s*+\{[^{}]*+\})*+"  # semantic role labels, such as {eat.01:ARG0}
+_NODE = (
+    r"\(<T\s+(?P<parent>\S++)\s+(?:[^\s\d]\S*+\s+)?"
+    rf"(?P<head>\d{{1,3}})\s+(?P<count>\d{{1,3}}){_ROLES}\s*>"
 )
-# What parsers write in place of a derivation; depccg's is a lone leaf.
-_FAILURE = re.compile(r"\(\s*\)|(?i:fail(ed)?)|\(<L NP \S+ \S+ FAILED NP>\)")
+_LEAF = rf"\(<L\s+(?P<tag>\S++)(?P<fields>(?:\s++\S++){{3}}(?:(?:\s++\S++){{2}})??)\s+\S+?{_ROLES}>"
+_PIECE = re.compile(rf"\s*+(?:(?P<close>\))|{_NODE}|{_LEAF}\s*\))")
+_SIGNATURE = re.compile(rf"{_NODE}|{_LEAF}|ID=\S+ PARSER=\S+ NUMPARSE=")
+# What parsers write in place of a derivation; depccg's and EasyCCG's are lone leaves.
+_FAILURE = re.compile(
+    r"\(\s*\)|(?i:fail(ed)?)|\(<L NP (\S+ \S+ FAILED NP|FAILED( \S+){4} NP|NN NN fail N)>\)"
+)
 # CCGbank has one category that is not well formed.
 _SLIPS = {r"((S[b]\NP)/NP)/": r"(S[b]\NP)/NP"}
 _PENN_NAMES = {mark: name for name, mark in BRACKETS.items() if mark in "(){}"}
+
+
+def recognises(sample: Sequence[str]) -> bool:
+    return any(map(_SIGNATURE.match, sample))
 
 
 def read(lines: Iterable[Line]) -> Iterator[Sentence]:
@@ -51,7 +65,7 @@ def read(lines: Iterable[Line]) -> Iterator[Sentence]:
         if not tree.open and not is_promised and _FAILURE.fullmatch(text):
             sentence = Sentence((), fallback=FAILED, place=line.place)
         elif derivation := tree.extend(line):
-            sentence = Sentence(tuple(tree.words), known_pos(tree.pos), place=tree.place)
+            sentence = replace(from_tokens(tree.tokens), place=tree.place)
             sentence = sentence.with_derivation(derivation, TREEBANK)
         else:
             continue
@@ -73,12 +87,18 @@ def _category(text: str) -> Category:
     return Category.parse(_SLIPS.get(text, text))
 
 
+def _token(fields: list[str]) -> Token:
+    if len(fields) == 3:
+        return Token(fields[2], pos=fields[0])
+    word, lemma, pos, entity, chunk = fields
+    return Token(word, lemma, pos, chunk, "" if entity == "null" else entity)  # Java's "none"
+
+
 class _Tree:
     """A derivation being read. It may be spread over several lines."""
 
     def __init__(self) -> None:
-        self.words: list[str] = []
-        self.pos: list[str] = []
+        self.tokens: list[Token] = []
         self.open: list[OpenNode] = []
         self.place = ""
 
@@ -102,9 +122,8 @@ class _Tree:
         return None
 
     def _take(self, piece: re.Match[str]) -> Derivation | None:
-        if piece["word"]:
-            self.words.append(unescape(piece["word"]))
-            self.pos.append(unescape(piece["pos"]))
+        if piece["tag"]:
+            self.tokens.append(_token([*map(unescape, piece["fields"].split())]))
             return Derivation(_category(piece["tag"]))
         if piece["parent"]:
             head, count = int(piece["head"]), int(piece["count"])

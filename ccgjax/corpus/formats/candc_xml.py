@@ -1,28 +1,41 @@
 """The C&C parser's XML, as ccg2lambda takes it: nested `rule` and `lf` elements."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from ccgjax.corpus.formats import markup
-from ccgjax.corpus.formats.fields import errors_at, from_tokens, supertag_column, to_tokens
-from ccgjax.corpus.formats.trees import MAX_INDENT, OpenNode, brackets
+from ccgjax.corpus.formats.fields import FAILED, errors_at, from_tokens, supertag_column, to_tokens
+from ccgjax.corpus.formats.trees import MAX_INDENT, OpenNode, brackets, printed_rule
+from ccgjax.corpus.nbest import ranked
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
-from ccgjax.grammar.category import Category, as_functor
+from ccgjax.grammar.category import Category, Conjunct, as_functor
 from ccgjax.grammar.derivation import Derivation
 
 _RULE_NAMES = {"lx": "lex", "bxc": "bx", "gbxc": "gbx", "fxc": "fx", "mconj": "conj", "coord": "ba"}
 
 
 def rule_name(node: Derivation) -> str:
-    return _RULE_NAMES.get(node.rule, node.rule)
+    """C&C's name. ccg2lambda's templates take the comma of `, and X` for a conjunction too."""
+    if node.rule == "lp" and node.children[0].category.text in (",", ";"):
+        right = node.children[1]
+        if right.rule in ("conj", "mconj") or isinstance(right.category, Conjunct):
+            return "conj"
+    rule = printed_rule(node)
+    return _RULE_NAMES.get(rule, rule)
+
+
+def recognises(sample: Sequence[str]) -> bool:
+    return any(re.match(r"(<[?!].*>)?\s*<candc>\s*($|<)", text) for text in sample)
 
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
     yield markup.XML_DECLARATION + "<candc>\n"
-    for sentence in sentences:
-        start = markup.tag("ccg", markup.sentence_attributes(sentence))
+    for sentence, number, rank in ranked(sentences):
+        place = {"sentence": number, "id": rank}  # as depccg numbers them
+        start = markup.tag("ccg", {**place, **markup.sentence_attributes(sentence)})
         yield "\n".join([start, *_elements(sentence), "</ccg>\n"])
     yield "</candc>\n"
 
@@ -67,7 +80,11 @@ def _sentence(record: list[markup.Tag]) -> Sentence:
     with errors_at(record[0].place):
         supertags = markup.supertags(leaves) if is_unparsed else None
         derivation = None if is_unparsed else _derivation(record)
-        return markup.with_attributes(replace(sentence, supertags=supertags), derivation, record[0])
+        sentence = replace(sentence, supertags=supertags)
+        sentence = markup.with_attributes(sentence, derivation, record[0])
+    if sentence.words == ("FAILED",) and not sentence.id:  # depccg's
+        sentence = Sentence((), fallback=FAILED, place=sentence.place)
+    return replace(sentence, id=sentence.id or record[0].attributes.get("sentence", ""))
 
 
 def _derivation(record: list[markup.Tag]) -> Derivation:

@@ -6,11 +6,11 @@ are read as empty strings, unless a `<c>` line or our own comment lists the sent
 
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from ccgjax.corpus.formats import stagged
-from ccgjax.corpus.formats.fields import errors_at, escape, shown, unescape
+from ccgjax.corpus.formats.fields import errors_at, escape, is_plausible_category, shown, unescape
 from ccgjax.corpus.formats.header import format_header, from_header, parse_header
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
@@ -26,6 +26,12 @@ _PREAMBLE = (
     "# Predicate-argument dependencies, written by ccgjax.\n# head category slot argument\n\n"
 )
 _HEADER = re.compile(r"# (ID=\S+ PARSER=ccgjax .*)")
+_SIGNATURE = re.compile(
+    r"# ID=\S+ PARSER=ccgjax |# Predicate-argument dependencies, written by|<c> \S+\|"
+)
+# C&C's default output: `(ncsubj eat_1 Herons_0 _)`. These name no category or slot.
+_GRAMMATICAL_RELATION = re.compile(r"\([a-z][a-z2]+(?= )(?=.* \S+_\d+[ )])( \S+){2,4}\)")
+_EASYCCG_PREAMBLE = ("Empty header", "To keep C&C evaluate script happy")
 
 
 @dataclass
@@ -55,9 +61,19 @@ class Record:
         return replace(sentence, dependencies=tuple(self.dependencies), place=self.place)
 
 
+def recognises(sample: Sequence[str]) -> bool:
+    return any(
+        _SIGNATURE.match(text)
+        or text == _EASYCCG_PREAMBLE[1]
+        or _GRAMMATICAL_RELATION.fullmatch(text)
+        or ((match := DEPENDENCY.fullmatch(text)) and is_plausible_category(match[3]))
+        for text in sample
+    )
+
+
 def read(lines: Iterable[Line]) -> Iterator[Sentence]:
     record: Record | None = None
-    started = unparsed = in_preamble = False
+    started = unparsed = in_preamble = has_relations = False
     # C&C leaves an empty record where it fails. Ours have a header, so spare lines mean nothing.
     is_ours = False
     blanks: list[Line] = []
@@ -71,7 +87,7 @@ def read(lines: Iterable[Line]) -> Iterator[Sentence]:
             record, unparsed, in_preamble = None, False, False
             continue
         match, header = DEPENDENCY.fullmatch(text), _HEADER.fullmatch(text)
-        if text.startswith("#") and not match and not header:
+        if (text.startswith("#") or text in _EASYCCG_PREAMBLE) and not match and not header:
             if not started:
                 in_preamble, blanks = True, []
                 is_ours |= text == _PREAMBLE.partition("\n")[0]
@@ -89,6 +105,11 @@ def read(lines: Iterable[Line]) -> Iterator[Sentence]:
                 unparsed = fields.get("NUMPARSE") == "0"
             elif text.startswith("<c>"):
                 record.listed = stagged.parse_tokens(text[3:], line.place)
+            elif _GRAMMATICAL_RELATION.fullmatch(text):
+                if not has_relations:
+                    cause = "of C&C's grammatical relations (grs), only the <c> lines are read"
+                    _log.warning("%s: %s", line.place, cause)
+                unparsed = has_relations = True
             else:
                 raise InputError(f"expected 'head_1 category slot argument_2', not {shown(text)}")
     if record:
@@ -104,6 +125,8 @@ def _empty_records(blanks: list[Line], may_be_stray: bool) -> list[Sentence]:
 
 def _finished(record: Record, unparsed: bool) -> Sentence:
     sentence = record.sentence()
+    if unparsed and record.listed is None:
+        raise InputError("these grammatical relations have no <c> line of words", record.place)
     return replace(sentence, dependencies=sentence.dependencies or None) if unparsed else sentence
 
 

@@ -1,13 +1,15 @@
 """Jigg's XML, as ccg2lambda takes it: tokens, then flat spans that name their children."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from ccgjax.corpus.formats import markup
 from ccgjax.corpus.formats.candc_xml import rule_name
 from ccgjax.corpus.formats.fields import errors_at, from_tokens, shown, supertag_column, to_tokens
 from ccgjax.corpus.formats.trees import branch, spans
+from ccgjax.corpus.nbest import ranked
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
@@ -15,16 +17,27 @@ from ccgjax.grammar.category import Category, as_functor
 from ccgjax.grammar.derivation import Derivation
 
 
+def recognises(sample: Sequence[str]) -> bool:
+    return any(re.match(r"(<[?!].*>)?\s*<root>\s*($|<document)", text) for text in sample)
+
+
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
+    """The parses of one sentence are the `ccg` elements of one `sentence`."""
     yield markup.XML_DECLARATION + "<root>\n<document>\n<sentences>\n"
-    for number, sentence in enumerate(sentences):
-        name = f"s{number}"
-        lines = [markup.tag("sentence", {"id": name, **markup.sentence_attributes(sentence)})]
-        lines += [" <tokens>", *_tokens(sentence, name), " </tokens>"]
+    end = ""
+    for sentence, number, rank in ranked(sentences):
+        name, attributes = f"s{number - 1}", {}
+        lines = []
+        if rank == 1:
+            start = markup.tag("sentence", {"id": name, **markup.sentence_attributes(sentence)})
+            lines = [end + start, " <tokens>", *_tokens(sentence, name), " </tokens>"]
+        else:
+            attributes = markup.sentence_attributes(sentence)
         if sentence.derivation:
-            lines += _spans(sentence.derivation, name)
-        yield "\n".join([*lines, "</sentence>\n"])
-    yield "</sentences>\n</document>\n</root>\n"
+            lines += _spans(sentence.derivation, name, rank, attributes)
+        yield "".join(line + "\n" for line in lines)
+        end = "</sentence>\n"
+    yield end + "</sentences>\n</document>\n</root>\n"
 
 
 def _tokens(sentence: Sentence, name: str) -> Iterator[str]:
@@ -35,15 +48,18 @@ def _tokens(sentence: Sentence, name: str) -> Iterator[str]:
         yield "  " + markup.tag("token", attributes, empty=True)
 
 
-def _spans(derivation: Derivation, name: str) -> Iterator[str]:
-    found = spans(derivation)[::-1]
-    yield " " + markup.tag("ccg", {"id": f"{name}_ccg0", "root": f"{name}_sp0"})
+def _spans(
+    derivation: Derivation, name: str, rank: int, attributes: dict[str, str]
+) -> Iterator[str]:
+    found, parse = spans(derivation)[::-1], f"{name}_ccg{rank - 1}"
+    prefix = f"{name if rank == 1 else parse}_sp"
+    yield " " + markup.tag("ccg", {"id": parse, "root": f"{prefix}0", **attributes})
     for number, (node, start, end, _, children) in enumerate(found):
         # ccg2lambda reads features as pairs, so S[dcl] is S[dcl=true].
         category = re.sub(r"\[([^\]=]+)\]", r"[\1=true]", str(as_functor(node.category)))
-        span = {"id": f"{name}_sp{number}", "category": category, "begin": start, "end": end}
+        span = {"id": f"{prefix}{number}", "category": category, "begin": start, "end": end}
         if children:
-            below = " ".join(f"{name}_sp{len(found) - 1 - child}" for child in children)
+            below = " ".join(f"{prefix}{len(found) - 1 - child}" for child in children)
             span |= {"rule": rule_name(node), "child": below, "head": node.head}
         else:
             span["terminal"] = f"{name}_{start}"
@@ -53,29 +69,34 @@ def _spans(derivation: Derivation, name: str) -> Iterator[str]:
 
 def read(lines: Iterable[Line]) -> Iterator[Sentence]:
     record: list[markup.Tag] = []
+    number = 0
     for tag in markup.read_tags(lines):
         if tag.name == "sentence" and tag.closes and record:
+            number += 1
             with errors_at(record[0].place):
-                sentence = _sentence(record)
-            yield sentence
+                parses = list(_parses(record))
+            # An n-best list is held together by its ids.
+            name = parses[0].id or (str(number) if len(parses) > 1 else "")
+            yield from (replace(parse, id=parse.id or name) for parse in parses)
             record = []
         elif not tag.closes and (record or tag.name == "sentence"):
             record.append(tag)
 
 
-def _sentence(record: list[markup.Tag]) -> Sentence:
+def _parses(record: list[markup.Tag]) -> Iterator[Sentence]:
     tokens = [tag for tag in record if tag.name == "token"]
     sentence = from_tokens([t.token(t.attributes.get("form") or t.require("surf")) for t in tokens])
-    # Of an n-best list, the first is read.
-    best = next((tag for tag in record if tag.name == "ccg"), None)
-    if best is None:
+    starts = [i for i, tag in enumerate(record) if tag.name == "ccg"]
+    if not starts:
         sentence = replace(sentence, supertags=markup.supertags(tokens))
-        return markup.with_attributes(sentence, None, record[0])
-    named = {tag.require("id"): tag for tag in reversed(record) if tag.name == "span"}
-    derivation, terminals = _derivation(best.require("root"), named)
-    if terminals != [token.require("id") for token in tokens]:
-        raise InputError("the derivation's terminals are not the sentence's tokens, in order")
-    return markup.with_attributes(sentence, derivation, record[0])
+        yield markup.with_attributes(sentence, None, record[0])
+    for start, end in pairwise([*starts, len(record)]):
+        named = {tag.require("id"): tag for tag in record[start:end] if tag.name == "span"}
+        derivation, terminals = _derivation(record[start].require("root"), named)
+        if terminals != [token.require("id") for token in tokens]:
+            raise InputError("the derivation's terminals are not the sentence's tokens, in order")
+        described = record[0] if start == starts[0] else record[start]
+        yield markup.with_attributes(sentence, derivation, described)
 
 
 def _derivation(root: str, named: dict[str, markup.Tag]) -> tuple[Derivation, list[str]]:

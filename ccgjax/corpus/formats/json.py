@@ -6,15 +6,16 @@ A derivation is a flat list of nodes, since JSON parsers refuse the nesting of a
 import json
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ccgjax.corpus.formats.fields import errors_at, shown
 from ccgjax.corpus.formats.header import checked_head_rule
+from ccgjax.corpus.formats.json_dialects import checked_text, other_sentences
 from ccgjax.corpus.formats.trees import branch, spans
-from ccgjax.corpus.sentence import Sentence, UdToken
-from ccgjax.corpus.text import Line, normalise
+from ccgjax.corpus.sentence import Multiword, Sentence, UdToken
+from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.dependency import Dependency
@@ -24,7 +25,9 @@ from ccgjax.grammar.heads import TREEBANK
 VERSION = 1
 
 _BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
-_SURROGATE = re.compile("[\ud800-\udfff]")
+_OPENING = re.compile(r'[\[\s]*\{\s*"')
+_KEY = re.compile(r'"words"\s*:\s*\[|"(text|cat)"\s*:\s*"|\{\s*"\d+"\s*:\s*\[')
+_INDENTED_KEY = re.compile(r'"words"\s*:\s*\[|"cat": "\S+",$')
 
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
@@ -46,14 +49,19 @@ def _to_object(sentence: Sentence) -> dict[str, Any]:
         "id": sentence.id,
         "words": sentence.words,
         "pos": sentence.pos,
+        "upos": sentence.upos,
         "xpos": None if sentence.ud else sentence.xpos,
         "lemmas": None if sentence.ud else sentence.lemmas,
         "chunks": sentence.chunks,
         "entities": sentence.entities,
         "offsets": sentence.offsets,
+        "space_after": sentence.space_after,
+        "multiwords": named(sentence.multiwords or None),
+        "known": sentence.known,
         "supertags": sentence.supertags,
         "candidates": sentence.candidates,
         "heads": sentence.heads,
+        "relations": sentence.relations,
         "head_rule": sentence.head_rule,
         "fallback": sentence.fallback,
         "derivation": sentence.derivation and list(_to_nodes(sentence.derivation)),
@@ -69,11 +77,17 @@ def _to_nodes(derivation: Derivation) -> Iterator[dict[str, Any]]:
         yield {"category": node.category, "start": start, "end": end, **step}
 
 
+def recognises(sample: Sequence[str]) -> bool:
+    text = " ".join(line for line in sample if not line.startswith(("#", "//")))
+    return any(map(_INDENTED_KEY.match, sample)) or bool(_OPENING.match(text) and _KEY.search(text))
+
+
 def read(lines: Iterable[Line]) -> Iterator[Sentence]:
     for value, place in _objects(iter(lines)):
         with errors_at(place):
-            sentence = replace(_from_object(value), place=place)
-        yield sentence
+            is_other = isinstance(value, dict) and "words" not in value
+            found = list(other_sentences(value)) if is_other else [_from_object(value)]
+        yield from (replace(sentence, place=place) for sentence in found)
 
 
 def _objects(lines: Iterator[Line]) -> Iterator[tuple[Any, str]]:
@@ -125,7 +139,7 @@ def _from_object(value: Any) -> Sentence:
             raise InputError(f'"{key}" has {len(cells)} entries for {length} words')
         return cells
 
-    ud = column("ud", lambda token: UdToken(*(_text(token[key]) for key in UdToken._fields)))
+    ud = column("ud", _ud_token)
     sentence = Sentence(
         words=column("words", _text),
         pos=column("pos", _tag),
@@ -134,6 +148,11 @@ def _from_object(value: Any) -> Sentence:
         chunks=column("chunks", _tag),
         entities=column("entities", _tag),
         ud=ud,
+        upos=column("upos", _tag),
+        relations=column("relations", _tag),
+        known=column("known", lambda tag: None if tag is None else _category(tag)),
+        space_after=column("space_after", lambda flag: _typed(flag, bool)),
+        multiwords=field("multiwords", lambda rows: _multiwords(rows, length), ()),
         offsets=column("offsets", _offsets),
         candidates=column("candidates", lambda pairs: tuple(map(_candidate, pairs))),
         id=field("id", lambda name: str(name) if isinstance(name, int) else _text(name), ""),
@@ -183,9 +202,7 @@ def _typed(value: Any, kind: type) -> Any:
 
 
 def _text(value: Any) -> str:
-    if _SURROGATE.search(_typed(value, str)):
-        raise InputError("a string holds half of a surrogate pair")
-    return normalise(value).strip()
+    return checked_text(_typed(value, str)).strip()
 
 
 def _tag(value: Any) -> str:
@@ -200,6 +217,21 @@ def _index(value: Any, limit: int) -> int:
     if not 0 <= _typed(value, int) < limit:
         raise InputError(f"{shown(str(value))} is not a number from 0 to {limit - 1}")
     return int(value)
+
+
+def _ud_token(value: Any) -> UdToken:
+    cells = UdToken._field_defaults | _typed(value, dict)
+    return UdToken(*(_text(cells[key]) for key in UdToken._fields))
+
+
+def _multiwords(rows: Any, length: int) -> tuple[Multiword, ...]:
+    tokens = [Multiword(0, 0, "")]
+    for row in _typed(rows, list):
+        start, end = _index(row["start"], length), _index(row["end"], length + 1)
+        if not tokens[-1].end <= start < end - 1:
+            raise ValueError
+        tokens.append(Multiword(start, end, _tag(row["form"])))
+    return tuple(tokens[1:])
 
 
 def _offsets(pair: Any) -> tuple[int, int]:

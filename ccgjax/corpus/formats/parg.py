@@ -1,7 +1,7 @@
 """CCGbank's PARG files. As in `deps`, a word that is in no dependency is an empty string."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from ccgjax.corpus.formats.deps import Record
@@ -16,6 +16,10 @@ START = re.compile(r'<s(?: id="(?P<id>[^"]*)")?>\s*(?P<last>\d{1,5})?')
 _END = re.compile(r"<[\\/]s>")
 # The argument comes first, and positions count from 0. A last field marks long-range ones.
 _ROW = re.compile(r"(\d{1,5})\s+(\d{1,5})\s+(\S+)\s+(\d{1,2})\s+(\S+)\s+(\S+)(\s.*)?")
+
+
+def recognises(sample: Sequence[str]) -> bool:
+    return any(re.match(r'<s id="[^"]*">\s*\d*$|<s>\s*\d+$', text) for text in sample)
 
 
 def read(lines: Iterable[Line]) -> Iterator[Sentence]:

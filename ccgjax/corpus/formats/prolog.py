@@ -1,18 +1,19 @@
-"""Derivations as Prolog terms: those of C&C, of LangPro and of the Parallel Meaning Bank.
+"""Derivations as Prolog terms: those of C&C, EasyCCG, LangPro and the Parallel Meaning Bank.
 
 The terms have no head marks and no `X[conj]`. We keep both in a comment before each term.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 
 from ccgjax.corpus.formats.fields import errors_at, shown
 from ccgjax.corpus.formats.header import format_header, from_header, parse_header, with_header
-from ccgjax.corpus.formats.prolog_reading import Terms
+from ccgjax.corpus.formats.prolog_reading import Terms, with_words
 from ccgjax.corpus.formats.prolog_writing import term_pieces
 from ccgjax.corpus.formats.trees import branch
+from ccgjax.corpus.nbest import own_number, ranked
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
@@ -28,11 +29,36 @@ _PREAMBLE = r""":- op(601, xfx, (/)).
 """
 
 
-_OTHER_CLAUSE = re.compile(r"(:-|(id|w|sen_id)\().*\.|[%#].*|")
+_OTHER_CLAUSE = re.compile(r"(:-|(id|sen_id)\().*\.|[%#].*|")
+_SIGNATURE = re.compile(
+    r":-\s*(op\(|multifile |discontiguous |dynamic \(?(ccg|w)/)|% ID=\S+ PARSER=ccgjax "
+    r"|ccg\(\s*\w+\s*,(\s*\w+\s*,)?\s*($|\w+\()"
+)
 _HEADER = re.compile(r"%\s*(ID=\S+ PARSER=ccgjax .*)")
 
 
+def recognises(sample: Sequence[str]) -> bool:
+    return any(map(_SIGNATURE.match, sample))
+
+
 def read(lines: Iterable[Line]) -> Iterator[Sentence]:
+    """In EasyCCG's dialect a term has no words: `w` clauses follow it."""
+    waiting: Sentence | None = None
+    clauses: list[Line] = []
+    for item in _terms_and_words(lines):
+        if isinstance(item, Line):
+            clauses += [item] if waiting else []
+            continue
+        if waiting:
+            yield with_words(waiting, clauses)
+        waiting, clauses = item if item.derivation and "" in item.words else None, []
+        if waiting is None:
+            yield item
+    if waiting:
+        yield with_words(waiting, clauses)
+
+
+def _terms_and_words(lines: Iterable[Line]) -> Iterator[Sentence | Line]:
     header: dict[str, str] = {}
     term: list[Line] = []
     in_comment = False
@@ -54,6 +80,8 @@ def read(lines: Iterable[Line]) -> Iterator[Sentence]:
                 with errors_at(line.place):
                     sentence, header = from_header(header, line.place), {}
                 yield sentence
+        elif text.startswith("w(") and text.endswith(")."):
+            yield line
         elif not _OTHER_CLAUSE.fullmatch(text):
             raise InputError(f"expected a term ccg(...), but found {shown(text)}", line.place)
     if term:
@@ -70,7 +98,8 @@ def _read_terms(lines: list[Line], header: dict[str, str]) -> Iterator[Sentence]
         except InputError as error:
             line = lines[terms.text.count("\n", 0, terms.at)]
             raise InputError(error.cause, line.place) from None
-        yield replace(sentence, place=lines[0].place)
+        number = 0 if header else own_number(sentence) or 0
+        yield replace(sentence, place=lines[0].place, number=number)
         header = {}
 
 
@@ -99,7 +128,7 @@ def _with_marks(derivation: Derivation, header: dict[str, str]) -> Derivation:
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
     yield _PREAMBLE
-    for number, sentence in enumerate(sentences, 1):
+    for sentence, number, _ in ranked(sentences):
         if (derivation := sentence.derivation) is None:
             yield f"% {format_header(sentence, with_words=True)}\n\n"
         else:

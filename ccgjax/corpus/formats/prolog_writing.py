@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import count
 
 from ccgjax.corpus.formats.fields import to_tokens
-from ccgjax.corpus.formats.trees import MAX_INDENT, brackets
+from ccgjax.corpus.formats.trees import MAX_INDENT, brackets, printed_rule
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Atom, Category, Functor, as_functor, atoms, map_atoms, to_prolog
 from ccgjax.grammar.derivation import Derivation
@@ -32,7 +32,7 @@ def term_pieces(sentence: Sentence, derivation: Derivation) -> Iterator[str]:
             yield ")"
             continue
         yield ",\n" + " " * min(depth + 1, MAX_INDENT)
-        category, rule = written(node.category), _CANDC_NAMES.get(node.rule, node.rule)
+        category, rule = written(node.category), _CANDC_NAMES.get(node.rule) or printed_rule(node)
         if not node.children:
             yield f"t({category}, {', '.join(map(_quote, tokens[position]))})"
         elif rule in (TYPE_CHANGE, "conj"):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
-from ccgjax.grammar.rules import name_rule
+from ccgjax.grammar.rules import TYPE_CHANGE, name_rule
 
 MAX_UNARY_CHAIN = 32
 # Beyond this depth a writer stops indenting, so that its output stays linear.
@@ -29,6 +29,13 @@ def branch(
         raise InputError(f"unary rules are nested more than {MAX_UNARY_CHAIN} deep")
     rule = rule or name_rule(category, tuple(child.category for child in children))
     return Derivation(category, children, rule, head)
+
+
+def printed_rule(node: Derivation) -> str:
+    """Topicalisation is a type change to our parsers, and type-raising to C&C."""
+    if node.rule == TYPE_CHANGE:
+        return name_rule(node.category, (node.children[0].category,))
+    return node.rule
 
 
 @dataclass

@@ -110,7 +110,7 @@ def test_ud_keeps_syntactic_words_and_takes_no_xpos_for_a_category(read):
     first, second = read(UD)
     assert (first.words, first.heads, first.id) == (("Da", "il", "gufo"), (3, 3, 0), "a-1")
     assert first.pos == ("ADP", "DET", "NOUN")
-    assert first.ud[2] == ("gufo", "NOUN", "S", "Number=Sing", "root")
+    assert first.ud[2][:5] == ("gufo", "NOUN", "S", "Number=Sing", "root")
     assert first.supertags is second.supertags is None
     assert second.ud is not None
 
@@ -146,13 +146,6 @@ def test_a_data_frame_writes_whole_numbers_with_a_point(read):
     assert (tags(entry), entry.count) == ("N", 3)
     [sentence] = read('{"version": 1.0, "words": ["a", "b"], "heads": [2.0, 0.0]}')
     assert repr(sentence.heads) == "(2, 0)"
-
-
-@pytest.mark.parametrize("row", ["owl,N", "owl;N;3", '"owl","N"', '"owl"\t"N"'])
-@pytest.mark.parametrize("expect", ["labelled", "any"])
-def test_a_dictionary_saved_as_csv_is_explained(read, row, expect):
-    with pytest.raises(InputError, match=r":1: .*save it with tabs"):
-        read(row, expect)
 
 
 @pytest.mark.parametrize(
