@@ -19,6 +19,7 @@ import time
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 from pathlib import Path
+from textwrap import TextWrapper
 from typing import NamedTuple
 
 from ccgjax.corpus.reading import read_corpus
@@ -103,22 +104,27 @@ def speed(data: Path, model: list[str], scratch: Path) -> bool:
 
 
 def tokeniser(data: Path) -> None:
-    """F1 of spans. Each paragraph is one line, so only the words show where a sentence ends."""
-    paragraphs = re.split(r"^# new(?:par|doc)\b", (data / DEV).read_text("utf-8"), flags=re.M)
-    text = "\n\n".join(" ".join(re.findall(r"^# text = (.*)", p, re.M)) for p in paragraphs)
-    sides = read_corpus(str(data / DEV)), tokenise(text)
-    units = {
-        "tokens": [[[word] for s in side for word in s.words] for side in sides],
-        "sentences": [[s.words for s in side] for side in sides],
-    }
-    for name, both in units.items():
-        gold, ours = map(spans, both)
-        print(f"{name}: F1 {200 * len(gold & ours) / (len(gold) + len(ours)):.1f}")
+    """F1 of spans. Paragraphs are whole or wrapped, so only the words show a sentence's end."""
+    for name in DEV, "ud/en-gum.dev.conllu":
+        blocks = re.split(r"^# new(?:par|doc)\b", (data / name).read_text("utf-8"), flags=re.M)
+        paragraphs = [" ".join(re.findall(r"^# text = (.*)", block, re.M)) for block in blocks]
+        gold = [sentence.words for sentence in read_corpus(str(data / name))]
+        for width in sys.maxsize, 72, 40:
+            wrapper = TextWrapper(width, break_long_words=False, break_on_hyphens=False)
+            ours = [s.words for s in tokenise("\n\n".join(map(wrapper.fill, paragraphs)))]
+            tokens = span_f1(*([[word] for s in side for word in s] for side in (gold, ours)))
+            layout = "whole" if width == sys.maxsize else f"wrapped at {width}"
+            print(f"{name}, {layout}: token F1 {tokens:.1f}, sentence F1 {span_f1(gold, ours):.1f}")
+
+
+def span_f1(gold: Iterable[Sequence[str]], ours: Iterable[Sequence[str]]) -> float:
+    left, right = spans(gold), spans(ours)
+    return 200 * len(left & right) / (len(left) + len(right))
 
 
 def spans(units: Iterable[Sequence[str]]) -> set[tuple[int, int]]:
-    """In characters, without white space."""
-    sizes = (len("".join("".join(words).split())) for words in units)
+    """In characters, without white space, or the hyphens that mending a word may drop."""
+    sizes = (len(re.sub(r"[\s-]", "", "".join(words))) for words in units)
     return set(pairwise(accumulate(sizes, initial=0)))
 
 

@@ -60,6 +60,9 @@ CASES = {
     '" Go . Now . " We did . " Good . "': '" Go . | Now . " | We did . | " Good . "',
     "He won. [4] She lost.": "He won . [ 4 ] | She lost .",
     "Pack: 1. a rope, 2. A lamp and 3. a map.": "Pack : 1. a rope , 2. A lamp and 3. a map .",
+    "You should 1. Wash 2. Dry it.": "You should 1. Wash 2. Dry it .",
+    "He was 1. She was 2. So it goes.": "He was 1 . | She was 2 . | So it goes .",
+    "It shut in Jan. Sales fell.": "It shut in Jan. | Sales fell .",
     "He was 3. She was 4.": "He was 3 . | She was 4 .",
     # Line ends.
     "The committee met on a wet morning\nin March and agreed to ask\nProfessor Lind for it.": (

@@ -118,7 +118,7 @@ class Passage:
         if following and _LIST_LABEL.fullmatch(word):
             if not before:
                 return _GOES_ON
-            is_first = word in ("1", "a") and before == ":"
+            is_first = (word in ("1", "a") and before == ":") or (word == "1" and self._lists(end))
             if is_first or (len(word) == len(self.label) == 1 and ord(word) == ord(self.label) + 1):
                 self.label = word
                 return _ABBREVIATION
@@ -167,6 +167,12 @@ class Passage:
         if word.lower() in ("a.m", "p.m"):
             return following not in lists.AFTER_TIMES
         return word.islower() or not self.word(end + 1)[:1].isupper()
+
+    def _lists(self, at: int) -> bool:
+        """Whether a list's first item starts here, as in `Wash 2. Dry`."""
+        item = self.words[at : at + _MAX_TRAILERS]
+        stop = item.index(".") if "." in item else 0
+        return stop > 1 and item[stop - 1] == "2" and stop + 1 < len(item) and not self._opens(at)
 
     def _opens(self, at: int) -> bool:
         word = self.word(at + (self.word(at) in QUOTES))

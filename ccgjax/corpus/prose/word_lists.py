@@ -19,11 +19,11 @@ CONNECTIVES = _words("e.g i.e eg ie cf vs v viz approx p.s a.k.a incl excl esp z
 # most capitalised words.
 ABBREVIATIONS = _words(
     "Co Bros Jr Sr St Ste Ft Dept Univ Assn Assoc Inst Natl Intl Mfg al Calif Fla Conn "
-    "Jan Feb Mar Apr Jun Jul Aug Sep Sept Oct Nov Dec Mon Tue Tues Thu Thurs Fri"
+    "Mon Tue Tues Thu Thurs Fri"
 )
-CLOSING_ABBREVIATIONS = _words("etc ft lb lbs oz a.m p.m Ph.D") | _with_capitals(
-    "Inc Corp Ltd Esq Ave Blvd Rd A.M P.M"
-)
+CLOSING_ABBREVIATIONS = _words(
+    "etc ft lb lbs oz a.m p.m Ph.D Jan Feb Mar Apr Jun Jul Aug Sep Sept Oct Nov Dec"
+) | _with_capitals("Inc Corp Ltd Esq Ave Blvd Rd A.M P.M")
 # These keep their stop only inside a sentence, since they are also written without one.
 SHORT_FORMS = _words(
     "Wed Sat Sun apt dept est min mins sec secs max misc temp avg mi yd gal doz mo ed eds asst "
@@ -71,26 +71,27 @@ SELDOM_LAST = _words(
 COMPOUND_STARTS = _words(
     "well self non half ill anti semi quasi pseudo cross long short high low full part one two "
     "three four five six seven eight nine twenty thirty forty fifty sixty seventy eighty ninety "
-    "first second third best better so large small old open world middle left right vice ever "
-    "much hard fast real far top single double all state year award ten eleven twelve great "
-    "good bad big dark deep red blue green white black brown wide slow late early new next last "
-    "post mid user cost data time life man mother father sister brother son daughter"
+    "first second third best better so large small old open world middle left right vice much hard "
+    "fast real far top single double all state year award eleven twelve great good bad big dark "
+    "deep red blue green white black brown wide slow late early next last post mid user cost data "
+    "time life mother father sister brother daughter"
 )
 COMPOUND_ENDS = _words(
-    "based known term old free scale class level related oriented specific driven owned made "
-    "born style year month day week time looking making shaped sized wide range friendly century "
-    "called language speaking winning like off up point quality income haired eyed dependent "
-    "run led built filled covered minded hearted handed faced aged bound rich poor proof "
-    "intensive sensitive induced mediated binding growing moving running largest "
-    "hour minute mile foot inch page piece member game speed risk rate size party people "
-    "existing founder author editor president general two three four five six seven eight nine"
+    "based known term old free scale class level related oriented specific driven owned made born "
+    "style year month week looking making shaped sized wide range friendly century called language "
+    "speaking winning like off up quality income haired eyed dependent run built filled covered "
+    "minded hearted handed faced bound rich poor proof intensive sensitive induced mediated "
+    "binding growing moving running largest hour minute mile foot inch page piece member game "
+    "speed risk party people existing founder author editor president general two three four five "
+    "six seven eight"
 )
 CONJUNCTIONS = _words("and or und oder och og eller ja")  # as in `pre- and post-war`
 SUFFIXES = _words(
     "er ers est ly ing ings ed en ened ish ness ment ments ful less ty teen teenth th tion tions "
     "cial cially ner ners ies ial ist ists ous ity ize ized nal nar nary cle cles cal ble gle ple "
-    "ern ary lar lars ure tude dle ic ics ture tures ward wards way ways out side thing body "
-    "where self selves"
+    "ern ary lar lars ure tude dle ic ics ture tures ward wards way ways out side thing body where "
+    "self selves sion sions mer mers night pone poned ation ations ance ence able ably ally land "
+    "lands lier line lines ware"
 )
 # Frequent words that tell English from the languages whose words its clitics would cut.
 ENGLISH = _words("the and that you with this it he she they are from not what has have were his")
