@@ -45,7 +45,9 @@ def is_category_column(column: Column) -> bool:
 
 
 def is_span_column(column: Column) -> bool:
-    return all(_SPAN.fullmatch(text) or _ENTITY.fullmatch(text) for text in column)
+    if all(_SPAN.fullmatch(text) or _ENTITY.fullmatch(text) for text in column):
+        return True
+    return 2 * column.count("O") >= len(column) and all(map(_TAG.fullmatch, column))
 
 
 def is_tag_column(column: Column) -> bool:

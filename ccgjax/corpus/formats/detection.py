@@ -78,7 +78,8 @@ _MAX_HELD_CHARACTERS = 5_000_000
 _COMMENT = re.compile(r"[#%]([^\s|]*+(\s|$))|/\*.*\*/$|// ")
 # Lines that may open a file of some format, but prove nothing.
 _UNDECIDED = re.compile(
-    r'ID=\S+(,? [\w ]+=\S+)*$|\(\s*\)?$|(?i:fail(ed)?)$|[\[{\s]+$|"(version|id)":|/\*|\*|<\?xml|<!--'
+    r'ID=\S+(,? [\w ]+=\S+)*$|\(\s*\)?$|(?i:fail(ed)?)$|[\[{\s]+$|"(version|id)":'
+    r"|/\*|\*|<\?xml|<!--"
 )
 _ID = re.compile(r"ID=\S+(,? [\w ]+=\S+)*$")
 _TAGGED_ROW = re.compile(r"(\d+\t)?\S+\t(\S+\t)?[A-Z(]\S*(\t\S+)*$")
@@ -156,14 +157,16 @@ def _reader(sample: _Sample, opening: list[str], expect: Expect) -> Reader:
     wants_text = expect in ("tokenised", "ordinary")
     if name := _treebank(content, opening, wants_text):
         return INPUT_FORMATS[name]
-    if not wants_text and any(map(_ID.match, opening)):
-        return auto.read  # Its error says what is wrong with the record.
-    name = _list(sample, opening, wants_text)
+    name, likeness = _list(sample, opening, wants_text), foreign.by_opening(opening)
+    if name == "dictionary" and likeness and likeness.nearest != "conllu":
+        name = None  # Markup may hold categories, and a table's rows may be numbered.
     if name in ("dictionary", "nltk") and wants_text:
         _refuse(foreign.Likeness("a tag dictionary rather than sentences", name), place, expect)
     if name:
         return INPUT_FORMATS[name]
-    if likeness := foreign.by_opening(opening):
+    if not wants_text and any(map(_ID.match, opening)):
+        return auto.read  # Its error says what is wrong with the record.
+    if likeness:
         return _nearest_reader(likeness, place, expect)
     likeness = foreign.by_sample(content, is_tokenised=expect == "tokenised")
     if expect == "labelled" and not (likeness and likeness.nearest == "stagged"):

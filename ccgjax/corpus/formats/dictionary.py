@@ -13,6 +13,7 @@ from ccgjax.corpus.formats.dictionary_layout import (
     find_layout,
     is_comment,
     is_functor,
+    is_header,
     split_categories,
     split_rows,
 )
@@ -55,6 +56,8 @@ def recognises(sample: Sequence[str]) -> bool:
     # Prose may have an `N` or an `S/N` among its words.
     is_loose = layout.others or layout.numbers or layout.skipped or size < len(rows)
     if is_loose and not layout.names:
+        if 2 * sum(not row.is_table and row.cell(1).islower() for row in rows) > len(rows):
+            return False
         functors = {tag for tags in entries for tag in tags if is_functor(tag)}
         is_table = all(row.is_table for row in rows) and size == len(rows)
         return len(entries) > max(1, layout.skipped / 2) and (is_table or bool(functors - {"S/N"}))
@@ -115,7 +118,7 @@ def _fault(
 
 def _report_layout(layout: Layout, skipped: list[Row], sample: list[Line]) -> None:
     titles = [row for row in skipped if not is_comment(row)]
-    if titles and not layout.names:
+    if titles and not is_header(skipped[-1]):
         line = titles[0].line
         more = f", and {len(titles) - 1} more" if titles[1:] else ""
         _log.warning("%s: skipped %s as a title or header%s", line.place, shown(line.text), more)
@@ -129,10 +132,8 @@ def _report_layout(layout: Layout, skipped: list[Row], sample: list[Line]) -> No
     if named:
         _log.info("%s: passed over the columns %s", sample[0].source, ", ".join(named))
     if unnamed:
-        cause = (
-            "seems to hold POS tags, glosses or notes rather than categories, and is passed over"
-        )
-        _log.warning("%s: %s %s", sample[0].source, " and ".join(unnamed[:3]), cause)
+        cause = "they seem to be POS tags, glosses or notes, and not categories"
+        _log.warning("%s: passed over %s: %s", sample[0].source, " and ".join(unnamed[:3]), cause)
 
 
 def _listed(row: Row, layout: Layout) -> list[str]:
@@ -149,12 +150,10 @@ def _tags(row: Row, layout: Layout, has_lists: bool) -> list[str]:
     tags = _listed(row, layout)
     if len(tags) < 3 or not (has_lists or _has_separator(row, layout)):
         return tags
-    kept = tags[:1]
-    may_part = True
+    kept, follows_separator = tags[:1], False
     for tag in tags[1:-1]:
-        if not (may_part := not (may_part and tag in _SEPARATORS)):
-            continue
-        kept.append(tag)
+        follows_separator = tag in _SEPARATORS and not follows_separator
+        kept += [] if follows_separator else [tag]
     return [*kept, tags[-1]]
 
 

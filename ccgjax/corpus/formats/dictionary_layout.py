@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from ccgjax.corpus.formats.fields import atom_names, is_plausible_category, is_usual_category
@@ -140,7 +140,7 @@ def _split(line: Line, layout: Layout) -> Row:
     if delimiter == "|":  # a table in Markdown
         text = "" if re.fullmatch(r"[-|: ]{7,}", text) else text.strip("| ").replace("`", "")
     cells = _cells(text if layout.word or delimiter else text.lstrip(), delimiter or "\t")
-    # Typed by hand, the delimiter as a word has no quotes: `,,conj`, and `,,,` for its own category.
+    # Typed by hand, a comma as a word has no quotes: `,,conj`, or `,,,` with itself as category.
     if delimiter and not layout.word and text.startswith(2 * delimiter):
         if any(cells) and (len(cells) > layout.width or is_plausible_category(cells[2])):
             cells = [delimiter, *cells[2:]] if cells[2] else [delimiter, delimiter, *cells[4:]]
@@ -223,10 +223,10 @@ def _is_category_name(cell: str) -> bool:
 
 def _with_header(layout: Layout, rows: list[Row]) -> Layout:
     """The rows before the first entry are a title, and the last of them may name the columns."""
-    kept = (at for at, r in enumerate(rows) if not is_comment(r) or (r.is_table and _is_header(r)))
+    kept = (at for at, r in enumerate(rows) if not is_comment(r) or (r.is_table and is_header(r)))
     opening = list(islice(kept, _MAX_TITLE_ROWS))
     first = next((at for at in opening if _is_entry(rows[at])), len(rows))
-    header = next((at for at in reversed(opening) if at < first and _is_header(rows[at])), None)
+    header = next((at for at in reversed(opening) if at < first and is_header(rows[at])), None)
     if header is None:
         # An entry with an atom of the user's own, or a slip, ends the title too.
         skipped = next((at for at in opening if _is_attempt(rows[at])), 0)
@@ -239,7 +239,7 @@ def _with_header(layout: Layout, rows: list[Row]) -> Layout:
 
 
 def _is_entry(row: Row) -> bool:
-    return _is_attempt(row) and any(map(_is_sure, row.cells[1:])) and not _is_header(row)
+    return _is_attempt(row) and any(map(_is_sure, row.cells[1:])) and not is_header(row)
 
 
 def _is_attempt(row: Row) -> bool:
@@ -249,7 +249,7 @@ def _is_attempt(row: Row) -> bool:
     return any(map(is_functor, row.cells[1:])) or (is_short and _has_category(row))
 
 
-def _is_header(row: Row) -> bool:
+def is_header(row: Row) -> bool:
     names = [cell for cell in row.cells if cell]
     if len(names) < 2 or any(map(is_functor, names)):
         return False
@@ -326,7 +326,7 @@ def _not_categories(columns: dict[int, list[str]], rows: list[Row]) -> set[int]:
         # A POS column may be mostly `N`; it is as full as the categories' own, and has no slash.
         is_rival = share < 1 and not functors[at] and 0.8 * len(tags[at]) <= fullest
         is_full = 2 * len(tags[at]) > len(rows)
-        is_own_atoms = is_spaced and all(map(is_plausible_category, sum(tags[at], [])))
+        is_own_atoms = is_spaced and all(map(is_plausible_category, chain(*tags[at])))
         if (is_rival and is_full) or (
             plain and at not in plain and not functors[at] and not (is_own_atoms and not is_full)
         ):

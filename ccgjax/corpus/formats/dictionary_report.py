@@ -78,5 +78,6 @@ def _slips(uses: Counter[Category], places: Mapping[Category, str]) -> Iterator[
 def _nearest(slip: str, known: set[str]) -> str:
     choices = sorted(known - {""})
     near = [text for text in choices if sorted(text.lower()) == sorted(slip.lower())]
-    near += difflib.get_close_matches(slip, choices, n=1, cutoff=0.75)
+    close = difflib.get_close_matches(slip, choices, cutoff=0.75)
+    near += sorted(close, key=lambda text: text[0] != slip[0])
     return f"; did you mean {near[0]}?" if near else ""

@@ -70,7 +70,9 @@ def _layout(tokens: list[str]) -> _Layout | None:
             return _Layout(mark, ["category"])
         counts = Counter(token.count(mark) for token in marked)
         usual = max(sorted(counts), key=counts.__getitem__)
-        for size in range(min(usual, _MAX_FIELDS), 0, -1):
+        # Words often hold slashes and underscores, but seldom bars.
+        fewest = usual if mark == "|" else 1
+        for size in range(min(usual, _MAX_FIELDS), fewest - 1, -1):
             rows = [token.rsplit(mark, size) for token in marked if token.count(mark) >= size]
             words, *columns = zip(*rows, strict=True)
             roles = roles_of(words, columns)
@@ -91,6 +93,12 @@ def _are_small_tags(rows: list[list[str]]) -> bool:
     return is_short and any(word in ".,?!" or tag.upper() in POS_TAGS for word, tag in rows)
 
 
+def _plainest_layout(tokens: list[str], place: str) -> _Layout:
+    if all(token.count("|") > 1 for token in tokens):
+        raise InputError(f"cannot tell what the fields of {shown(tokens[0])} are", place)
+    return _Layout(max(_MARKS, key=lambda mark: sum(mark in token for token in tokens)), ["pos"])
+
+
 def read(lines: Iterable[Line]) -> Iterator[Sentence]:
     """The first sentence sets the fields."""
     layout = None
@@ -99,8 +107,7 @@ def read(lines: Iterable[Line]) -> Iterator[Sentence]:
             continue
         tokens = line.text.split()
         if layout is None:
-            mark = max(_MARKS, key=lambda mark: sum(mark in token for token in tokens))
-            layout = _layout(tokens) or _Layout(mark, ["pos"])
+            layout = _layout(tokens) or _plainest_layout(tokens, line.place)
         rows = list(map(layout.split, tokens))
         for token, row in zip(tokens, rows, strict=True):
             if len(row) <= len(layout.roles) or not all(row):
