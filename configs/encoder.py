@@ -12,7 +12,14 @@ def get_config() -> ConfigDict:
             "patience": 3,
             "batch_size": 512,
             "category_cutoff": 2e-5,
-            "data": {"labelled": "", "dev": "", "raw": "", "eval": "", "holdout": 0.03},
+            "data": {
+                "labelled": "",
+                "dev": "",
+                "raw": "",
+                "eval": "",
+                "holdout": 0.03,
+                "scheme": "ccgbank",
+            },
             "model": {
                 "architecture": "encoder",
                 "encoder": "sentence-transformers/all-MiniLM-L6-v2",

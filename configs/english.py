@@ -1,4 +1,4 @@
-"""The bundled English parser: a BiLSTM that scores supertags and heads, and runs without JAX."""
+"""A plainer `compact`, with supertags and heads alone: from a treebank of any language."""
 
 from ml_collections import ConfigDict
 
@@ -12,7 +12,7 @@ def get_config() -> ConfigDict:
             "patience": 0,
             "batch_size": 1024,
             "category_cutoff": 2e-5,
-            "data": {"labelled": "", "dev": "", "eval": "", "holdout": 0.0},
+            "data": {"labelled": "", "dev": "", "eval": "", "holdout": 0.0, "scheme": "ccgbank"},
             "model": {
                 "architecture": "bilstm",
                 "word_size": 80,

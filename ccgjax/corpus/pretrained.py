@@ -14,7 +14,7 @@ import numpy as np
 from ccgjax.errors import InputError
 
 CONFIG, TOKENISER, WEIGHTS = "config.json", "tokenizer.json", "model.safetensors"
-_HUB_NAME = re.compile(r"(\w[\w.-]*/)?\w[\w.-]*")
+_HUB_NAME = re.compile(r"((?:\w[\w.-]*/)?\w[\w.-]*)(?:@(\w[\w.-]*(?:/\w[\w.-]*)*))?")
 
 
 class EncoderFiles(NamedTuple):
@@ -33,13 +33,22 @@ def encoder_extra(module: str) -> ModuleType:
 
 
 def read_encoder(name: str) -> EncoderFiles:
-    """`name` is a local folder if there is one, and otherwise a model's name on the hub."""
+    """`name` is a local folder if there is one, and otherwise a model's name on the hub.
+
+    That may end in `@revision`: a branch, a tag or a commit.
+    """
     config, tokeniser = (_read_json(_locate(name, file)) for file in (CONFIG, TOKENISER))
     return EncoderFiles(config, tokeniser, _read_weights(_locate(name, WEIGHTS)))
 
 
 def encoder_paths(name: str) -> list[Path]:
     return [_locate(name, file) for file in (CONFIG, TOKENISER, WEIGHTS)]
+
+
+def encoder_revision(name: str) -> str:
+    """The commit that a name on the hub stands for here. A folder has none."""
+    # The hub's cache keeps each commit's files in a folder of that name.
+    return "" if Path(name).expanduser().is_dir() else _locate(name, CONFIG).parent.name
 
 
 def _locate(name: str, file: str) -> Path:
@@ -49,14 +58,14 @@ def _locate(name: str, file: str) -> Path:
             cause = f"has no {file}; an encoder needs {CONFIG}, {TOKENISER} and {WEIGHTS}"
             raise InputError(cause, name)
         return folder / file
-    if folder.exists() or not _HUB_NAME.fullmatch(name):
+    if folder.exists() or not (match := _HUB_NAME.fullmatch(name)):
         raise InputError("neither a folder nor the name of a model on the hub", name or "''")
-    hub = encoder_extra("huggingface_hub")
+    hub, (model, revision) = encoder_extra("huggingface_hub"), match.groups()
     # The cache comes first, so that a run and its resumption read the same weights.
-    if isinstance(cached := hub.try_to_load_from_cache(name, file), str):
+    if isinstance(cached := hub.try_to_load_from_cache(model, file, revision=revision), str):
         return Path(cached)
     try:
-        return Path(hub.hf_hub_download(name, file))
+        return Path(hub.hf_hub_download(model, file, revision=revision))
     except Exception as error:  # from the hub's client, its HTTP library or the system
         cause = f"no such folder, and the hub gave no {file} ({type(error).__name__})"
         raise InputError(cause, name) from error

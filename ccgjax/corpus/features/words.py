@@ -40,8 +40,12 @@ class WordFeatures:
 
     @staticmethod
     def from_sentences(
-        sentences: Sequence[Sentence], spellings: Sequence[str], pretrained: Sequence[str] = ()
+        sentences: Sequence[Sentence],
+        spellings: Sequence[str],
+        pretrained: Sequence[str] = (),
+        least_count: int = 1,
     ) -> WordFeatures:
+        """A word needs `least_count` occurrences for a row, and a spelling three times as many."""
         words = Counter(word for sentence in sentences for word in sentence.words)
 
         def counted(name: str) -> Counter[str]:
@@ -50,15 +54,17 @@ class WordFeatures:
                 counts[SPELLINGS[name](word)] += count
             return counts
 
+        least = LEAST_SPELLING_COUNT * least_count
         frequent = {
-            name: sorted(value for value, n in counted(name).items() if n >= LEAST_SPELLING_COUNT)
+            name: sorted(value for value, n in counted(name).items() if n >= least)
             for name in spellings
         }
-        return WordFeatures(counted("word"), frequent, pretrained)
+        counts = {word: n for word, n in counted("word").items() if n >= least_count}
+        return WordFeatures(counts, frequent, pretrained)
 
     def encode(self, sentences: Sequence[Sentence]) -> Encoded:
         words = [word for sentence in sentences for word in sentence.words]
-        columns = {word: self._columns(word) for word in dict.fromkeys(words)}
+        columns = {word: self.columns(word) for word in dict.fromkeys(words)}
         features = np.array([columns[word] for word in words], np.int32)
         width = FIRST_SPELLING + len(self.spellings)
         return one_position_a_word(features.reshape(len(words), width), sentences)
@@ -67,7 +73,7 @@ class WordFeatures:
         fields = {"counts": self.counts, "spellings": self.spellings, "pretrained": self.pretrained}
         return fields, {}
 
-    def _columns(self, word: str) -> list[int]:
+    def columns(self, word: str) -> list[int]:
         form = normal_form(word)
         known = form if form in self.counts else after_hyphen(form)
         guesses = word, word.lower(), form, after_hyphen(word), after_hyphen(word.lower())

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice, pairwise
+from itertools import accumulate, chain, islice, pairwise
 from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Float, Int
 from threadpoolctl import ThreadpoolController
 
+from ccgjax.corpus.features.typography import plain_word
 from ccgjax.corpus.features.words import FIRST_SPELLING, WORD, WordFeatures
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.models.compact.typography import plainly_typed
+from ccgjax.models.taggers.annotation import Annotator, Readings
 from ccgjax.models.taggers.scores import (
     LONGEST_WITH_HEADS,
     WordScores,
@@ -28,7 +30,9 @@ T = TypeVar("T")
 Vectors = Float[np.ndarray, "words size"]
 
 CHUNK_WORDS, _CHUNKS_AT_ONCE = 2048, 16
+_REMEMBERED_WORDS = 1 << 15
 _BLAS = ThreadpoolController().select(user_api="blas")
+_BLAS_LOCK = threading.Lock()  # the limit is the whole process's, so two threads cannot both set it
 _CLASSES = distance_classes(LONGEST_WITH_HEADS)
 
 
@@ -39,6 +43,7 @@ class HostLabeller:
     featuriser: WordFeatures
     labels: tuple[str, ...]
     weights: Mapping[str, np.ndarray]
+    annotator: Annotator | None = None
 
     def log_probabilities(
         self, sentences: Sequence[Sentence]
@@ -46,15 +51,30 @@ class HostLabeller:
         return _in_threads(lambda c: _by_sentence(self._tags(self._hidden(c)), c), sentences)
 
     def scores(self, sentences: Sequence[Sentence]) -> Iterator[WordScores]:
-        if "head_layer/roles/kernel" not in self.weights:
-            return map(WordScores, self.log_probabilities(sentences))
-        return _in_threads(self._with_heads, sentences)
+        return _in_threads(lambda chunk: self._scores(chunk, self._hidden(chunk), True), sentences)
 
-    def _with_heads(self, chunk: Sequence[Sentence]) -> list[WordScores]:
-        hidden = self._hidden(chunk)
+    def analyses(
+        self, sentences: Sequence[Sentence], heads: bool = True
+    ) -> Iterator[tuple[WordScores, Readings]]:
+        def analysed(chunk: Sequence[Sentence]) -> list[tuple[WordScores, Readings]]:
+            assert self.annotator
+            hidden = self._hidden(chunk)
+            whole = self.annotator.readings(self._dense("annotations/outputs", hidden))
+            readings = map(Readings, *(_by_sentence(part, chunk) for part in whole))
+            return list(zip(self._scores(chunk, hidden, heads), readings, strict=True))
+
+        return _in_threads(analysed, sentences)
+
+    @property
+    def relation_layer(self) -> dict[str, np.ndarray]:
+        return {n: self._layers[f"annotations/{n}"] for n in ("distances", "kernel", "bias")}
+
+    def _scores(self, chunk: Sequence[Sentence], hidden: Vectors, heads: bool) -> list[WordScores]:
+        if not heads or "head_layer/roles/kernel" not in self.weights:
+            return list(map(WordScores, _by_sentence(self._tags(hidden), chunk)))
         roles = np.maximum(self._dense("head_layer/roles", hidden), 0)
-        dependents, heads = np.split(roles, 2, 1)
-        parts = self._tags(hidden), self._dense("head_layer/wishes", dependents), heads
+        dependents, governors = np.split(roles, 2, 1)
+        parts = self._tags(hidden), self._dense("head_layer/wishes", dependents), governors
         rows = zip(*(_by_sentence(part, chunk) for part in parts), strict=True)
         return [WordScores(tags, _heads(wishes, offers)) for tags, wishes, offers in rows]
 
@@ -67,10 +87,22 @@ class HostLabeller:
                 weights[..., : weights.shape[-1] * 3 // 4] /= 2  # for `_lstm`'s sigmoids
         return layers
 
+    @cached_property
+    def _features(self) -> dict[str, list[int]]:
+        return {}
+
+    def _remembered(self, word: str) -> list[int]:
+        if len(self._features) >= _REMEMBERED_WORDS:
+            self._features.clear()
+        columns = self._features[word] = self.featuriser.columns(plain_word(word))
+        return columns
+
     def _hidden(self, sentences: Sequence[Sentence]) -> Vectors:
-        features = self.featuriser.encode([plainly_typed(s) for s in sentences]).features
         # The first layer's input is the same for each occurrence of a word.
-        features, rows = np.unique(features, axis=0, return_inverse=True)
+        seen: dict[str, int] = {}
+        rows = np.array([seen.setdefault(w, len(seen)) for s in sentences for w in s.words], int)
+        features = np.array([self._features.get(w) or self._remembered(w) for w in seen], np.int32)
+        features = features.reshape(len(seen), FIRST_SPELLING + len(self.featuriser.spellings))
         spellings = self.weights["spellings"][features[:, FIRST_SPELLING:]].astype(np.float32)
         hidden = np.hstack([self.weights["words"][features[:, WORD]], spellings.sum(1)])
         orders, bounds = _schedule(np.array([len(sentence.words) for sentence in sentences]))
@@ -78,7 +110,7 @@ class HostLabeller:
             halves = []
             for name, order in zip((f"forward{layer}", f"backward{layer}"), orders, strict=True):
                 projected = self._dense(f"{name}/input", hidden)
-                read = rows.ravel()[order] if layer == 0 else order
+                read = rows[order] if layer == 0 else order
                 steps = (projected[read[start:end]] for start, end in pairwise(bounds))
                 states = _lstm(steps, self._layers[f"{name}/recurrent"])
                 halves.append(np.empty_like(states))
@@ -101,7 +133,7 @@ def _in_threads(
     """A chunk for each core. BLAS's own threads gain nothing on such small matrices, and spin."""
     pending = iter(chunks(sentences, CHUNK_WORDS))
     while several := list(islice(pending, _CHUNKS_AT_ONCE)):
-        with _BLAS.limit(limits=1):
+        with _BLAS_LOCK, _BLAS.limit(limits=1):
             results = map_in_threads(work, several)
         yield from chain.from_iterable(results)
 
@@ -159,4 +191,5 @@ def _log_softmax(scores: Vectors) -> Vectors:
 
 
 def _by_sentence(values: Vectors, sentences: Sequence[Sentence]) -> list[Vectors]:
-    return np.split(values, np.cumsum([len(sentence.words) for sentence in sentences[:-1]]))
+    bounds = accumulate((len(sentence.words) for sentence in sentences), initial=0)
+    return [values[start:end] for start, end in pairwise(bounds)]

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from flax.traverse_util import flatten_dict
 
-from ccgjax.corpus.features.words import WordFeatures
+from ccgjax.corpus.features.spelling import normal_form
+from ccgjax.corpus.features.typography import plainly_typed
+from ccgjax.corpus.features.words import PRETRAINED, WORD, WordFeatures
+from ccgjax.errors import InputError
 from ccgjax.models.compact.forward import HostLabeller
 from ccgjax.models.compact.model import Compact
 from ccgjax.models.interface import Corpora
+from ccgjax.models.taggers.distillation import distil, is_distilled
 from ccgjax.models.taggers.learner import State, TaggerLearner, labelled_and_dev
 from ccgjax.models.taggers.model import Supertagger
 from ccgjax.models.taggers.settings import check_config
@@ -20,9 +25,24 @@ if TYPE_CHECKING:
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> CompactLearner:
+    """Labelled sentences that have a teacher's candidates count as distilled too."""
     check_config(config)
-    labelled, dev = labelled_and_dev(config, corpora)
-    return CompactLearner(config, labelled, [], dev, 0.0)
+    own, distilled = list(map(plainly_typed, corpora.labelled)), []
+    if "distilled_ratio" in config:
+        own, distilled = [s for s in own if not is_distilled(s)], list(filter(is_distilled, own))
+    dev = list(map(plainly_typed, corpora.dev))
+    labelled, dev = labelled_and_dev(config, replace(corpora, labelled=own, dev=dev))
+    for teacher in corpora.teachers:
+        distilled += distil(teacher, list(map(plainly_typed, corpora.raw)))
+    learner = CompactLearner(config, labelled, distilled, dev, config.get("distilled_ratio", 0.0))
+    if distilled:
+        learner.statistics["distilled_words"] = sum(len(s.words) for s in distilled)
+    return learner
+
+
+def check_data(config: ConfigDict, corpora: Corpora) -> None:
+    if not corpora.raw:
+        raise InputError("needs text to label: give --config.data.raw", "--config.teacher")
 
 
 class CompactLearner(TaggerLearner):
@@ -33,6 +53,27 @@ class CompactLearner(TaggerLearner):
 def compacted(bilstm: Supertagger) -> Compact:
     labeller = bilstm.labeller
     arrays = flatten_dict(labeller.parameters, sep="/") | labeller.fixed
-    weights = {name: np.asarray(array).astype(np.float16) for name, array in arrays.items()}
+    arrays = {name: np.asarray(array) for name, array in arrays.items()}
     featuriser = cast(WordFeatures, labeller.featuriser)
-    return Compact(HostLabeller(featuriser, labeller.labels, weights), bilstm.grammar)
+    if "pretrained" in arrays:
+        given = arrays.pop("pretrained")
+        if "projection/kernel" in arrays:
+            given = given @ arrays.pop("projection/kernel")
+        featuriser, arrays["words"] = _folded(featuriser, arrays["words"], given)
+    weights = {name: array.astype(np.float16) for name, array in arrays.items()}
+    host = HostLabeller(featuriser, labeller.labels, weights, labeller.annotator)
+    return Compact(host, bilstm.grammar)
+
+
+def _folded(
+    featuriser: WordFeatures, learned: np.ndarray, given: np.ndarray
+) -> tuple[WordFeatures, np.ndarray]:
+    """One table, with the sum of each word's learned and pretrained vectors.
+
+    It knows words by their normal forms. Of two pretrained vectors for one, the first is kept.
+    """
+    spelled = {normal_form(word): word for word in reversed(featuriser.pretrained)}
+    unseen = dict.fromkeys(spelled, 0)
+    joint = WordFeatures(unseen | featuriser.counts, featuriser.spellings, ())
+    rows = np.array([featuriser.columns(spelled.get(word, word)) for word in joint.counts])
+    return joint, np.vstack([learned[:1], learned[rows[:, WORD]] + given[rows[:, PRETRAINED]]])

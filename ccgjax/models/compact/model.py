@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,17 +12,19 @@ from ccgjax.corpus.features.words import WordFeatures
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
 from ccgjax.models.compact.forward import HostLabeller
+from ccgjax.models.given_tags import with_given_tags
 from ccgjax.models.interface import Stored
-from ccgjax.models.parsing.factored import FactoredModel
 from ccgjax.models.parsing.grammar import Grammar
+from ccgjax.models.taggers.annotating import AnnotatingModel
+from ccgjax.models.taggers.annotation import Annotator
 from ccgjax.models.taggers.multitagging import with_supertags
 from ccgjax.models.taggers.scores import WordScores
 
-VERSION = 1
+VERSION = 2  # 1 had no annotator
 
 
 @dataclass(frozen=True)
-class Compact(FactoredModel):
+class Compact(AnnotatingModel):
     labeller: HostLabeller
     treebank: Grammar
 
@@ -43,14 +45,22 @@ class Compact(FactoredModel):
         return self.labeller.log_probabilities(sentences)
 
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
-        pairs = zip(sentences, self.log_probabilities(sentences), strict=True)
+        if self.labeller.annotator:
+            return self.annotated_tags(self.labeller.annotator, sentences, beta)
+        found = with_given_tags(sentences, self.categories, self.log_probabilities(sentences))
+        pairs = zip(sentences, found, strict=True)
         return [with_supertags(given, self.categories, scores, beta) for given, scores in pairs]
+
+    def known_words(self) -> Iterable[str]:
+        """Those of the training text."""
+        return (word for word, count in self.labeller.featuriser.counts.items() if count)
 
     def store(self) -> Stored:
         description = {
             "featuriser": self.labeller.featuriser.store()[0],
             "labels": list(self.labeller.labels),
             "grammar": self.grammar.store(),
+            "annotator": self.labeller.annotator and self.labeller.annotator.store(),
         }
         return Stored("compact", VERSION, description, dict(self.labeller.weights))
 
@@ -58,6 +68,8 @@ class Compact(FactoredModel):
 def restore(stored: Stored) -> Compact:
     description = stored.description
     labels = tuple(description["labels"])
-    labeller = HostLabeller(WordFeatures(**description["featuriser"]), labels, stored.arrays)
+    annotator = Annotator(**description["annotator"]) if description.get("annotator") else None
+    featuriser = WordFeatures(**description["featuriser"])
+    labeller = HostLabeller(featuriser, labels, stored.arrays, annotator)
     tags = [Category.parse(label) for label in labels]
     return Compact(labeller, Grammar.restore(tags, description["grammar"]))

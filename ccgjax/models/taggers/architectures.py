@@ -20,6 +20,7 @@ from ccgjax.corpus.features.words import WordFeatures
 from ccgjax.corpus.pretrained import read_encoder
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
+from ccgjax.models.taggers.annotation import Annotator
 from ccgjax.models.taggers.crf import Crf, crf_tables
 from ccgjax.models.taggers.encoder import Encoder
 from ccgjax.models.taggers.encoder_weights import convert
@@ -80,8 +81,11 @@ def build(
     fields: dict[str, Any] = parts.fields | {"labels": len(kept)}
     if model.get("head_size") and any(sentence.derivation for sentence in sentences):
         fields["head_size"] = model["head_size"]
+    annotator = Annotator.from_sentences(sentences) if model.get("relation_size") else None
+    if annotator:
+        fields |= {"annotations": annotator.sizes, "relation_size": model["relation_size"]}
     network = architecture.network(**fields)
-    return Labeller(parts.featuriser, kept, network, fixed, parts.parameters)
+    return Labeller(parts.featuriser, kept, network, fixed, parts.parameters, annotator=annotator)
 
 
 def _crf(model: Mapping[str, Any], examples: Examples) -> Parts:
@@ -99,15 +103,17 @@ def _crf(model: Mapping[str, Any], examples: Examples) -> Parts:
 
 def _words(model: Mapping[str, Any], examples: Examples) -> Parts:
     sizes = "word_size", "spelling_size", "hidden_size", "layers", "dropout", "word_dropout"
-    fields = {name: model[name] for name in sizes if name in model}
+    fields = {name: model[name] for name in (*sizes, "quick_gradient") if name in model}
     pretrained: list[str] = []
     fixed = {}
     if model.get("embeddings"):
         pretrained, vectors = read_embeddings(model["embeddings"])
         fixed["pretrained"] = np.pad(vectors, ((1, 0), (0, 0)))
-        fields["word_size"] = vectors.shape[1]
+        if not model.get("project_embeddings"):
+            fields["word_size"] = vectors.shape[1]
     spellings = BILSTM_SPELLINGS if model["architecture"] == "bilstm" else WINDOW_SPELLINGS
-    featuriser = WordFeatures.from_sentences(examples.sentences, spellings, pretrained)
+    least = model.get("least_count", 1)
+    featuriser = WordFeatures.from_sentences(examples.sentences, spellings, pretrained, least)
     fields |= {"word_rows": featuriser.word_rows, "spelling_rows": featuriser.spelling_rows}
     return Parts(featuriser, fields, fixed, {})
 
@@ -121,7 +127,11 @@ def _encoder(model: Mapping[str, Any], _: Examples) -> Parts:
             raise InputError("its tokeniser has more pieces than its table of embeddings")
     except InputError as error:
         raise InputError(error.cause, error.place or model["encoder"]) from error
-    return Parts(featuriser, fields | {"dropout": model["dropout"]}, fixed, parameters)
+    fields |= {"dropout": model["dropout"], "frozen_layers": model.get("frozen_layers", 0)}
+    if fields["frozen_layers"] >= fields["layers"]:
+        cause = f"must be less than the encoder's {fields['layers']} layers"
+        raise InputError(cause, "--config.model.frozen_layers")
+    return Parts(featuriser, fields, fixed, parameters)
 
 
 ARCHITECTURES = {

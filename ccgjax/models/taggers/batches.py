@@ -78,11 +78,15 @@ def ordered_batches(encoded: Encoded, size: int) -> list[Layout]:
 
 
 def shuffled_batches(
-    encoded: Encoded, segments: Int[np.ndarray, "chosen"], size: int, random: np.random.Generator
+    encoded: Encoded,
+    segments: Int[np.ndarray, "chosen"],
+    size: int,
+    random: np.random.Generator,
+    widths: tuple[int, ...] = WIDTHS,
 ) -> list[Layout]:
     batches = [
         batch
-        for rows in pack(encoded, random.permutation(segments).tolist())
+        for rows in pack(encoded, random.permutation(segments).tolist(), widths)
         for batch in cut(random.permutation(rows), _height(rows, size))
     ]
     return [batches[index] for index in random.permutation(len(batches))]

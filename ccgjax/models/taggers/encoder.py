@@ -20,12 +20,14 @@ ACTIVATIONS = {
 }
 # The new output layers have further to move than the pretrained weights, at the same rate.
 OUTPUT_GAIN = 4.0
+CASE_GAIN = 16.0  # hidden states are that much larger than embeddings before their norm
 
 
 class Encoder(Network):
     """The tables of pieces and places are fixed: they are half or more of the weights.
 
     A learned vector for capitalisation, zero at first, gives back what an uncased model loses.
+    No gradient reaches the lowest `frozen_layers`, so that vector is added above them.
     """
 
     layers: int
@@ -35,6 +37,9 @@ class Encoder(Network):
     epsilon: float
     dropout: float
     head_size: int = 0
+    annotations: tuple[int, ...] = ()
+    relation_size: int = 0
+    frozen_layers: int = 0
 
     @nn.compact
     def __call__(self, batch: Batch) -> LogProbabilities:
@@ -42,15 +47,19 @@ class Encoder(Network):
         pieces, places = (self.table(name) for name in ("pieces", "places"))
         shape = len(CASES), pieces.shape[1]
         cases = jnp.asarray(self.param("cases", nn.initializers.zeros, shape, jnp.float32))
-        hidden = pieces[features[:, PIECE]] + places[features[:, PLACE]] + cases[features[:, CASE]]
-        hidden = self._norm("embedding_norm", hidden)
+        hidden = pieces[features[:, PIECE]] + places[features[:, PLACE]]
+        case = cases[features[:, CASE]]
+        hidden = self._norm("embedding_norm", hidden if self.frozen_layers else hidden + case)
         visible = batch.segment[:, None, :, None] == batch.segment[:, None, None, :]
         for layer in range(self.layers):
             hidden = self._layer(f"layer{layer}", hidden, visible)
+            if layer + 1 == self.frozen_layers:
+                hidden = jax.lax.stop_gradient(hidden) + CASE_GAIN * case
         hidden = hidden.reshape(*batch.word.shape, -1)
         self.sow("intermediates", "hidden", hidden)
         hidden = OUTPUT_GAIN * self.drop(hidden, self.dropout)
         self.score_heads(hidden, batch, self.head_size)
+        self.annotate(hidden, self.annotations, self.relation_size)
         return self.output(hidden)
 
     @nn.nowrap

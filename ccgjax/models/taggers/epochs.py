@@ -19,6 +19,7 @@ from ccgjax.models.taggers.network import Network, Parameters
 from ccgjax.models.taggers.optimisation import (
     OPTIMISERS,
     Labels,
+    Lessons,
     Supervision,
     descend,
     word_losses,
@@ -66,20 +67,29 @@ def run_epoch(
     progress: Progress,
     labeller: Labeller,
     encoded: Encoded,
-    labels: Labels | Supervision,
+    labels: Labels | Supervision | Lessons,
     layouts: list[Layout],
     optimiser: str,
     schedule: Schedule,
     shards: Shards = ONE_DEVICE,
+    cooling: tuple[float, float] = (1.0, 1.0),
+    gains: dict[str, float] | None = None,
 ) -> tuple[Progress, float]:
-    """Returns the summed loss too."""
+    """Returns the summed loss too.
+
+    The rate is multiplied by a factor that goes from one `cooling` to the other, and for each
+    layer that `gains` names, by its gain.
+    """
     progress = jax.tree.map(jnp.copy, progress)  # the updates reuse its memory
     progress, fixed, labels = shards.everywhere((progress, labeller.fixed, labels))
     losses = []
     for done, layout in enumerate(layouts):
         data = fixed, gather(encoded, layout), labels
+        share = done / len(layouts)
+        factor = cooling[0] + share * (cooling[1] - cooling[0])
+        cooled = schedule._replace(learning_rate=factor * schedule.learning_rate)
         progress, loss = update(
-            labeller.network, optimiser, shards, key, progress, *data, schedule, done / len(layouts)
+            labeller.network, optimiser, shards, key, progress, *data, cooled, share, gains
         )
         losses.append(loss)
     progress = local(progress)
@@ -95,9 +105,10 @@ def update(
     progress: Progress,
     fixed: dict[str, Array],
     batch: Batch,
-    labels: Labels | Supervision,
+    labels: Labels | Supervision | Lessons,
     schedule: Schedule,
     epoch_share: float,
+    gains: dict[str, float] | None = None,
 ) -> tuple[Progress, Float[Array, ""]]:
     updates = progress.updates + 1
 
@@ -114,6 +125,8 @@ def update(
     clip = optax.clip_by_global_norm(GRADIENT_NORM_LIMIT * batch.word.size)
     gradient, _ = clip.update(gradient, optax.EmptyState())
     direction, moments = OPTIMISERS[optimiser].update(gradient, progress.moments)
+    for layer, gain in (gains or {}).items():
+        direction[layer] = optax.tree.scale(gain, direction[layer])
     warmth = jnp.minimum(updates / (schedule.warmup + 1), 1)
     rate = warmth * schedule.learning_rate / (1 + schedule.decay * (progress.epochs + epoch_share))
     parameters = descend(progress.parameters, direction, rate, schedule.weight_decay)

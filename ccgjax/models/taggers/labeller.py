@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +16,17 @@ from ccgjax.corpus.features.encoded import NONE, Encoded, Featuriser, sentence_o
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.heads import word_heads
 from ccgjax.inference.keys import philox_key
-from ccgjax.models.taggers.arcs import Arcs
+from ccgjax.models.taggers.annotation import Annotator, Readings
+from ccgjax.models.taggers.arcs import Arcs, Outputs
 from ccgjax.models.taggers.batches import Batch, gather, ordered_batches
-from ccgjax.models.taggers.network import ARCS, FIXED, LogProbabilities, Network, Parameters
+from ccgjax.models.taggers.network import (
+    ANNOTATIONS,
+    ARCS,
+    FIXED,
+    LogProbabilities,
+    Network,
+    Parameters,
+)
 from ccgjax.models.taggers.scores import (
     IMPOSSIBLE,
     LONGEST_WITH_HEADS,
@@ -30,6 +39,8 @@ BATCH_SIZE = 1024
 # Sentences are scored in chunks of about this many words, to bound the memory of the scores.
 CHUNK_WORDS = 32 * BATCH_SIZE
 
+_Read = tuple[WordScores, Float[np.ndarray, "words outputs"]]
+
 
 @dataclass(frozen=True, eq=False)
 class Labeller:
@@ -41,6 +52,7 @@ class Labeller:
     parameters: Parameters
     # For some words, what to add to the log-probabilities of some labels.
     preferences: dict[str, dict[str, float]] | None = None
+    annotator: Annotator | None = None
 
     def initialised(self, key: PRNGKeyArray) -> Labeller:
         example = self.featuriser.encode([Sentence(("a",), pos=("",))])
@@ -71,31 +83,52 @@ class Labeller:
         if not getattr(self.network, "head_size", 0):
             yield from map(WordScores, self.log_probabilities(sentences))
             return
-        for chunk in chunks(sentences, CHUNK_WORDS):
-            with_heads = self._with_heads([s for s in chunk if _gets_heads(s)])
-            without = map(
-                WordScores, self.log_probabilities([s for s in chunk if not _gets_heads(s)])
-            )
-            for sentence in chunk:
-                yield next(with_heads if _gets_heads(sentence) else without)
+        yield from (scores for scores, _ in self._outputs(sentences, heads=True))
 
-    def _with_heads(self, sentences: Sequence[Sentence]) -> Iterator[WordScores]:
+    def analyses(
+        self, sentences: Sequence[Sentence], heads: bool = True
+    ) -> Iterator[tuple[WordScores, Readings]]:
+        assert self.annotator
+        heads = heads and bool(getattr(self.network, "head_size", 0))
+        for scores, outputs in self._outputs(sentences, heads):
+            yield scores, self.annotator.readings(outputs)
+
+    def _outputs(self, sentences: Sequence[Sentence], heads: bool) -> Iterator[_Read]:
+        for chunk in chunks(sentences, CHUNK_WORDS):
+            usual = self._read([s for s in chunk if _gets_heads(s)], heads)
+            others = self._read([s for s in chunk if not _gets_heads(s)], heads=False)
+            for sentence in chunk:
+                yield next(usual if _gets_heads(sentence) else others)
+
+    @property
+    def relation_layer(self) -> dict[str, np.ndarray]:
+        return jax.device_get(self.parameters[ANNOTATIONS])
+
+    def _read(self, sentences: Sequence[Sentence], heads: bool) -> Iterator[_Read]:
         encoded = self.featuriser.encode(sentences)
         lengths = [len(sentence.words) for sentence in sentences]
         starts, owners = np.cumsum([0, *lengths]), sentence_of_each_word(sentences)
         tags = np.empty((len(owners), len(self.labels)), np.float32)
-        arcs = [np.full((length, length), IMPOSSIBLE, np.float32) for length in lengths]
+        width = self.parameters[ANNOTATIONS]["outputs"]["bias"].size if self.annotator else 0
+        outputs = np.empty((len(owners), width), np.float32)
+        arcs = [np.full((n, n), IMPOSSIBLE, np.float32) for n in lengths if heads]
         for layout in ordered_batches(encoded, BATCH_SIZE):
             batch = gather(encoded, layout)
-            found = predict_with_arcs(self.network, self.parameters, self.fixed, batch)
-            for word, row_tags, row_arcs in zip(batch.word, *map(np.asarray, found), strict=True):
+            found = predict_all(self.network, self.parameters, self.fixed, batch, heads)
+            batch_tags, batch_arcs, batch_outputs = jax.device_get(found)
+            predicts = batch.word != NONE
+            tags[batch.word[predicts]] = batch_tags[predicts]
+            if self.annotator:
+                outputs[batch.word[predicts]] = batch_outputs[predicts]
+            for word, row_arcs in zip(batch.word, batch_arcs, strict=True) if heads else ():
                 places = np.flatnonzero(word != NONE)
-                tags[word[places]] = row_tags[places]
                 for owner in np.unique(owners[word[places]]):
                     own = places[owners[word[places]] == owner]
                     numbers = word[own] - starts[owner]
                     arcs[owner][np.ix_(numbers, numbers)] = row_arcs[np.ix_(own, own)]
-        yield from map(WordScores, np.split(tags, starts[1:-1]), map(root_first, arcs))
+        for owner, (start, end) in enumerate(pairwise(starts)):
+            scores = WordScores(tags[start:end], root_first(arcs[owner]) if heads else None)
+            yield scores, outputs[start:end]
 
     def score(self, encoded: Encoded) -> Float[np.ndarray, "words labels"]:
         scores = np.empty((np.count_nonzero(encoded.word != NONE), len(self.labels)), np.float32)
@@ -132,12 +165,12 @@ def number_heads(sentences: Sequence[Sentence]) -> Int[np.ndarray, "words"]:
     return np.array(heads, np.int32)
 
 
-@partial(jax.jit, static_argnames="network")
-def predict_with_arcs(
-    network: Network, parameters: Parameters, fixed: dict[str, Array], batch: Batch
-) -> tuple[LogProbabilities, Arcs]:
+@partial(jax.jit, static_argnames=("network", "heads"))
+def predict_all(
+    network: Network, parameters: Parameters, fixed: dict[str, Array], batch: Batch, heads: bool
+) -> tuple[LogProbabilities, Arcs | None, Outputs | None]:
     tags, left = network.apply({"params": parameters, FIXED: fixed}, batch, mutable=[ARCS])
-    return tags, left[ARCS][ARCS][0]
+    return tags, left[ARCS][ARCS][0] if heads else None, left[ARCS].get("outputs", [None])[0]
 
 
 @partial(jax.jit, static_argnames="network")

@@ -1,4 +1,4 @@
-"""Supervised training of any of the taggers. One step is one epoch."""
+"""Supervised training of any of the taggers. One step is one epoch, or a part of one."""
 
 from __future__ import annotations
 
@@ -19,12 +19,13 @@ from ccgjax.models.parallel import Shards
 from ccgjax.models.parsing.grammar import Grammar
 from ccgjax.models.taggers import epochs
 from ccgjax.models.taggers.architectures import build
-from ccgjax.models.taggers.batches import Layout, padding_share, shuffled_batches
+from ccgjax.models.taggers.batches import WIDTHS, Layout, padding_share, shuffled_batches
 from ccgjax.models.taggers.dictionary import with_dictionary, with_preferences
+from ccgjax.models.taggers.distillation import is_distilled, soft_targets
 from ccgjax.models.taggers.labeller import number_heads, number_labels, supertags
 from ccgjax.models.taggers.model import Supertagger
-from ccgjax.models.taggers.network import Parameters
-from ccgjax.models.taggers.optimisation import Supervision
+from ccgjax.models.taggers.network import ANNOTATIONS, HEAD_LAYER, Parameters
+from ccgjax.models.taggers.optimisation import Lessons, Supervision
 from ccgjax.models.taggers.pos import train_pos_tagger, with_pos
 from ccgjax.models.taggers.settings import check_config
 from ccgjax.models.taggers.tri_training import agreed_sentences
@@ -49,7 +50,8 @@ def prepare(config: ConfigDict, corpora: Corpora) -> TaggerLearner:
     check_config(config)
     labelled, dev = labelled_and_dev(config, corpora)
     agreed = agreed_sentences(corpora.teachers, corpora.raw) if corpora.teachers else []
-    learner = TaggerLearner(config, labelled, agreed, dev, config.tri_training.ratio)
+    ratio = config.tri_training.ratio if "tri_training" in config else 0.0
+    learner = TaggerLearner(config, labelled, agreed, dev, ratio)
     learner.dictionary = corpora.dictionary
     if corpora.teachers:
         learner.statistics["agreed_sentences"] = len(agreed)
@@ -104,7 +106,13 @@ class TaggerLearner:
         labeller, pos_tagger = self.model.labeller, self.model.pos_tagger
         self.encoded = labeller.featuriser.encode(sentences)
         labels = number_labels(supertags(sentences), labeller.labels)
+        self.labels: Supervision | Lessons
         self.labels = Supervision(jnp.asarray(labels), jnp.asarray(number_heads(sentences)))
+        annotator, is_soft = labeller.annotator, any(map(is_distilled, agreed))
+        if annotator or is_soft:
+            annotations = annotator.numbered(sentences) if annotator else None
+            soft = soft_targets(sentences, labeller.labels) if is_soft else None
+            self.labels = Lessons(*self.labels, *jax.tree.map(jnp.asarray, (annotations, soft)))
         self.dev = labeller.featuriser.encode(with_pos(dev, pos_tagger, self.model.given_pos))
         self.dev_labels = number_labels(supertags(dev), labeller.labels)
 
@@ -128,15 +136,17 @@ class TaggerLearner:
         return State(progress, parameters, 0.0, LOSS_CEILING, 0)
 
     def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
-        layouts = self._layouts(epochs.host_generator(key))
+        done = int(state.progress.epochs)
+        layouts = self._step_layouts(key, done)
         data = self.model.labeller, self.encoded, self.labels, layouts
+        rates = self.schedule, self.shards, (self._cooling(done), self._cooling(done + 1))
         progress, loss = epochs.run_epoch(
-            key, state.progress, *data, self.config.optimiser.name, self.schedule, self.shards
+            key, state.progress, *data, self.config.optimiser.name, *rates, self._gains(state.best)
         )
         if not np.isfinite(loss):
             raise InputError("training diverged; lower it", "--config.optimiser.learning_rate")
         words = sum(np.sum(self.encoded.word[rows[rows != NONE]] != NONE) for rows in layouts)
-        info = {"loss": loss / int(words)}
+        info = {"loss": loss / max(1, int(words))}
         if not len(self.dev_labels):
             return state._replace(progress=progress, best=progress.averaged), info
         accuracy, dev_loss = self._validate(progress.averaged)
@@ -164,12 +174,29 @@ class TaggerLearner:
             labeller = with_dictionary(labeller, self.dictionary, least_count)
         return replace(self.model, labeller=labeller)
 
+    def _cooling(self, done: int) -> float:
+        """Over the share `optimiser.anneal` of the steps, the last ones, the rate falls to zero."""
+        falling = self.config.optimiser.get("anneal", 0) * self.config.steps
+        return float(np.clip((self.config.steps - done) / falling, 0, 1)) if falling else 1.0
+
+    def _gains(self, parameters: Parameters) -> dict[str, float] | None:
+        if (gain := self.config.optimiser.get("output_gain")) is None:
+            return None
+        return dict.fromkeys(parameters.keys() & {"output", HEAD_LAYER, ANNOTATIONS}, gain)
+
+    def _step_layouts(self, key: PRNGKeyArray, done: int) -> list[Layout]:
+        if (parts := self.config.get("steps_per_epoch", 1)) == 1:
+            return self._layouts(epochs.host_generator(key))
+        epoch, part = divmod(done, parts)
+        return self._layouts(np.random.default_rng([self.config.seed, epoch]))[part::parts]
+
     def _layouts(self, random: np.random.Generator) -> list[Layout]:
         lengths = np.bincount(self.encoded.segment)
         agreed = random.permutation(np.arange(self.labelled_segments, len(lengths)))
         sample = agreed[np.cumsum(lengths[agreed]) <= self.agreed_positions]
         segments = np.concatenate([np.arange(self.labelled_segments), sample])
-        return shuffled_batches(self.encoded, segments, self.batch_size, random)
+        widths = self.config.get("row_widths", WIDTHS)
+        return shuffled_batches(self.encoded, segments, self.batch_size, random, widths)
 
     def _validate(self, parameters: Parameters) -> tuple[float, float]:
         scores = replace(self.model.labeller, parameters=parameters).score(self.dev)

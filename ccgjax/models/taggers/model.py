@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -10,24 +10,27 @@ from typing import ClassVar
 import numpy as np
 from jaxtyping import Float
 
+from ccgjax.corpus.features.templates import TemplateFeatures
+from ccgjax.corpus.features.words import WordFeatures
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category, without_nb
+from ccgjax.models.given_tags import with_given_tags
 from ccgjax.models.interface import Stored
-from ccgjax.models.parsing.factored import FactoredModel
 from ccgjax.models.parsing.grammar import Grammar
+from ccgjax.models.taggers.annotating import AnnotatingModel
 from ccgjax.models.taggers.labeller import Labeller
 from ccgjax.models.taggers.multitagging import multitagging_scores, with_supertags
 from ccgjax.models.taggers.pos import PosTagger, with_pos
 from ccgjax.models.taggers.scores import WordScores
 from ccgjax.models.taggers.storing import restore_labeller, store_labeller
 
-VERSION = 2  # 1 had no grammar
+VERSION = 3  # 1 had no grammar, and 2 no annotator
 
 Scores = Float[np.ndarray, "words categories"]
 
 
 @dataclass(frozen=True)
-class Supertagger(FactoredModel):
+class Supertagger(AnnotatingModel):
     """Only a `crf` reads POS tags: its own tagger's or, with `given_pos`, those of the input."""
 
     labeller: Labeller
@@ -57,12 +60,21 @@ class Supertagger(FactoredModel):
         return self.labeller.log_probabilities(with_pos(sentences, self.pos_tagger, self.given_pos))
 
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
+        if self.labeller.annotator:
+            return self.annotated_tags(self.labeller.annotator, sentences, beta)
         seen = with_pos(sentences, self.pos_tagger, self.given_pos)
-        scores = self.labeller.log_probabilities(seen)
+        scores = with_given_tags(sentences, self.categories, self.labeller.log_probabilities(seen))
         return [
             with_supertags(replace(given, pos=given.pos or read.pos), self.categories, found, beta)
             for given, read, found in zip(sentences, seen, scores, strict=True)
         ]
+
+    def known_words(self) -> Iterable[str]:
+        """Those of the training text, if it keeps them."""
+        featuriser = self.labeller.featuriser
+        if isinstance(featuriser, TemplateFeatures):
+            return featuriser.values.get("word", ())
+        return featuriser.counts if isinstance(featuriser, WordFeatures) else ()
 
     def report(self, gold: Sequence[Sentence]) -> dict[str, float]:
         """Table 3.2. With a POS tagger: its accuracy, and the table again from the gold tags."""

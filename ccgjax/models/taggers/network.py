@@ -10,7 +10,7 @@ from flax import linen as nn
 from jaxtyping import Array, Bool, Float, Int
 
 from ccgjax.corpus.features.encoded import NONE
-from ccgjax.models.taggers.arcs import Biaffine
+from ccgjax.models.taggers.arcs import Annotations, Biaffine
 from ccgjax.models.taggers.batches import Batch
 
 Parameters = dict[str, Any]  # nested, with arrays for leaves
@@ -18,6 +18,8 @@ Parameters = dict[str, Any]  # nested, with arrays for leaves
 FIXED = "fixed"
 # The collection in which a network with a head layer leaves its `Arcs`, and that layer's name.
 ARCS, HEAD_LAYER = "arcs", "head_layer"
+# The layer for POS tags, lemmas and relations, which leaves its "outputs" in that collection.
+ANNOTATIONS = "annotations"
 
 LogProbabilities = Float[Array, "rows width labels"]
 # A label for each position, NONE if it has none; or a distribution over labels.
@@ -58,6 +60,13 @@ class Network(nn.Module):
     def score_heads(self, hidden: Float[Array, "rows width size"], batch: Batch, size: int) -> None:
         if size:
             self.sow(ARCS, ARCS, Biaffine(size, name=HEAD_LAYER)(hidden, batch))
+
+    @nn.nowrap
+    def annotate(
+        self, hidden: Float[Array, "rows width size"], labels: tuple[int, ...], size: int
+    ) -> None:
+        if labels:
+            self.sow(ARCS, "outputs", Annotations(labels, size, name=ANNOTATIONS)(hidden))
 
 
 def flat(layer: nn.Module, values: Float[Array, "rows width size"]) -> Array:

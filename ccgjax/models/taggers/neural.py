@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from ccgjax.corpus.features.words import COUNT, FIRST_SPELLING, PRETRAINED, UNKNOWN, WORD
 from ccgjax.models.taggers.batches import Batch
+from ccgjax.models.taggers.lstm import recurrence
 from ccgjax.models.taggers.network import (
     LogProbabilities,
     Network,
@@ -29,6 +30,7 @@ class WordNetwork(Network):
     """A word's vector is a learned one plus, if there is a table of them, a pretrained one.
 
     So the words seen in training are fine-tuned, and no update touches the rest of a large table.
+    Pretrained vectors of another size than `word_size` pass through a learned projection.
     """
 
     word_rows: int
@@ -51,7 +53,12 @@ class WordNetwork(Network):
         start = _small if pretrained is None else nn.initializers.zeros
         learned = self.param("words", start, (self.word_rows, self.word_size), jnp.float32)
         vectors = jnp.asarray(learned)[word]
-        return vectors if pretrained is None else vectors + pretrained[features[..., PRETRAINED]]
+        if pretrained is None:
+            return vectors
+        given = pretrained[features[..., PRETRAINED]]
+        if given.shape[-1] != self.word_size:
+            given = flat(nn.Dense(self.word_size, use_bias=False, name="projection"), given)
+        return vectors + given
 
     @nn.nowrap
     def spelling_vectors(
@@ -114,6 +121,9 @@ class BiLstm(WordNetwork):
 
     layers: int
     head_size: int = 0
+    annotations: tuple[int, ...] = ()
+    relation_size: int = 0
+    quick_gradient: bool = False  # its last bits differ from those that earlier configs have
 
     @nn.compact
     def __call__(self, batch: Batch) -> LogProbabilities:
@@ -121,12 +131,13 @@ class BiLstm(WordNetwork):
         hidden = jnp.concatenate(parts, -1).swapaxes(0, 1)
         for layer in range(self.layers):
             hidden = self.drop(hidden, self.dropout)
-            forward = _Lstm(self.hidden_size, reverse=False, name=f"forward{layer}")
-            backward = _Lstm(self.hidden_size, reverse=True, name=f"backward{layer}")
+            forward = _Lstm(self.hidden_size, False, self.quick_gradient, name=f"forward{layer}")
+            backward = _Lstm(self.hidden_size, True, self.quick_gradient, name=f"backward{layer}")
             parts = [forward(hidden, _continues(batch, -1)), backward(hidden, _continues(batch, 1))]
             hidden = jnp.concatenate(parts, -1)
         hidden = self.drop(hidden, self.dropout).swapaxes(0, 1)
         self.score_heads(hidden, batch, self.head_size)
+        self.annotate(hidden, self.annotations, self.relation_size)
         return self.output(hidden)
 
 
@@ -135,6 +146,7 @@ class _Lstm(nn.Module):
 
     size: int
     reverse: bool
+    quick_gradient: bool
 
     @nn.compact
     def __call__(
@@ -143,6 +155,8 @@ class _Lstm(nn.Module):
         projected = flat(nn.Dense(4 * self.size, name="input"), inputs)
         start = nn.initializers.orthogonal()
         weights = self.param("recurrent", start, (self.size, 4 * self.size), jnp.float32)
+        if self.quick_gradient:
+            return recurrence(self.reverse, projected, weights, continues)
 
         def step(state: tuple[Array, Array], position: tuple[Array, Array]) -> tuple:
             given, continues = position

@@ -11,9 +11,9 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from ccgjax.corpus.features.encoded import NONE
 from ccgjax.inference.keys import philox_key
-from ccgjax.models.taggers.arcs import arc_losses
+from ccgjax.models.taggers.arcs import annotation_losses, arc_losses
 from ccgjax.models.taggers.batches import Batch
-from ccgjax.models.taggers.network import ARCS, FIXED, Network, Parameters
+from ccgjax.models.taggers.network import ANNOTATIONS, ARCS, FIXED, Network, Parameters
 
 
 class Supervision(NamedTuple):
@@ -21,6 +21,15 @@ class Supervision(NamedTuple):
 
     labels: Int[Array, "words"]
     heads: Int[Array, "words"]
+
+
+class Lessons(NamedTuple):
+    """`Supervision`, with an annotator's labels, and a teacher's candidates with their shares."""
+
+    labels: Int[Array, "words"]
+    heads: Int[Array, "words"]
+    annotations: Int[Array, "words 4"] | None
+    soft: tuple[Int[Array, "words rivals"], Float[Array, "words rivals"]] | None
 
 
 Labels = Int[Array, "words"] | Float[Array, "words labels"]
@@ -38,23 +47,43 @@ def word_losses(
     parameters: Parameters,
     fixed: dict[str, Array],
     batch: Batch,
-    labels: Labels | Supervision,
+    labels: Labels | Supervision | Lessons,
     key: PRNGKeyArray | None = None,
 ) -> Float[Array, "rows width"]:
     """Zero where a position predicts no word. `key` turns dropout on."""
     predicts = batch.word != NONE
-    labels, heads = labels if isinstance(labels, Supervision) else (labels, None)
+    annotations, soft = labels[2:] if isinstance(labels, Lessons) else (None, None)
+    labels, heads = labels[:2] if isinstance(labels, Supervision | Lessons) else (labels, None)
     targets = labels[batch.word]
     if labels.ndim == 1:
         targets = jnp.where(predicts, targets, NONE)
+    if soft is not None:
+        targets = _softened(targets, *(part[batch.word] for part in soft), labels=network.labels)
     rngs = None if key is None else {"dropout": philox_key(key)}
     variables = {"params": parameters, FIXED: fixed}
     losses, left = network.apply(
         variables, batch, targets, rngs=rngs, method="losses", mutable=[ARCS]
     )
-    if heads is not None and left.get(ARCS):
+    if heads is not None and ARCS in left.get(ARCS, ()):
         losses += arc_losses(left[ARCS][ARCS][0], batch, heads)
+    if heads is not None and annotations is not None:
+        layer, sizes = parameters[ANNOTATIONS], getattr(network, "annotations", ())
+        outputs = left[ARCS]["outputs"][0]
+        losses += annotation_losses(layer, sizes, outputs, batch, heads, annotations)
     return jnp.where(predicts, jnp.asarray(losses), 0)
+
+
+def _softened(
+    own: Int[Array, "rows width"],
+    rivals: Int[Array, "rows width rivals"],
+    shares: Float[Array, "rows width rivals"],
+    labels: int,
+) -> Float[Array, "rows width labels"]:
+    """A word's own label gets what the shares leave."""
+    targets = jax.nn.one_hot(own, labels) * (1 - shares.sum(-1, keepdims=True))
+    for rank in range(rivals.shape[-1]):
+        targets += jax.nn.one_hot(rivals[..., rank], labels) * shares[..., rank, None]
+    return targets
 
 
 def descend(

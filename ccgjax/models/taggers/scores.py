@@ -28,7 +28,11 @@ class WordScores(NamedTuple):
 
 def distance_classes(width: int) -> Int[np.ndarray, "width width"]:
     """For each dependent and head."""
-    offset = np.arange(width) - np.arange(width)[:, None]
+    return distance_class(np.arange(width) - np.arange(width)[:, None])
+
+
+def distance_class(offset: Int[np.ndarray, "*arcs"]) -> Int[np.ndarray, "*arcs"]:
+    """`offset` is the head's place less the dependent's."""
     return (len(_DISTANCES) + np.sign(offset) * np.digitize(abs(offset), _DISTANCES)).astype("i1")
 
 

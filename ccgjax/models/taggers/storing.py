@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
 
+from ccgjax.models.taggers.annotation import Annotator
 from ccgjax.models.taggers.architectures import ARCHITECTURES
 from ccgjax.models.taggers.labeller import Labeller
 
@@ -29,6 +30,8 @@ def store_labeller(labeller: Labeller, name: str) -> tuple[dict[str, Any], dict[
     }
     if labeller.preferences:
         description["preferences"] = labeller.preferences
+    if labeller.annotator:
+        description["annotator"] = labeller.annotator.store()
     arrays = {"featuriser": tables, "fixed": labeller.fixed, "parameters": labeller.parameters}
     return description, jax.tree.map(np.asarray, flatten_dict({name: arrays}, sep="/"))
 
@@ -38,11 +41,13 @@ def restore_labeller(
 ) -> Labeller:
     architecture = ARCHITECTURES[description["architecture"]]
     own = unflatten_dict(arrays, sep="/")[name]
+    fields = {k: tuple(v) if isinstance(v, list) else v for k, v in description["network"].items()}
     return Labeller(
         architecture.featuriser(**description["featuriser"], **own.get("featuriser", {})),
         tuple(description["labels"]),
-        architecture.network(**description["network"]),
+        architecture.network(**fields),
         jax.tree.map(jnp.asarray, own["fixed"]),
         jax.tree.map(jnp.asarray, own["parameters"]),
         description.get("preferences"),
+        Annotator(**description["annotator"]) if "annotator" in description else None,
     )

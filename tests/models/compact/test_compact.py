@@ -8,12 +8,16 @@ import pytest
 
 from ccgjax import load
 from ccgjax.corpus import sample
+from ccgjax.corpus.features.typography import plainly_typed
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.models.compact.learner import compacted, prepare
-from ccgjax.models.compact.typography import plainly_typed
+from ccgjax.models.compact.model import restore
 from ccgjax.models.interface import Corpora
-from ccgjax.models.taggers.learner import untrained_tagger
+from ccgjax.models.taggers.learner import TaggerLearner, untrained_tagger
+from ccgjax.models.taggers.model import restore as restore_tagger
 from ccgjax.run.configs import load_config
+from ccgjax.run.loaded import ENGLISH
+from ccgjax.run.storage import load_model
 from tests.learner_checks import assert_resumes, assert_step_lowers
 from tests.models.taggers.conftest import quick_compilation  # noqa: F401
 
@@ -66,6 +70,67 @@ def test_training_learns_the_heads():
         state, _ = learner.step(jax.random.key(epoch), state)
     guessed = [scores.heads.argmax(1) for scores in learner.finalize(state).scores(TREEBANK)]
     assert np.mean(np.concatenate(guessed) == np.concatenate([s.heads for s in TREEBANK])) > 0.85
+
+
+def test_training_sees_the_typography_that_parsing_sees():
+    quoted = [replace(s, words=("«", *s.words[1:])) for s in TREEBANK]
+    model = prepare(load_config("english", TINY), Corpora(quoted)).model
+    assert '"' in model.known_words() and "«" not in model.known_words()
+
+
+def annotated(sentence):
+    """With labels that follow from the words and heads."""
+    sides = ["left" if word < head else "right" for word, head in enumerate(sentence.heads, 1)]
+    return replace(
+        sentence,
+        pos=None,
+        upos=tuple("NOUN" if len(word) > 3 else "X" for word in sentence.words),
+        xpos=tuple("NNS" if word.endswith("s") else "NN" for word in sentence.words),
+        lemmas=tuple(word.lower().removesuffix("s") or word for word in sentence.words),
+        relations=tuple(s if h else "root" for s, h in zip(sides, sentence.heads, strict=True)),
+    )
+
+
+@pytest.fixture(scope="module")
+def student(tmp_path_factory):
+    """Its learner and state. It has pretrained vectors, and the bundled model for a teacher."""
+    vectors = tmp_path_factory.mktemp("vectors") / "vectors.txt"
+    vectors.write_text("the 1 0 2\nZebra 0 3 1\n")
+    fields = {f"model.{n}_size": 16 for n in ("word", "spelling", "hidden", "head", "relation")}
+    fields |= {"model.embeddings": vectors, "model.dropout": 0.0, "model.least_count": 1}
+    fields |= {"model.layers": 1, "steps": 60, "optimiser.learning_rate": 0.03}
+    raw = [Sentence(("Owls", "hunt", "."))]
+    corpora = Corpora(list(map(annotated, TREEBANK)), raw, teachers=[load_model(ENGLISH)])
+    learner = prepare(load_config("compact", fields), corpora)
+    state = learner.init(jax.random.key(0))
+    for epoch in range(60):
+        state, _ = learner.step(jax.random.key(epoch), state)
+    return learner, state
+
+
+def test_it_learns_tags_lemmas_relations_and_its_teachers_parses(student):
+    learner, state = student
+    model = restore(learner.finalize(state).store())
+    parsed = model.parse([Sentence(s.words) for s in TREEBANK])
+    for name in "upos", "xpos", "lemmas", "relations":
+        ours, true = ([getattr(s, name) for s in side] for side in (parsed, map(annotated, parsed)))
+        assert np.mean(np.concatenate(ours) == np.concatenate(true)) > 0.95, name
+    (tagged,), (taught,) = (m.tag([Sentence(("Owls", "hunt", "."))]) for m in (model, load()))
+    assert tagged.supertags == taught.supertags and tagged.lemmas and tagged.relations is None
+
+
+def test_numpy_gives_the_readings_of_the_network_with_its_vectors_folded_in(student):
+    learner, state = student
+    network = TaggerLearner.finalize(learner, state)
+    sentences = [Sentence(("the", "Zebra", "x-9")), Sentence(()), Sentence(TREEBANK[0].words)]
+    pairs = (model.labeller.analyses(sentences) for model in (compacted(network), network))
+    for (our_scores, ours), (their_scores, theirs) in zip(*pairs, strict=True):
+        np.testing.assert_allclose(our_scores.tags, their_scores.tags, atol=0.05)
+        np.testing.assert_allclose(ours.roles, theirs.roles, atol=0.05)
+        assert ours.labels.tolist() == theirs.labels.tolist()
+    restored = restore_tagger(network.store())
+    assert restored.labeller.network == network.labeller.network
+    assert restored.labeller.annotator.sizes == network.labeller.annotator.sizes
 
 
 def test_it_lowers_and_resumes_on_several_devices(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 from ccgjax import InputError
 from ccgjax.corpus.features.encoded import NONE
 from ccgjax.corpus.features.pieces import PIECE, PieceFeatures, windows
-from ccgjax.corpus.pretrained import read_encoder
+from ccgjax.corpus.pretrained import encoder_revision, read_encoder
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.models.taggers.architectures import build
 from ccgjax.models.taggers.batches import gather, pack
@@ -122,3 +122,16 @@ def test_a_broken_folder_is_explained(bert, tmp_path, file, change, cause):
 def test_a_missing_folder_is_not_sought_on_the_hub(tmp_path):
     with pytest.raises(InputError, match="neither a folder nor"):
         labeller_of(tmp_path / "missing")
+
+
+def test_a_revision_chooses_among_the_commits_of_the_hubs_cache(tmp_path, monkeypatch):
+    pytest.importorskip("huggingface_hub")
+    model, old, new = tmp_path / "models--owner--name", "a" * 40, "b" * 40
+    (model / "refs").mkdir(parents=True)
+    for reference, commit in ("v1", old), ("main", new):
+        (model / "refs" / reference).write_text(commit)
+        (model / "snapshots" / commit).mkdir(parents=True)
+        (model / "snapshots" / commit / "config.json").write_text("{}")
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(tmp_path))
+    names = "owner/name", "owner/name@v1", f"owner/name@{old}", str(tmp_path)
+    assert list(map(encoder_revision, names)) == [new, old, old, ""]

@@ -1,6 +1,7 @@
 """Words as a web treebank types them. Only the network sees these forms."""
 
 import unicodedata
+from dataclasses import replace
 
 from ccgjax.corpus.formats.fields import BRACKETS
 from ccgjax.corpus.sentence import Sentence
@@ -16,10 +17,11 @@ _PICTURES = range(0x2600, 0x27C0), range(0x1F000, 0x1FB00)
 
 
 def plainly_typed(sentence: Sentence) -> Sentence:
-    return Sentence(tuple(map(_plain, sentence.words)))
+    words = tuple(map(plain_word, sentence.words))
+    return sentence if words == sentence.words else replace(sentence, words=words)
 
 
-def _plain(word: str) -> str:
+def plain_word(word: str) -> str:
     if word in ("``", "''"):
         return '"'
     if word.isascii():
