@@ -5,7 +5,7 @@ import pytest
 from ccgjax import InputError
 from ccgjax.corpus import sample
 from ccgjax.run.configs import load_config
-from ccgjax.run.data import prepare_data, read_sources
+from ccgjax.run.data import data_hashes, prepare_data, read_sources
 
 # The second sentence's heads form a cycle beside its root.
 UD = """\
@@ -65,3 +65,15 @@ def test_training_on_the_evaluation_data_is_warned_of(data, capsys):
     assert "2 of the 2 evaluation sentences in eval.auto are also in data.raw" in (
         capsys.readouterr().err
     )
+
+
+def test_a_named_format_holds_where_the_text_is_streamed():
+    Path("text.txt").write_text("Kim sleeps.\n")
+    for form, words in ("lines", ("Kim", "sleeps", ".")), ("tokenized", ("Kim", "sleeps.")):
+        config = load_config("tiny", {"data.raw": f"{form}:text.txt"})
+        held = read_sources(config)
+        with config.unlocked():
+            config.data.shard_tokens = 10
+        streamed = read_sources(config)
+        assert [s.words for s in prepare_data(streamed).corpora.streamed] == [words]
+        assert data_hashes(streamed) == data_hashes(held)
