@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -41,3 +42,13 @@ def shared_data():
     if not (SHARED / "data").is_dir():
         pytest.skip("needs the open corpora in ../shared/data")
     return SHARED / "data"
+
+
+@pytest.fixture(scope="session")
+def released_work(tmp_path_factory):
+    """The models and stopped runs of tests/released, unpacked. Copy a run before resuming it."""
+    folder = tmp_path_factory.mktemp("released")
+    shutil.unpack_archive(
+        Path(__file__).with_name("released") / "e059c21.tar.xz", folder, filter="data"
+    )
+    return folder
