@@ -2,11 +2,24 @@
 
 `treebank` follows a derivation's own head marks. `functor` is the rule of Garrette et al. (2015,
 §5), with a conjunction read as (X\\X)/X.
+
+Head marks alone cannot give the trees of Universal Dependencies where CCGbank brackets otherwise.
+The converter marks those steps as no treebank would, and `word_heads` mends their arcs.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
-from ccgjax.grammar.category import BACKWARD, FORWARD, Category, Functor, as_functor
+from ccgjax.grammar.category import (
+    BACKWARD,
+    FORWARD,
+    Atom,
+    Category,
+    Functor,
+    as_functor,
+    atoms,
+    without_features,
+)
 from ccgjax.grammar.combinators import BACKWARD_RULES, FORWARD_RULES
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.rules import LEFT_TYPE_CHANGE, UNLICENSED
@@ -14,6 +27,10 @@ from ccgjax.grammar.unification import is_modifier, unifies
 
 FUNCTOR, TREEBANK = "functor", "treebank"
 HEAD_RULES = (FUNCTOR, TREEBANK)
+_INVERTED = ("S[q]", "S[inv]", "S[dcl]", "S[for]")
+
+# Its head word, the words that wait for a verb, and the later words of a name.
+_Phrase = tuple[int, tuple[int, ...], tuple[int, ...]]
 
 
 def functor_head(rule: str, left: Category, right: Category) -> int:
@@ -38,7 +55,65 @@ def with_functor_heads(derivation: Derivation) -> Derivation:
 
 
 def word_heads(derivation: Derivation) -> tuple[int, ...]:
-    """Each word's head by the head marks, counted from 1, with 0 for the root as in CoNLL."""
+    """Each word's head, counted from 1, with 0 for the root as in CoNLL."""
+    heads: list[int] = []
+
+    def leaf(_: Derivation, position: int) -> _Phrase:
+        heads.append(0)
+        return position, (), ()
+
+    def attach(node: Derivation, phrases: list[_Phrase]) -> _Phrase:
+        head = phrases[node.head][0]
+        if len(phrases) == 1:
+            return head, (), ()
+        (left, left_waiting, _), (right, right_waiting, name) = phrases
+        heads[left if node.head else right] = head + 1
+        step = node.category, node.children[0].category, node.children[1].category
+        if _defers(node.rule, node.head, *step):
+            return head, (*left_waiting, left), ()
+        name = (right, *name) if _joins_name(node.rule, node.head, step[1]) else ()
+        for word in (*left_waiting, *right_waiting, *name):
+            heads[word] = head + 1
+        return head, (), name
+
+    derivation.fold(leaf, attach)
+    return tuple(heads)
+
+
+def moves_heads(rule: str, head: int, parent: Category, children: tuple[Category, ...]) -> bool:
+    """Whether a step can make `word_heads` differ from `marked_heads`."""
+    return len(children) == 2 and (
+        _defers(rule, head, parent, *children) or _joins_name(rule, head, children[0])
+    )
+
+
+@lru_cache(maxsize=1 << 16)
+def _defers(rule: str, head: int, parent: Category, left: Category, right: Category) -> bool:
+    """An auxiliary joins its adverb or subject, and both wait for the verb: `did not`, `did Al`."""
+    if head != 1:
+        return False
+    if rule in ("bxc", "gbxc"):
+        return is_modifier(right)
+    takes_subject = isinstance(right, Atom) and right.name == "NP" and right.feature != "prd"
+    if rule != "fa" or not takes_subject or not isinstance(parent, Functor):
+        return False
+    if parent.slash == FORWARD:
+        return parent.result.text in _INVERTED or parent.argument.text == r"S[to]\NP"
+    return parent.result.text == "S[dcl]" and without_features(parent.argument).text == r"S\NP"
+
+
+def _joins_name(rule: str, head: int, left: Category) -> bool:
+    """A modifier heads its phrase only as the first word of a name or a fixed expression."""
+    return (
+        (rule, head) == ("fa", 0)
+        and isinstance(left, Functor)
+        and left.result == left.argument
+        and all(atom.name != "S" or atom.feature in ("", "adj") for atom in atoms(left))
+    )
+
+
+def marked_heads(derivation: Derivation) -> tuple[int, ...]:
+    """As `word_heads`, but by the marks alone. These are the arcs that a search can score."""
     heads: list[int] = []
 
     def leaf(_: Derivation, position: int) -> int:

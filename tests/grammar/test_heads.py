@@ -5,6 +5,7 @@ from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import (
     functor_head,
+    marked_heads,
     with_functor_heads,
     with_lexical_conjunctions,
     word_heads,
@@ -106,3 +107,38 @@ def test_rewriting_conjunctions_keeps_trees_licensed_and_heads_unchanged():
         assert word_heads(with_functor_heads(rewritten)) == word_heads(
             with_functor_heads(sentence.derivation)
         )
+
+
+def with_marks(text, marks):
+    """`marks` has the head of each binary step, in postorder."""
+    sides = iter(marks)
+
+    def mark(node, children):
+        head = next(sides) if len(children) == 2 else 0
+        return Derivation(node.category, tuple(children), node.rule, head)
+
+    return sentence(text).derivation.fold(lambda node, _: node, mark)
+
+
+NEGATED = (
+    r"{ Al:NP { {(S[dcl]\NP)/(S[b]\NP) did:(S[dcl]\NP)/(S[b]\NP) not:(S\NP)\(S\NP) } go:S[b]\NP } }"
+)
+INVERTED = r"{ { did:(S[q]/(S[b]\NP))/NP Al:NP } go:S[b]\NP }"
+NAME = "{ A:N/N { B:N/N { C:N/N D:N } } }"
+
+
+@pytest.mark.parametrize(
+    ("text", "marks", "marked", "mended"),
+    [
+        (NEGATED, (1, 1, 1), (4, 3, 4, 0), (4, 4, 4, 0)),
+        (NEGATED, (0, 0, 1), (2, 0, 2, 2), (2, 0, 2, 2)),
+        (INVERTED, (1, 1), (2, 3, 0), (3, 3, 0)),
+        (INVERTED, (0, 0), (0, 1, 1), (0, 1, 1)),
+        (NAME, (0, 0, 0), (0, 1, 2, 3), (0, 1, 1, 1)),
+        (NAME, (0, 0, 1), (2, 0, 2, 3), (2, 0, 2, 2)),
+        (NAME, (1, 1, 1), (4, 4, 4, 0), (4, 4, 4, 0)),
+    ],
+)
+def test_only_the_converters_marks_move_heads(text, marks, marked, mended):
+    tree = with_marks(text, marks)
+    assert (marked_heads(tree), word_heads(tree)) == (marked, mended)
