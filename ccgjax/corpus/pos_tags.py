@@ -18,7 +18,7 @@ _PENN_TAGS = {
     "PART": "POS TO",
     "PRON": "EX PRP PRP$ WP WP$",
     "PROPN": "NNP NNPS",
-    "PUNCT": ", . : ; `` '' ( ) -LRB- -RRB- LRB RRB LQU RQU HYPH NFP",
+    "PUNCT": ", . : ; ? ! `` '' ( ) -LRB- -RRB- LRB RRB LQU RQU HYPH NFP",
     "SCONJ": "",
     "SYM": "$ # SYM",
     "VERB": "VB VBD VBG VBN VBP VBZ",

@@ -26,7 +26,7 @@ VERSION = 1
 
 _BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
 _OPENING = re.compile(r'[\[\s]*\{\s*"')
-_KEY = re.compile(r'"words"\s*:\s*\[|"(text|cat)"\s*:\s*"|\{\s*"\d+"\s*:\s*\[')
+_KEY = re.compile(r'"words"\s*:\s*\[|"(text|cat|type)"\s*:\s*"|\{\s*"\d+"\s*:\s*\[')
 _INDENTED_KEY = re.compile(r'"words"\s*:\s*\[|"cat": "\S+",$')
 
 

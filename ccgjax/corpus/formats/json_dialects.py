@@ -26,13 +26,13 @@ def other_sentences(value: dict[str, Any]) -> Iterator[Sentence]:
     if "cat" in value:
         yield replace(_from_tree(value), id=name)
     elif value and all(key.isdecimal() and isinstance(value[key], list) for key in value):
-        for number, parses in value.items():
+        for key, parses in value.items():
             for tree in parses:
-                yield replace(_from_tree(tree), id=number)
+                yield replace(_from_tree(tree), id=key)
             if not parses:
-                yield Sentence((), id=number, fallback=FAILED)
+                yield Sentence((), id=key, fallback=FAILED)
     elif isinstance(value.get("text"), str) and "children" not in value:
-        found = list(split_lines(_lines(value["text"])))
+        found = list(split_lines(_lines(value["text"]))) or [Sentence(())]  # it keeps its place
         for number, sentence in enumerate(found, 1):
             yield replace(sentence, id=f"{name}-{number}" if name and len(found) > 1 else name)
     else:

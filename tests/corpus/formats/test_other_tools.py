@@ -1,6 +1,7 @@
 """Other tools' output, laid out as their printers lay it out."""
 
 import json
+import random
 import shutil
 import subprocess
 from xml.etree import ElementTree
@@ -47,6 +48,7 @@ ccg(3, ba(s:dcl, lx(np, n, t(n, 'Herons', heron, 'NNS', 'O', 'O')), """
     f"2\twaited\twait\tVBD\tVBD\t_\t0\t{VERB}\t_\t(<L {VERB} VBD VBD waited {VERB}>) )\n",
     "json": json.dumps({"3": [TREE | {"log_prob": -0.1}]}, indent=4),
     "json lines": json.dumps(TREE | {"id": 3}),
+    "json indented": json.dumps(TREE | {"id": 3}, indent=2),
     "braces": r"ID=3, log probability=-0.1"
     "\n{< S[dcl] {ADV0 NP {N Herons/heron/NNS/_}} {S[dcl]\\NP waited/wait/VBD/_}}",
 }
@@ -159,6 +161,7 @@ def test_json_text_is_tokenised(read):
         *(("4", "Do n't go ."), ("b-1", "Frogs jump ."), ("b-2", "Fish swim ."))
     ]
     assert found[2].offsets[0] == (12, 16)
+    assert [s.words for s in read('{"text": ""}\n{"text": "Go"}')] == [(), ("Go",)]
 
 
 @pytest.mark.parametrize(
@@ -214,3 +217,19 @@ def test_nbest_lists_are_grouped_for_their_consumers(names, words, numbers, read
     ids = [element.get("id") for element in jigg.iter() if element.get("id")]
     assert len(ids) == len(set(ids))
     assert read(write(given, "jigg_xml")) == given
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_damaged_files_give_a_result_or_our_error(dialect, read, write):
+    rng, errors = random.Random(dialect), 0
+    for _ in range(40):
+        text = DIALECTS[dialect]
+        for _ in range(rng.randint(1, 3)):
+            at, other = rng.randrange(len(text) + 1), rng.randrange(len(text) + 1)
+            insert = rng.choice(["", rng.choice("\n\t '{}()[]/,0²"), text[other : other + 30]])
+            text = text[:at] + insert + text[at + rng.choice([0, 1, 5, 40]) :]
+        try:
+            write(read(text), rng.choice(["conllu", "prolog", "jigg_xml", "json"]))
+        except InputError:
+            errors += 1
+    assert errors > 8
