@@ -77,7 +77,19 @@ def word_heads(derivation: Derivation) -> tuple[int, ...]:
         return head, (), name
 
     derivation.fold(leaf, attach)
-    return tuple(heads)
+    return marked_heads(derivation) if _is_head_first(derivation) else tuple(heads)
+
+
+def _is_head_first(derivation: Derivation) -> bool:
+    """Some tools mark the left child of every step, even a subject. Those marks are no names."""
+    has_subject = False
+    pending = [derivation]
+    while pending:
+        if (node := pending.pop()).head:
+            return False
+        has_subject |= node.rule == "ba" and not is_modifier(node.children[-1].category)
+        pending += node.children
+    return has_subject
 
 
 def moves_heads(rule: str, head: int, parent: Category, children: tuple[Category, ...]) -> bool:

@@ -11,6 +11,7 @@ from ccgjax.grammar.heads import (
     word_heads,
 )
 from ccgjax.grammar.rules import RULE_SETS, name_rule
+from tests.bracketed import sentence
 
 LEFT, RIGHT = 0, 1
 
@@ -136,6 +137,7 @@ NAME = "{ A:N/N { B:N/N { C:N/N D:N } } }"
         (INVERTED, (0, 0), (0, 1, 1), (0, 1, 1)),
         (NAME, (0, 0, 0), (0, 1, 2, 3), (0, 1, 1, 1)),
         (NAME, (0, 0, 1), (2, 0, 2, 3), (2, 0, 2, 2)),
+        (r"{ {NP " + NAME + r" } go:S\NP }", (0, 0, 0, 0), (0, 1, 2, 3, 1), (0, 1, 2, 3, 1)),
         (NAME, (1, 1, 1), (4, 4, 4, 0), (4, 4, 4, 0)),
     ],
 )
