@@ -148,6 +148,8 @@ _EXTENDED_UNARY = unary_rules(
     r"S[dcl]/NP (S[to]\NP)/NP S[pss]\NP S[ng]\NP S[adj]\NP -> N\N",
     r"(S[to]\NP)/NP -> (S\NP)\(S\NP)",
     r"S[for]/NP -> NP\NP",
+    r"S\NP -> N\N (S[adj]\NP)\(S[adj]\NP)",
+    r"S[for] -> N\N (S\NP)\(S\NP)",
     r"S[dcl] -> N\N (S\NP)\(S\NP) (S\NP)/(S\NP)",
 )
 _ARGUMENTS = tuple(map(Category.parse, ("NP", "PP", "S", r"S\NP")))
