@@ -25,11 +25,11 @@ if TYPE_CHECKING:
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> CompactLearner:
-    """Labelled sentences that have a teacher's candidates count as distilled too."""
+    """Labelled sentences that are generated, or have a teacher's candidates, join the distilled."""
     check_config(config)
     own, distilled = list(map(plainly_typed, corpora.labelled)), []
     if "distilled_ratio" in config:
-        own, distilled = [s for s in own if not is_distilled(s)], list(filter(is_distilled, own))
+        own, distilled = [s for s in own if not _is_plenty(s)], list(filter(_is_plenty, own))
     dev = list(map(plainly_typed, corpora.dev))
     labelled, dev = labelled_and_dev(config, replace(corpora, labelled=own, dev=dev))
     for teacher in corpora.teachers:
@@ -38,6 +38,10 @@ def prepare(config: ConfigDict, corpora: Corpora) -> CompactLearner:
     if distilled:
         learner.statistics["distilled_words"] = sum(len(s.words) for s in distilled)
     return learner
+
+
+def _is_plenty(sentence: Sentence) -> bool:
+    return is_distilled(sentence) or sentence.id.startswith("generated-")
 
 
 def check_data(config: ConfigDict, corpora: Corpora) -> None:

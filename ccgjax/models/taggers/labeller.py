@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -14,7 +14,8 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from ccgjax.corpus.features.encoded import NONE, Encoded, Featuriser, sentence_of_each_word
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.grammar.heads import word_heads
+from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.heads import marked_heads
 from ccgjax.inference.keys import philox_key
 from ccgjax.models.taggers.annotation import Annotator, Readings
 from ccgjax.models.taggers.arcs import Arcs, Outputs
@@ -152,15 +153,17 @@ def number_labels(
     return np.array([numbers.get(str(label), NONE) for line in lines for label in line], np.int32)
 
 
-def number_heads(sentences: Sequence[Sentence]) -> Int[np.ndarray, "words"]:
-    """As `Supervision` has them. Only a derivation's heads count, since a parser prints those."""
+def number_heads(
+    sentences: Sequence[Sentence], rule: Callable[[Derivation], Sequence[int]] = marked_heads
+) -> Int[np.ndarray, "words"]:
+    """As `Supervision` has them. Only a derivation's heads count, since a search scores those."""
     heads: list[int] = []
     for sentence in sentences:
         start = len(heads)
         if sentence.derivation is None:
             heads += [NONE] * len(sentence.words)
         else:
-            numbered = enumerate(word_heads(sentence.derivation), 1)
+            numbered = enumerate(rule(sentence.derivation), 1)
             heads += [start + (head or word) - 1 for word, head in numbered]
     return np.array(heads, np.int32)
 

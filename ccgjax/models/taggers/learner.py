@@ -14,6 +14,7 @@ from jaxtyping import PRNGKeyArray
 from ccgjax.corpus.features.encoded import NONE
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
+from ccgjax.grammar.heads import word_heads
 from ccgjax.models.interface import Corpora
 from ccgjax.models.parallel import Shards
 from ccgjax.models.parsing.grammar import Grammar
@@ -110,7 +111,10 @@ class TaggerLearner:
         self.labels = Supervision(jnp.asarray(labels), jnp.asarray(number_heads(sentences)))
         annotator, is_soft = labeller.annotator, any(map(is_distilled, agreed))
         if annotator or is_soft:
-            annotations = annotator.numbered(sentences) if annotator else None
+            annotations = annotator and (
+                number_heads(sentences, word_heads),
+                annotator.numbered(sentences),
+            )
             soft = soft_targets(sentences, labeller.labels) if is_soft else None
             self.labels = Lessons(*self.labels, *jax.tree.map(jnp.asarray, (annotations, soft)))
         self.dev = labeller.featuriser.encode(with_pos(dev, pos_tagger, self.model.given_pos))

@@ -28,7 +28,8 @@ class Lessons(NamedTuple):
 
     labels: Int[Array, "words"]
     heads: Int[Array, "words"]
-    annotations: Int[Array, "words 4"] | None
+    # The heads that a parser prints, which the relations belong to, and the labels.
+    annotations: tuple[Int[Array, "words"], Int[Array, "words 4"]] | None
     soft: tuple[Int[Array, "words rivals"], Float[Array, "words rivals"]] | None
 
 
@@ -66,10 +67,10 @@ def word_losses(
     )
     if heads is not None and ARCS in left.get(ARCS, ()):
         losses += arc_losses(left[ARCS][ARCS][0], batch, heads)
-    if heads is not None and annotations is not None:
+    if annotations is not None:
         layer, sizes = parameters[ANNOTATIONS], getattr(network, "annotations", ())
         outputs = left[ARCS]["outputs"][0]
-        losses += annotation_losses(layer, sizes, outputs, batch, heads, annotations)
+        losses += annotation_losses(layer, sizes, outputs, batch, *annotations)
     return jnp.where(predicts, jnp.asarray(losses), 0)
 
 
