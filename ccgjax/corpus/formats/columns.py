@@ -11,6 +11,7 @@ from ccgjax.corpus.formats.annotations import (
     POS_TAGS,
     Role,
     annotated,
+    is_category_column,
     roles_of,
 )
 from ccgjax.corpus.formats.fields import errors_at, is_plausible_category, unescape
@@ -69,11 +70,15 @@ def recognises(sample: Sequence[str]) -> bool:
     if 10 * len(rows) < 9 * sum(map(len, blocks)) or len(rows) < 2 or layout.width > _MAX_COLUMNS:
         return False
     words = [row[0] for row in rows]
+    if is_category_column(words):
+        return False
     if not layout.roles:
         is_words = not any(" " in word or re.search(r"\w[,;]\S", word) for word in words[:10])
         return is_words and len(rows) > 2 and not _STOPS.isdisjoint(words)
     if "category" in layout.roles:
         return _is_running_text(blocks, layout)
+    if layout.roles == ["span"]:
+        return any("-" in row[1] for row in rows)
     if "pos" not in layout.roles or any("/" in c or "\\" in c for row in rows for c in row[1:2]):
         return False
     tags = [row[1 + layout.roles.index("pos")] for row in rows]
@@ -81,18 +86,21 @@ def recognises(sample: Sequence[str]) -> bool:
         return not any(" " in word for word in words[:3])
     # `Go .` and `Stop .` are two sentences, and `I AM` is no tagged word.
     has_tags = 2 * sum(tag[:1].isupper() for tag in tags) > len(tags)
-    return has_tags and layout.has_blanks and len(rows) > 3 and not all(map(str.isupper, words))
+    has_words = len(set(words)) > 3 and not all(map(str.isupper, words))
+    return has_tags and has_words and layout.has_blanks
 
 
 def _is_running_text(blocks: list[list[list[str]]], layout: _Layout) -> bool:
     """A dictionary may have blank lines too, but its entries neither repeat nor make sentences."""
     if layout.start and sum(block[0][0] == blocks[0][0][0] for block in blocks) > 1:
         return True
-    if len(blocks) < 2:
-        return False
     column = layout.start + 1 + layout.roles.index("category")
     tags = [[row[column] for row in block if len(row) > column] for block in blocks]
-    whole = sum(len(block) > 1 and (block[-1] == "." or _is_sentence(block)) for block in tags)
+    if len(blocks) < 2:
+        is_capital = blocks[0][0][layout.start][:1].isupper()
+        return "pos" in layout.roles and is_capital and _is_sentence(tags[0])
+    long = [block for block in tags if sum(tag not in PUNCTUATION for tag in block) > 1]
+    whole = sum(block[-1] == "." or _is_sentence(block) for block in long)
     rows = [tuple(row) for block in blocks for row in block]
     repeats = len(rows) - len(set(rows))
     return 2 * whole > len(blocks) or repeats >= max(5, len(rows) // 10)

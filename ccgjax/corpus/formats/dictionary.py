@@ -36,6 +36,8 @@ _log = logging.getLogger(__name__)
 _HEADER = "# A tag dictionary from ccgjax: a word, a category and a count on each line.\n\n"
 _SAMPLE_LINES = 1_000
 _MAX_ROW_LENGTH = 100_000
+_USUAL_ATOM = re.compile(r"(?<![\w.'’])(?i:s|np?|pp|pr|conj)(?![\w.])")
+_HEADER_NAME = re.compile(r"(?i:\b([ck]at(s?\b|[eé]gor)|super ?tag|ccg))")
 _SEPARATORS = (",", ";", ":")
 # A spreadsheet takes such a cell for a formula, unless an apostrophe guards it.
 _GUARDED = re.compile(r"'+[-+=@]")
@@ -43,6 +45,10 @@ _SPREADSHEET_ERROR = re.compile(r"#(NAME\?|VALUE!|REF!|ERROR!)")
 
 
 def recognises(sample: Sequence[str]) -> bool:
+    # A quick look spares prose the search for a layout.
+    marked = sum(bool(_USUAL_ATOM.search(text)) for text in sample)
+    if 10 * marked < sum(map(bool, sample)) and not any(map(_HEADER_NAME.search, sample[:12])):
+        return False
     lines = [Line("", 0, text, text) for text in sample]
     layout = find_layout(lines)
     rows = [row for row in list(split_rows(lines, layout))[layout.skipped :] if not is_comment(row)]

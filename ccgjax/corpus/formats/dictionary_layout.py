@@ -48,6 +48,7 @@ class Row(NamedTuple):
 class Layout:
     delimiter: str = ""
     is_marked: bool = False  # as in `word: category` and `word = category`
+    has_headings: bool = False  # a line without cells is one, where most have them
     width: int = 0  # of most rows
     skipped: int = 0  # rows of title and header
     names: tuple[str, ...] = ()
@@ -101,7 +102,7 @@ def close_up(text: str) -> str:
 
 def split_rows(lines: Iterable[Line], layout: Layout) -> Iterator[Row]:
     """The rows that are not blank."""
-    for line in _whole_rows(lines, layout.delimiter or "\t"):
+    for line in _whole_rows(lines, layout.delimiter):
         row = _split(line, layout)
         if any(row.cells):
             yield row
@@ -109,7 +110,9 @@ def split_rows(lines: Iterable[Line], layout: Layout) -> Iterator[Row]:
 
 def _whole_rows(lines: Iterable[Line], delimiter: str) -> Iterator[Line]:
     """A quoted cell, such as a note, may run over several lines."""
-    opens = re.compile(rf'[{delimiter}]"(?:[^"\s,;]|"")(?:[^"]|"")*+$')
+    mark = delimiter or "\t"
+    first_cell = rf'|^"\w[^"{mark}]*$' if delimiter else ""
+    opens = re.compile(rf'[{mark}]"(?:[^"\s,;]|"")(?:[^"]|"")*+$' + first_cell)
     held: list[Line] = []
     for line in lines:
         if not held and not ('"' in line.text and opens.search(line.text)):
@@ -133,8 +136,8 @@ def _split(line: Line, layout: Layout) -> Row:
         return Row(line, [match[1].strip(), *_cells(_uncommented(match[2]), "\t")], False)
     if not delimiter and "\t" not in text.strip():
         word, _, rest = text.strip().partition(" ")
-        is_table = "\t" in line.raw.lstrip()  # with its last cells empty
-        if is_table and not any(map(is_plausible_category, rest.split()[:1])):
+        is_table = layout.has_headings or "\t" in line.raw.lstrip()  # with empty cells
+        if is_table and not any(is_plausible_category(t) or is_functor(t) for t in rest.split()):
             return Row(line, _cells(text.strip(), "\t"), True)
         return Row(line, [word, *close_up(_uncommented(rest)).split()], False)
     if delimiter == "|":  # a table in Markdown
@@ -175,7 +178,8 @@ def find_layout(sample: Sequence[Line]) -> Layout:
     rows = list(split_rows(sample, replace(layout, word=1)))
     widths = [len(row.cells) for row in rows]
     layout = replace(layout, width=max(sorted(set(widths)), key=widths.count, default=0))
-    layout = _with_header(layout, rows)
+    has_cells = layout.is_marked or 2 * sum(row.is_table for row in rows) > len(rows)
+    layout = replace(_with_header(layout, rows), has_headings=has_cells)
     rows = list(split_rows(sample, layout))[layout.skipped :]
     return _with_columns(layout, [row for row in rows if not is_comment(row)])
 
@@ -287,7 +291,7 @@ def _with_columns(layout: Layout, rows: list[Row]) -> Layout:
     counts = [
         at
         for at in sorted(numbers)
-        if at > layout.word and (at not in names or _COUNT_NAME.fullmatch(_name(names[at])))
+        if (_COUNT_NAME.fullmatch(_name(names[at])) if at in names else at > layout.word)
         if 2 * sum(count_in(cell) is not None for cell in columns[at]) > len(columns[at])
         or at in names
     ]

@@ -21,24 +21,30 @@ _FEATURES = frozenset(f"{_CCGBANK_FEATURES} thr to wq".split())
 def reported(entries: Iterable[Sentence]) -> Iterator[Sentence]:
     """Passes the entries on, and sums them up at the end."""
     words: set[str] = set()
+    pairs: set[tuple[str, Category]] = set()
     uses: Counter[Category] = Counter()
     places: dict[Category, str] = {}
     for entry in entries:
         words.update(entry.words)
         for category in entry.supertags or ():
+            pairs.add((entry.words[0], category))
             uses[category] += 1
             places.setdefault(category, entry.place)
         yield entry
     if not words:
         return
     names = sorted({atom.name for category in uses for atom in atoms(category)} - PUNCTUATION)
+    source = next(iter(places.values())).rpartition(":")[0]
     _log.info(
         "%s: a dictionary of %s and %s, with the atoms %s",
-        next(iter(places.values())).rpartition(":")[0],
+        source,
         f"{len(words):,} word{'s' * (len(words) > 1)}",
         f"{len(uses):,} categor{'ies' if len(uses) > 1 else 'y'}",
         " ".join(names[:20] + ["..."] * (len(names) > 20)) or "of punctuation only",
     )
+    if (repeats := uses.total() - len(pairs)) >= max(5, uses.total() // 10):
+        hint = "if these are sentences, part the columns by tabs and name the format 'columns'"
+        _log.warning("%s: %d entries repeat earlier ones; %s", source, repeats, hint)
     slips = list(_slips(uses, places))
     for place, cause in slips[:_MAX_SHOWN]:
         _log.warning("%s: %s", place, cause)

@@ -39,6 +39,7 @@ _OPENINGS = {
     r"\\documentclass|\\begin\{|\{\\rtf": Likeness(
         "LaTeX or RTF, which ccgjax cannot read", "text"
     ),
+    r"```\w*$": Likeness("a block of code in Markdown, whose lines of backticks must go", "text"),
     r"# ID=\S+, (head|no) ": Likeness("a drawn derivation, which ccgjax cannot read back", "auto"),
     r"# sent_id\b|1(\t[^\t]*){4}": Likeness("a table of dependencies", "conllu", True),
 }
@@ -80,6 +81,8 @@ def _width(text: str, delimiter: str) -> int:
         return re.sub(r"^\s*(\w{1,3}[.)]|[-*•])\t", "", text).strip().count("\t") + 1
     if delimiter == "|":
         return text.count("|") if text.startswith("|") and text.endswith("|") else 1
+    if text.endswith("。"):  # Chinese and Japanese have no spaces.
+        return 1
     # In prose a space follows a comma, unless it is in a number or before a closing quote.
     bare = re.sub(r'(^|(?<=[,;]))"([^"]|"")*+"(?=$|[,;])', "x", text)
     if re.search(rf"{delimiter}[\s\"'”’]", bare) or not re.search(

@@ -23,6 +23,7 @@ from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
 
 _MARKS = "|/_"
+_PUNCTUATION = frozenset(".,?!。，।")
 _MAX_FIELDS = 4  # beside the word
 _SMALL_TAG = re.compile(r"[!-~]{1,15}")
 
@@ -54,7 +55,7 @@ def recognises(sample: Sequence[str]) -> bool:
     if layout.mark == "|":  # One token such as `A|B` is too little to go by.
         return any(map(str.isupper, tags)) and (len(rows) > 1 or known > 0)
     # Prose has `and/or`, `TCP/IP` and `MAX_SIZE`, but no tagged punctuation.
-    if len(rows) > 1 and any(row[0] in ".,?!" for row in rows):
+    if len(rows) > 1 and any(row[0] in _PUNCTUATION for row in rows):
         return True
     has_words = any(not row[0].isupper() and not row[0].isdigit() for row in rows)
     is_upper = 2 * sum(map(str.isupper, tags)) > len(tags)
@@ -90,7 +91,7 @@ def _has_categories(tags: list[str]) -> bool:
 def _are_small_tags(rows: list[list[str]]) -> bool:
     """The Brown corpus writes `The/at`."""
     is_short = all(_SMALL_TAG.fullmatch(tag) for _, tag in rows)
-    return is_short and any(word in ".,?!" or tag.upper() in POS_TAGS for word, tag in rows)
+    return is_short and any(word in _PUNCTUATION or tag.upper() in POS_TAGS for word, tag in rows)
 
 
 def _plainest_layout(tokens: list[str], place: str) -> _Layout:

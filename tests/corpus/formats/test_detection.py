@@ -156,6 +156,7 @@ def test_prose_with_marks_is_text(read, pipe, line, expect):
         ("(w / wait-01\n :ARG1 (h / heron))", "auto"),
         ("(<T S[dcl] 1", "auto"),
         ("\\documentclass{article}", "text"),
+        ('```json\n{"text": "Herons wait."}\n```', "text"),
         ("herons|a=1|b=2 wait|a=3|b=4 here|a=5|b=6", "stagged"),
         ("Herons|NNS|Plur wait|VBP|Pres here|RB|Loc", "stagged"),
     ],

@@ -147,6 +147,7 @@ def test_tags_and_glosses_are_passed_over_with_a_warning(read, rows, named, deli
         ("the   NP/N  0.5  1.0  40\nheron  N  0.01  1.0  3", [40, 3]),
         ("the\tNP/N\t1200\nheron\tN\tn/a", [1200, 1]),
         ('word,rank,category,count\nthe,1,NP/N,"1,200"\nheron,2,N NP,4', [1200, 2, 2]),
+        ("count,category,word\n40,NP/N,the\n3,N,heron", [40, 3]),
     ],
 )
 def test_counts(read, text, counts):
@@ -167,6 +168,13 @@ def test_a_header_in_another_language_is_skipped_with_a_warning(read, caplog):
     assert "input:1: skipped 'Sözlük;' as a title or header, and 1 more" in warnings(caplog)
 
 
+@pytest.mark.parametrize("mark", ["\t", ",", ": "])
+def test_headings_are_skipped_with_a_warning(read, mark, caplog):
+    text = "the=NP/N\n\nCommon nouns\nheron=N NP\n\nVerbs:\nwaits=S\\NP".replace("=", mark)
+    assert listing(read(text)) == SMALL
+    assert "input:3: skipped a row without a category (rows like this: 2)" in warnings(caplog)
+
+
 def test_what_was_read_is_shown(read, caplog):
     caplog.set_level(logging.INFO)
     read("the NP/N\nowl N NPP\nit NOUN\nhoots S[dlc]\\Np\nto VP/NP\nmay (S[dcl]\\NP)/VP\n. .")
@@ -177,6 +185,11 @@ def test_what_was_read_is_shown(read, caplog):
     assert "input:3: NOUN looks like a POS tag" in slips[1]
     assert "input:4: the atom Np may be a slip" in slips[2]
     assert "input:4: the feature [dlc] may be a slip; did you mean dcl?" in slips[3]
+
+
+def test_sentences_that_pass_for_a_dictionary_get_a_warning(read, caplog):
+    read("The,NP/N\nowl,N\nhoots,S\\NP\n" * 3)
+    assert "6 entries repeat earlier ones" in warnings(caplog)
 
 
 def test_nltks_families_and_variables(read, caplog):
