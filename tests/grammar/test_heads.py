@@ -11,7 +11,7 @@ from ccgjax.grammar.heads import (
     word_heads,
 )
 from ccgjax.grammar.rules import RULE_SETS, name_rule
-from tests.bracketed import sentence
+from tests import bracketed
 
 LEFT, RIGHT = 0, 1
 
@@ -118,7 +118,7 @@ def with_marks(text, marks):
         head = next(sides) if len(children) == 2 else 0
         return Derivation(node.category, tuple(children), node.rule, head)
 
-    return sentence(text).derivation.fold(lambda node, _: node, mark)
+    return bracketed.sentence(text).derivation.fold(lambda node, _: node, mark)
 
 
 NEGATED = (

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
-from ccgjax.grammar.heads import word_heads
+from ccgjax.grammar.heads import moves_heads, word_heads
 from ccgjax.grammar.rules import UNLICENSED
 from ccgjax.search.astar_heads import HeadScores
 from ccgjax.search.astar_rules import Step
@@ -16,6 +16,11 @@ class TreeBuilder:
     def __init__(self, tags: Sequence[Category], steps: Sequence[Step]) -> None:
         self._leaves = [Derivation(tag) for tag in tags]
         self._steps = steps
+        self._moving = {
+            code
+            for code, step in enumerate(steps, len(tags))
+            if moves_heads(step.rule, step.head, step.parent, step.children)
+        }
 
     def build(self, codes: Sequence[int]) -> Derivation:
         return self._read(codes)[0]
@@ -25,6 +30,8 @@ class TreeBuilder:
     ) -> Sentence:
         """As `with_derivation`, whose further walks would take longer than most searches."""
         tree, supertags, heads = self._read(codes)
+        if not self._moving.isdisjoint(codes):
+            heads = word_heads(tree)
         return replace(
             sentence.unlabelled(),
             derivation=tree,
@@ -37,7 +44,7 @@ class TreeBuilder:
     def _read(
         self, codes: Sequence[int]
     ) -> tuple[Derivation, tuple[Category, ...], tuple[int, ...]]:
-        """Also the supertags and the heads. It goes from the last word to the first."""
+        """Also the supertags and the marked heads. It goes from the last word to the first."""
         leaves, steps, tags = self._leaves, self._steps, len(self._leaves)
         supertags = tuple([leaves[code].category for code in codes if code < tags])
         built: list[Derivation] = []

@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
-from ccgjax.grammar.heads import word_heads
+from ccgjax.grammar.heads import marked_heads
 from ccgjax.models.parsing.parser import Parser, Scored
 from ccgjax.models.penalty.features import TEMPLATES, Names, Text, encode
 from ccgjax.models.penalty.rescoring import Gold, Rescorer
@@ -59,7 +59,10 @@ def _examples(codes: Codes, names: Names, chart: Chart, chunk: list[Scored]) -> 
         graph = chart.hypergraph(_MARGIN)
         if len(graph) > _MAX_EDGES:
             graph = chart.hypergraph(int(np.partition(graph["slack"], _MAX_EDGES)[_MAX_EDGES]))
-        text, heads = encode(sentence.words, scores[0], names), np.array(word_heads(tree), np.int32)
+        text, heads = (
+            encode(sentence.words, scores[0], names),
+            np.array(marked_heads(tree), np.int32),
+        )
         made.append(Example(graph.copy(), text, errors_of(graph, tree, codes), heads - 1))
     return made
 

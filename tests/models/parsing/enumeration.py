@@ -9,7 +9,7 @@ import numpy as np
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
-from ccgjax.grammar.heads import word_heads
+from ccgjax.grammar.heads import marked_heads
 from ccgjax.models.parsing.costs import Costs
 from ccgjax.search.astar_rules import Step
 
@@ -71,7 +71,7 @@ def all_derivations(costs, scores, beta=0.0):
         ]
 
     def of_heads(tree):
-        return 0 if heads is None else heads[range(len(heads)), word_heads(tree)].sum()
+        return 0 if heads is None else heads[range(len(heads)), marked_heads(tree)].sum()
 
     by_children = {}
     for step, cost in costs.steps.items():
