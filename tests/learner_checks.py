@@ -1,15 +1,25 @@
 """What every learner's tests check: that its step lowers for accelerators, and that it resumes."""
 
 import importlib
+import os
 import re
+import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 
 import jax
+import numpy as np
 import pytest
 
+from ccgjax.corpus import sample
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.grammar.category import Category
 from ccgjax.models import parallel
+from ccgjax.models.interface import Corpora
 from ccgjax.run.checkpoints import Checkpoint, latest_checkpoint, save_checkpoint
+from ccgjax.run.configs import load_config
+from ccgjax.run.environment import configure_jax
 from ccgjax.run.storage import fingerprint
 
 _JITTED = type(jax.jit(abs))
@@ -76,6 +86,42 @@ def assert_resumes(config, corpora, folder, resumed_config=None):
     resumed = _fingerprint(learner, _stepped(learner, state, config, half, config.steps))
     assert resumed == unbroken, "the resumed run ended with another fingerprint"
     return unbroken
+
+
+def generated_corpora():
+    """The sample's sentences with thousands of new words, and a dictionary with more tags.
+
+    XLA splits a sum among threads only in a large table, and the sample's are too small.
+    """
+    random = np.random.default_rng(0)
+    rare = [Sentence((f"x{n}",), supertags=(Category.parse(f"PP[x{n}]"),)) for n in range(40)]
+    short = [sentence.words for sentence in sample.raw() if len(sentence.words) <= 8]
+    raw = [
+        Sentence(tuple(f"w{n}-{i}" if random.random() < 0.4 else w for i, w in enumerate(words)))
+        for n, words in enumerate(short[at] for at in random.integers(len(short), size=900))
+    ]
+    return Corpora([*sample.labelled(), *rare], raw)
+
+
+def generated_fingerprint(name, overrides):
+    configure_jax()
+    config = load_config(name, overrides)
+    learner = _prepare(config, generated_corpora())
+    state = _stepped(learner, learner.init(_key(config, 0)), config, 0, config.steps)
+    # A sampler's last draw need not reach its model, but would decide the next sweep.
+    drawn = {str(n): np.asarray(leaf) for n, leaf in enumerate(jax.tree.leaves(state))}
+    return f"{_fingerprint(learner, state)} {fingerprint(drawn)}"
+
+
+def assert_same_on_one_device(name, *settings):
+    """Four devices here, against a process that has only one, and so only one thread of XLA's."""
+    calls = "".join(f"print(generated_fingerprint({name!r}, {each!r}));" for each in settings)
+    command = [sys.executable, "-c", f"from {__name__} import generated_fingerprint;{calls}"]
+    alone = os.environ | {"JAX_NUM_CPU_DEVICES": "1", "PJRT_NPROC": "1", "XLA_FLAGS": ""}
+    root = Path(__file__).parents[1]
+    with subprocess.Popen(command, env=alone, cwd=root, stdout=subprocess.PIPE, text=True) as one:
+        four = [generated_fingerprint(name, each | {"parallel.devices": 4}) for each in settings]
+        assert one.communicate()[0].splitlines() == four
 
 
 def _prepare(config, corpora):

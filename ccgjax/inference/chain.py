@@ -337,9 +337,12 @@ def _outer_products(before: Cells, after: Cells, lattice: Lattice) -> Array:
         return _run(schedule, everything, work, jnp.zeros((size, size), before.wide.dtype))
 
     source, target = (lattice.wide_to_wide.blocks[:, field].ravel() for field in (0, 1))
+    # XLA splits the sum of a transposed product among its threads, whose number follows the
+    # devices. The barrier leaves it a plain product, of which each entry is one thread's.
+    sources = lax.optimization_barrier(before.wide[source].T)
     return (
         summed(lattice.narrow_to_narrow, narrow_to_narrow)
         + summed(lattice.narrow_to_wide, narrow_to_wide)
         + summed(lattice.wide_to_narrow, wide_to_narrow).T
-        + _matmul(before.wide[source].T, after.wide[target])
+        + _matmul(sources, after.wide[target])
     )

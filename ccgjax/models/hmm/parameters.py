@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+from functools import reduce
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from ccgjax.inference.chain import Cells, look_up
@@ -15,6 +18,9 @@ TableTags = Int[Array, "rows WIDTH"]
 
 # Keeps every sentence possible in float32, where small transitions round to zero.
 LEAST_TRANSITION = 1e-20
+# XLA sums a smaller table on one thread.
+_LEAST_SPLIT = 4096
+_GROUPS = 4, 4, 16
 
 
 class Tables(NamedTuple):
@@ -33,11 +39,42 @@ def as_chain(hmm: Tables, lattice: Lattice) -> tuple[Array, Cells, Lattice]:
     return jnp.maximum(hmm.transitions, LEAST_TRANSITION), look_up(hmm.emissions, lattice), lattice
 
 
+def column_sums(table: Float[Array, "rows columns"]) -> Float[Array, " columns"]:
+    """`table.sum(axis=0)`, in one order.
+
+    XLA's own sum splits the rows among its CPU threads, of which it has at least one for each
+    device, so its rounding follows the devices. This is the order that it takes on one thread:
+    groups within groups, and then Kahan's compensated sum.
+    """
+    if table.size < _LEAST_SPLIT:
+        return table.sum(axis=0)
+
+    def add(carry: tuple[Array, Array], rows: Array) -> tuple[Array, Array]:
+        total, excess = carry
+        for size in _GROUPS:
+            rows = reduce(jnp.add, jnp.unstack(rows.reshape(-1, size, rows.shape[1]), axis=1))
+        term = rows[0] - excess
+        return total + term, (total + term - total) - term
+
+    def add_block(at: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        return add(carry, lax.dynamic_slice_in_dim(table, at * block, block))
+
+    block, zero = math.prod(_GROUPS), jnp.zeros_like(table[0])
+    carry = zero, zero
+    blocks, rest = divmod(len(table), block)
+    if blocks:
+        carry = lax.fori_loop(0, blocks, add_block, carry)
+    if rest:
+        carry = add(carry, jnp.pad(table[-rest:], ((0, block - rest), (0, 0))))
+    total, excess = carry
+    return total - excess
+
+
 @jax.jit
 def normalised(weights: Tables, tags: TableTags) -> Tables:
     """A tag with no weight at all keeps zeros."""
     narrow, wide = weights.emissions
-    emitted = wide.sum(axis=0).at[tags].add(narrow)
+    emitted = column_sums(wide).at[tags].add(narrow)
     emitted = jnp.where(emitted > 0, emitted, 1)
     left = weights.transitions.sum(axis=1, keepdims=True)
     return Tables(
@@ -98,7 +135,7 @@ def for_new_text(hmm: Tables, tags: TableTags, row_words: Int[Array, " rows"]) -
     """
     narrow, wide = hmm.emissions
     emitted = jnp.zeros(len(narrow)).at[row_words].add(narrow.sum(axis=1))[row_words, None]
-    unknown = wide.sum(axis=0)
+    unknown = column_sums(wide)
     emissions = Cells(
         jnp.where(emitted > 0, narrow, tags != NO_TAG),
         wide.at[-1].set(jnp.where(unknown.any(), unknown, 1)),

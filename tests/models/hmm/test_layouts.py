@@ -2,13 +2,15 @@
 
 import jax
 import numpy as np
+import pytest
 
 from ccgjax.models.hmm import em
 from ccgjax.models.hmm.batches import deal
+from ccgjax.models.hmm.parameters import column_sums
 from ccgjax.models.interface import Corpora
 from ccgjax.models.parallel import Shards
 from ccgjax.run.configs import load_config
-from tests.learner_checks import assert_resumes, assert_step_lowers
+from tests.learner_checks import assert_resumes, assert_same_on_one_device, assert_step_lowers
 from tests.models.hmm import toy
 
 CORPORA = Corpora(toy.LABELLED, toy.RAW)
@@ -23,6 +25,16 @@ def test_a_run_begun_on_one_device_ends_the_same_on_four(tmp_path, quick_compila
     one, four = (load_config("hmm", {"steps": 4, "parallel.devices": n}) for n in (1, 4))
     assert_resumes(one, CORPORA, tmp_path, resumed_config=four)
     assert assert_step_lowers(four, CORPORA) == ["sample_counts", "_advance"]
+
+
+def test_large_tables_get_the_same_bits_on_one_device_and_on_four():
+    assert_same_on_one_device("hmm", {"steps": 3}, {"steps": 2, "em": True})
+
+
+@pytest.mark.parametrize("rows", [3, 255, 512, 1031])
+def test_column_sums_are_as_exact_as_single_precision_allows(rows):
+    table = np.random.default_rng(0).random((rows, 1400), np.float32)
+    np.testing.assert_allclose(jax.jit(column_sums)(table), table.sum(0, np.float64), rtol=4e-7)
 
 
 def test_em_adds_its_floats_in_one_order_on_any_devices(monkeypatch):

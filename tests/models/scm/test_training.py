@@ -19,7 +19,12 @@ from ccgjax.models.scm.parameters import mean_weights
 from ccgjax.run.configs import load_config
 from ccgjax.run.storage import load_model
 from ccgjax.run.training import train
-from tests.learner_checks import assert_lowers, assert_resumes, assert_step_lowers
+from tests.learner_checks import (
+    assert_lowers,
+    assert_resumes,
+    assert_same_on_one_device,
+    assert_step_lowers,
+)
 
 STEPS = 12
 
@@ -51,6 +56,10 @@ def test_the_sweep_lowers_and_resumes_on_other_devices(trained, tmp_path):
     one, four = (load_config("scm", {"steps": STEPS, "parallel.devices": n}) for n in (1, 4))
     assert len(assert_step_lowers(four, corpora)) >= 2
     assert assert_resumes(four, corpora, tmp_path, one) == trained[1]["fingerprint"]
+
+
+def test_large_tables_get_the_same_bits_on_one_device_and_on_four():
+    assert_same_on_one_device("scm", {"steps": 3})
 
 
 def test_further_moves_change_more_trees_in_any_batches(quick_compilation):
