@@ -58,7 +58,17 @@ def _layout(blocks: list[list[list[str]]]) -> _Layout:
     width = max(sorted(set(widths)), key=widths.count)
     columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
     start = int(width > 1 and columns[0][0] in "01" and all(map(str.isdigit, columns[0])))
-    return _Layout(start, roles_of(columns[start], columns[start + 1 :]), len(blocks) > 1)
+    roles = roles_of(columns[start], columns[start + 1 :])
+    if roles == ["other"] and _is_tag_set(columns[-1]):
+        roles = ["pos"]
+    return _Layout(start, roles, len(blocks) > 1)
+
+
+def _is_tag_set(column: Sequence[str]) -> bool:
+    """Tags such as `Ncfsn` have small letters, but they recur more than words do."""
+    return all(tag.isascii() and " " not in tag for tag in column) and (
+        2 * len(set(column)) <= len(column)
+    )
 
 
 def recognises(sample: Sequence[str]) -> bool:

@@ -17,6 +17,7 @@ _MAX_COLUMNS = 100
 
 # No delimiter: tabs part the cells of a line that has any, and spaces those of another.
 _DELIMITERS = ("", ",", ";", "|")
+_MARKS = frozenset({":", "::", "=", ":=", "=>", "->", "-->", "→", "⊢", "|-", "-", "–", "—"})
 _MARKED = re.compile(
     r"(\S[^\t]{0,99}?)(?:\s*(?::=|::|[-=]{1,3}>|→|⊢|\|-|=)|\s*:(?=[\sA-Z(])|\s[-–—]\s)\s*(\S.*)"
 )
@@ -190,8 +191,7 @@ def _score(row: Row) -> float:
     if not _has_category(row):
         return 1 if any(map(_is_category_name, row.cells[1:])) and row.is_table else 0
     is_uncut = re.search(r"[^\W\d]\"?[,;:=|]", word) or (word == "|" and len(row.cells) > 3)
-    has_mark = not row.is_table and len(row.cells) > 2 and _MARKED.match(f"a {row.cells[1]} N")
-    has_mark = has_mark or (len(row.cells) > 2 and row.cells[1] in (":", "=", ":=", "=>", "->"))
+    has_mark = len(row.cells) > 2 and row.cells[1] in _MARKS
     return 0.5 if is_uncut or (has_mark and word[0].isalnum()) else 1
 
 

@@ -35,6 +35,8 @@ class _Layout(NamedTuple):
     def split(self, token: str) -> list[str]:
         if self.mark == "/" and "category" in self.roles:  # It has slashes of its own.
             return token.split(self.mark, len(self.roles))
+        if len(self.roles) == 1 and token.endswith(2 * self.mark):  # The tag is the mark.
+            return [token[:-2], self.mark]
         return token.rsplit(self.mark, len(self.roles))
 
     def __str__(self) -> str:

@@ -76,6 +76,11 @@ def test_one_token_a_line(read, layout, mark, expect):
         check(read(f"# two sentences\n{numbered}\n{numbered}", expect), names)
 
 
+def test_tags_with_small_letters(read):
+    text = "Sove\tNcfpn\nlovijo\tVmpr3p\n\nŽabe\tNcfpn\nskačejo\tVmpr3p\n"
+    assert [s.pos for s in read(text)] == [("Ncfpn", "Vmpr3p")] * 2
+
+
 def test_blank_lines_do_not_make_sentences_of_a_dictionary(read):
     text = "the\tNP/N\na\tNP/N\n\nheron\tN\nfrog\tN\n\nwaits\tS\\NP\n.\t."
     assert [len(s.words) for s in read(text)] == [1] * 6
