@@ -32,6 +32,7 @@ from ccgjax.grammar.category import (
 )
 from ccgjax.grammar.combinators import is_coordinator
 from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.rules import RULE_SETS
 
 _TRANSITIVE = (Functor(VP, FORWARD, NP), Functor(S, FORWARD, NP))
 
@@ -73,13 +74,13 @@ def _coordinate(phrase: Derivation, word: Word, coordinator: Word, finished: boo
     category = phrase.category
     place = word.left.index(coordinator)
     body = replace(word, left=word.left[:place])
-    if finished:
+    if finished and word.subtype != "apart":
         conjunct = yield Request(body, category)
     else:
         shares_object = without_features(category) in _TRANSITIVE and _lacks_object(body)
         conjunct = yield Request(body, gapped=shares_object)
 
-    if conjunct.category != category:
+    if conjunct.category != category and not _may_conjoin(category, conjunct.category, word):
         conjunct = yield from _as_modifier(conjunct, word, coordinator, category)
     elif is_mark(coordinator):
         atom = punctuation_atom(coordinator, word)
@@ -93,13 +94,19 @@ def _coordinate(phrase: Derivation, word: Word, coordinator: Word, finished: boo
     return join(phrase, conjunct, False, category)
 
 
+def _may_conjoin(first: Category, second: Category, word: Word) -> bool:
+    rules = RULE_SETS[word.scheme.rules]
+    return bool(rules.conjoinable) and rules.licenses(Conjunct(first), (CONJ, second))
+
+
 def _lacks_object(word: Word) -> bool:
     return word.upos in VERBS and can_be_gapped(word) and not word.has("obj", "ccomp", "xcomp")
 
 
 def _as_modifier(conjunct: Derivation, word: Word, coordinator: Word, first: Category) -> Building:
-    """Unlike categories do not coordinate, so the second conjunct modifies the first."""
-    modifier = modifier_of(first, BACKWARD, without_features(conjunct.category) == S)
-    if is_mark(coordinator) and can_change(conjunct.category, modifier):
-        return absorb(change(conjunct, modifier), coordinator, word)
+    """Where unlike categories do not coordinate, the second conjunct modifies the first."""
+    sentential = without_features(conjunct.category) == S
+    modifier = modifier_of(first, BACKWARD, sentential, word.scheme.follows_ccgbank)
+    if is_mark(coordinator) and can_change(conjunct.category, modifier, word.scheme):
+        return absorb(change(conjunct, modifier, word.scheme), coordinator, word)
     return (yield from apply_marker(conjunct, coordinator, word, modifier))

@@ -11,9 +11,8 @@ from ccgjax.corpus.ud.roles import AUXILIARIES, SUBJECTS, VERBS, is_argument, is
 from ccgjax.corpus.ud.tree import Word
 from ccgjax.grammar.category import BACKWARD, FORWARD
 
-_PERIPHERAL = ("parataxis", "discourse", "vocative", "list", "dislocated")
 _OUTSIDE_NOUN_PHRASES = (
-    *(*SUBJECTS, *AUXILIARIES, *roles.COMPLEMENTS, *_PERIPHERAL),
+    *(*SUBJECTS, *AUXILIARIES, *roles.COMPLEMENTS, *roles.PERIPHERAL),
     *("expl", "mark", "advcl", "obl", "cc"),
 )
 
@@ -90,13 +89,18 @@ def _layer(word: Word, head: Word) -> Layer:
         return Layer.CONJUNCT if word.relation == "cc" else Layer.PREMODIFIER
     if _is_auxiliary(word, head):
         return Layer.POSTMODIFIER
-    if word.relation in _PERIPHERAL:
+    if word.relation in roles.PERIPHERAL:
         return Layer.ADJUNCT
     if word.relation != "conj":
-        return Layer.COMPLEMENT
+        follows_predicate = any(other.is_head and other.relation != "wh" for other in head.left)
+        return (
+            Layer.ADJUNCT if follows_predicate and not is_argument(word, head) else Layer.COMPLEMENT
+        )
+    if word.subtype == "apart":
+        return Layer.MARKED_CONJUNCT
     if word.heads_clause and is_marked(word) and is_marked(head):
         return Layer.MARKED_CONJUNCT
-    if roles.has_subject(word):
+    if roles.has_subject(word) or word.has("wh") or word.subtype == "gapped":
         return Layer.CONJUNCT
     is_finite = word.features.get("VerbForm") == "Fin" or word.has(*AUXILIARIES, "mark")
     is_uninflected = word.upos in VERBS and "VerbForm" not in word.features
@@ -130,7 +134,7 @@ def _split_predicate(word: Word) -> tuple[Word | None, Word]:
         if other.relation == "conj":
             return other.heads_clause and (not has_outer_subject or roles.has_subject(other))
         if has_outer_subject:
-            return other.subtype == "outer" or other is copula or other.relation in _PERIPHERAL
+            return other.subtype == "outer" or other is copula or other.relation in roles.PERIPHERAL
         is_late_adverb = other.relation == "advmod" and other.position > word.position
         return is_late_adverb or other.relation in _OUTSIDE_NOUN_PHRASES
 

@@ -6,7 +6,8 @@ from ccgjax.corpus.ud.adjuncts import attach_adjunct, is_marked
 from ccgjax.corpus.ud.binarisation import Layer, attachment_order
 from ccgjax.corpus.ud.punctuation import is_mark
 from ccgjax.corpus.ud.roles import MARKERS, is_noun
-from ccgjax.corpus.ud.steps import NP, PP, Building, N, apply_marker, change, leaf
+from ccgjax.corpus.ud.steps import NP, PP, Building, N, apply_marker, change, leaf, lexical
+from ccgjax.corpus.ud.traces import without_traces
 from ccgjax.corpus.ud.tree import Word
 from ccgjax.grammar.category import BACKWARD, Atom, Category, Functor, atoms
 
@@ -22,36 +23,55 @@ def build_nominal(head: Word, wanted: Category | None) -> Building:
     With no adposition that falls to its determiner or first modifier, as in CCGbank's `last week`,
     and failing those to the head itself.
     """
-    if wanted is not None and not head.left and not head.right and wanted != NP:
+    scheme = head.scheme
+    is_alone = not (head.left or head.right or head.parts or head.taken or head.is_trace)
+    if wanted is not None and is_alone and wanted != NP:
         return leaf(wanted)  # The commonest case; the general path gives the same, slowly.
     determiner = _determiner(head)
-    steps = attachment_order(
-        head, lambda word: _layer(word, head, determiner), lambda word: word is determiner
-    )
+    steps = _steps(head, determiner)
     markers = [w for layer, w in steps if layer >= Layer.MARKER and w.relation in MARKERS]
     if wanted is None:
-        wanted = PP if markers else _INTERJECTION if head.upos == "INTJ" else NP
+        wanted = PP if markers else head.category or (_INTERJECTION if head.upos == "INTJ" else NP)
     # A whole noun phrase that modifies another keeps its usual categories, and changes at the top.
     is_apposed = wanted == _NP_MODIFIER and is_noun(head) and not all(is_mark(w) for _, w in steps)
-    core = NP if markers or is_apposed else wanted
+    core = (head.category or NP) if markers else NP if is_apposed else wanted
     if core != NP:
         determiner = _category_bearer(head, steps, determiner) if _is_phrasal(core) else None
+        if determiner is not None and scheme.follows_ccgbank:
+            steps = _steps(head, determiner, modifies_noun=True)
 
-    has_noun_layer = determiner is not None or (core == NP and head.upos not in ("PRON", "DET"))
-    phrase = leaf(N if has_noun_layer else core)
+    is_pronoun = head.upos in ("PRON", "DET") or head.category is not None
+    has_noun_layer = determiner is not None or (core == NP and not is_pronoun)
+    phrase = yield from lexical(head, N if has_noun_layer else core)
     for layer, word in steps:
         if has_noun_layer and determiner is None and layer >= Layer.SPECIFIER:
-            phrase, has_noun_layer = change(phrase, NP), False
+            phrase, has_noun_layer = change(phrase, NP, scheme), False
         if word is determiner:
-            phrase, has_noun_layer = (yield from apply_marker(phrase, word, head, core)), False
+            result = scheme.determined if core == NP else core
+            phrase, has_noun_layer = (yield from apply_marker(phrase, word, head, result)), False
         elif word in markers:
             result = wanted if word is markers[-1] else PP
             phrase = yield from apply_marker(phrase, word, head, result)
         else:
             phrase = yield from attach_adjunct(phrase, word, head, phrase.category != NP)
     if has_noun_layer:
-        phrase = change(phrase, NP)
-    return phrase if phrase.category == wanted else change(phrase, wanted)
+        phrase = change(phrase, NP, scheme)
+    if head.binds:
+        return without_traces(phrase, head.binds, scheme)
+    return phrase if phrase.category == wanted else change(phrase, wanted, scheme)
+
+
+def _steps(
+    head: Word, determiner: Word | None, modifies_noun: bool = False
+) -> list[tuple[Layer, Word]]:
+    """`modifies_noun`: the phrase never becomes an NP, so what follows the noun modifies N."""
+
+    def layer(word: Word) -> Layer:
+        if modifies_noun and word.relation in ("nmod", "acl") and word.position > head.position:
+            return Layer.POSTMODIFIER
+        return _layer(word, head, determiner)
+
+    return attachment_order(head, layer, lambda word: word is determiner)
 
 
 def _determiner(head: Word) -> Word | None:
@@ -79,6 +99,8 @@ def _layer(word: Word, head: Word, determiner: Word | None) -> Layer:
             return Layer.PREMODIFIER
         return Layer.SPECIFIER if word.relation != "cc" else Layer.CONJUNCT
     if word.relation == "conj":
+        if word.subtype == "bare":
+            return Layer.POSTMODIFIER
         return Layer.MARKED_CONJUNCT if is_marked(word) and is_marked(head) else Layer.CONJUNCT
     if word.relation in _NAME_PARTS:
         return Layer.WORD

@@ -8,11 +8,13 @@ COMPLEMENTS = ("obj", "iobj", "ccomp", "xcomp")
 AUXILIARIES = ("aux", "cop")
 MARKERS = ("case", "mark")
 VERBS = ("VERB", "AUX")
+PERIPHERAL = ("parataxis", "discourse", "vocative", "list", "dislocated")
 
 _NOUNS = ("NOUN", "PROPN", "PRON", "NUM", "SYM", "DET", "X")
 _CLAUSE_RELATIONS = ("root", "ccomp", "xcomp", "csubj", "advcl", "acl", "parataxis")
 _WORD_RELATIONS = (*AUXILIARIES, *MARKERS, "amod", "compound", "flat", "fixed", "goeswith", "cc")
 _BEFORE_WH_PHRASES = ("punct", "cc", "discourse", "vocative", "advcl")
+_WH_SPECIFIERS = ("det", "nmod", "amod", "nummod")
 _FRONTED_RELATIONS = ("nsubj", "obj", "iobj", "obl", "advmod", "nmod", "xcomp", "dep")
 
 
@@ -109,6 +111,10 @@ def clause_markers(head: Word) -> list[Word]:
 
 def fronted_wh_phrase(head: Word) -> Word | None:
     """The relative or interrogative phrase that opens a clause."""
+    if head.scheme.follows_ccgbank:
+        for word in head.left:
+            if word.relation == "wh":
+                return word
     opening = (word for word in reversed(head.left) if word.relation not in _BEFORE_WH_PHRASES)
     first = next(opening, None)
     if first is None or first.heads_clause or first.relation not in _FRONTED_RELATIONS:
@@ -117,19 +123,34 @@ def fronted_wh_phrase(head: Word) -> Word | None:
         return None  # In `how tall is she`, the predicate is fronted with it.
     if head.relation == "root" and not head.in_question:
         return None
-    if any(_is_wh(word) for word in (first, *first.dependents) if not word.heads_clause):
+    if any(is_wh(word) for word in (first, *first.dependents) if not word.heads_clause):
         return first
     # Without features, only its place before the subject gives an object pronoun away.
     unmarked = first.upos == "PRON" and first.relation == "obj" and not first.features
     return first if unmarked and any(word.relation == "nsubj" for word in head.left) else None
 
 
-def _is_wh(word: Word) -> bool:
+def is_wh(word: Word) -> bool:
     return not {"Rel", "Int"}.isdisjoint(word.features.get("PronType", "").split(","))
+
+
+def holds_wh(phrase: Word) -> bool:
+    """As `who`, `which owl`, `how many owls` and `some of which` do."""
+    inner = _specifiers(phrase)
+    inner += [other for word in inner for other in _specifiers(word)]
+    inner += [word for word in phrase.right[:1] if word.relation == "nmod" and not word.right]
+    return is_wh(phrase) or any(is_wh(word) and not word.heads_clause for word in inner)
+
+
+def _specifiers(head: Word) -> list[Word]:
+    relations = _WH_SPECIFIERS if head.upos in ("NOUN", "PROPN") else (*_WH_SPECIFIERS, "advmod")
+    return [word for word in head.left if word.relation in relations]
 
 
 def verb_feature(verb: Word, head: Word, governed: bool) -> str:
     """The S feature of `head` or of one of its auxiliaries. `governed`: an auxiliary takes it."""
+    if verb.feature:
+        return verb.feature
     if verb is head and verb.upos not in VERBS:
         return "adj" if governed or not has_subject(head) else "dcl"
     form = verb.features.get("VerbForm")

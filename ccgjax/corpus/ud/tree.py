@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.ud.scheme import Scheme
 from ccgjax.errors import InputError
+from ccgjax.grammar.category import Category
 
 # These say how a word serves its own head, and would mislead about the head it is lifted to.
 _LOCAL_RELATIONS = frozenset({"nsubj", "csubj", "expl", "aux", "cop", "mark", "case", "det"})
@@ -20,17 +22,38 @@ class ConversionError(InputError):
 class Word:
     """A word with its dependents. `left` and `right` both run from the word outwards."""
 
-    position: int
+    position: float  # from 0; a trace lies between two words
     form: str
     upos: str
     features: dict[str, str]
     relation: str
     subtype: str
+    scheme: Scheme
+    lemma: str = ""
+    misc: str = ""
+    # The enhanced graph's arcs to this word: each head's number, and the relation.
+    enhanced: tuple[tuple[int, str], ...] = ()
     left: list[Word] = field(default_factory=list)
     right: list[Word] = field(default_factory=list)
     lifted: bool = False
+    # The head and relation that a lifted word had.
+    origin: Word | None = None
+    origin_relation: str = ""
     heads_clause: bool = False
     in_question: bool = False
+
+    # The rest is set by the rewriting that the scheme `ccgbank` does.
+    # The later words of a name, and the arguments that the word takes before any dependent.
+    parts: list[Word] = field(default_factory=list)
+    taken: list[Word] = field(default_factory=list)
+    # The phrase's category inside any marker, and the word's S feature, where they are not usual.
+    category: Category | None = None
+    feature: str = ""
+    # It holds the UD head of the phrase above it, whose own word is a function word.
+    is_head: bool = False
+    is_trace: bool = False
+    # The category of the traces whose gap ends here.
+    binds: Category | None = None
 
     @property
     def dependents(self) -> list[Word]:
@@ -40,7 +63,24 @@ class Word:
         return any(dependent.relation in relations for dependent in self.dependents)
 
 
-def projective_tree(sentence: Sentence) -> list[Word]:
+def phrases(root: Word) -> list[Word]:
+    """Every node, each before those below it."""
+    found = [root]
+    for word in found:
+        found += (*word.left, *word.right, *word.parts, *word.taken)
+    return found
+
+
+def hand_over(head: Word, function_word: Word, category: Category | None = None) -> Word:
+    """The function word takes over the node. Returns the old word, now its complement."""
+    content = replace(head, relation="xcomp", subtype="", left=[], right=[], category=category)
+    content.is_head, content.binds, content.heads_clause, content.lifted = True, None, False, False
+    for name in ("position", "form", "lemma", "upos", "features", "feature", "parts", "taken"):
+        setattr(head, name, getattr(function_word, name))
+    return content
+
+
+def projective_tree(sentence: Sentence, scheme: Scheme) -> list[Word]:
     """The words, each before its dependents. A crossing arc moves up until it crosses nothing."""
     if sentence.ud is None or sentence.heads is None:
         raise ConversionError("it has no dependency tree")
@@ -51,7 +91,12 @@ def projective_tree(sentence: Sentence) -> list[Word]:
         relation, _, subtype = token.relation.partition(":")
         if relation in ("", "_"):
             raise ConversionError(f"word {position + 1} has no relation")
-        words.append(Word(position, form, token.upos, _features(token.features), relation, subtype))
+        word = Word(
+            position, form, token.upos, _features(token.features), relation, subtype, scheme
+        )
+        word.lemma = (form if token.lemma == "_" else token.lemma).lower()
+        word.misc, word.enhanced = token.misc, _arcs(token.enhanced)
+        words.append(word)
     order = _top_down(sentence.heads)
     _attach(words, sentence.heads, order)
     return [words[position] for position in order]
@@ -61,6 +106,15 @@ def projective_tree(sentence: Sentence) -> list[Word]:
 def _features(text: str) -> dict[str, str]:
     pairs = (pair.partition("=") for pair in text.split("|"))
     return {name: value for name, _, value in pairs if value}
+
+
+@lru_cache(maxsize=1 << 14)
+def _arcs(text: str) -> tuple[tuple[int, str], ...]:
+    """An empty node, such as 8.1, gets the number -1."""
+    arcs = (arc.partition(":") for arc in text.split("|"))
+    return tuple(
+        (int(n) if n.isdecimal() and len(n) < 9 else -1, name) for n, _, name in arcs if name
+    )
 
 
 def _top_down(heads: tuple[int, ...]) -> list[int]:
@@ -94,7 +148,12 @@ def _attach(words: list[Word], heads: tuple[int, ...], order: list[int]) -> None
                 words[head].right.append(word)
                 ends[head] = ends[dependent]
             else:
-                word.lifted = True
+                if not word.lifted:
+                    word.lifted, word.origin, word.origin_relation = (
+                        True,
+                        words[head],
+                        word.relation,
+                    )
                 if word.relation in _LOCAL_RELATIONS:
                     word.relation, word.subtype = "dep", ""
                 offered[heads[head] - 1].append(dependent)

@@ -123,20 +123,20 @@ CASES = {
 def test_categories_and_heads(name, ud_sentence):
     tree, expected = CASES[name]
     sentence = ud_sentence(tree)
-    converted = convert(sentence)
+    converted = convert(sentence, "ud")
     assert " ".join(map(str, converted.supertags)) == expected.replace("VP", r"(S\NP)")
     assert converted.heads == sentence.heads
 
 
 def test_extraction_raises_the_subject_and_composes(ud_sentence):
-    derivation = convert(ud_sentence(CASES["object relative"][0])).derivation
+    derivation = convert(ud_sentence(CASES["object relative"][0]), "ud").derivation
     steps = [(node.rule, str(node.category)) for node in derivation.postorder()]
     assert ("tr", r"S/(S\NP)") in steps
     assert ("fc", "S[dcl]/NP") in steps
 
 
 def test_commas_and_conjunctions_coordinate(ud_sentence):
-    derivation = convert(ud_sentence(CASES["list"][0])).derivation
+    derivation = convert(ud_sentence(CASES["list"][0]), "ud").derivation
     rules = [node.rule for node in derivation.postorder() if len(node.children) == 2]
     assert rules == ["mconj", "coord", "mconj", "lp", "coord"]
 

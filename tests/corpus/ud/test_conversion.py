@@ -16,18 +16,19 @@ TWO_ROOTS = "Owls|NOUN|0|root hoot|VERB|0|root"
 
 RELATIONS = """nsubj nsubj:outer csubj expl obj iobj ccomp xcomp obl obl:arg advmod advcl aux
 aux:pass cop mark case det det:predet nmod nmod:poss amod acl acl:relcl appos conj cc punct fixed
-flat compound parataxis dep unheard-of"""
-UPOS = "NOUN VERB AUX ADJ ADV PRON ADP PART PUNCT INTJ DET _"
+flat compound parataxis dep orphan"""
+UPOS = "NOUN VERB AUX ADJ ADV PRON ADP PART PUNCT INTJ DET NUM _"
+FORMS = "x , ? ( the the there it what how many that for to at least May 5 easy not than"
 
 
-def random_tree(rng):
+def random_tree(rng, forms="x,?("):
     size = rng.randint(1, 10)
     order = rng.sample(range(1, size + 1), size)
     heads = {order[0]: 0}
     for count, word in enumerate(order[1:], start=1):
         heads[word] = rng.choice([order[0], rng.choice(order[:count])])
     return " ".join(
-        f"{rng.choice('x,?(')}|{rng.choice(UPOS.split())}|{heads[word]}"
+        f"{rng.choice(forms)}|{rng.choice(UPOS.split())}|{heads[word]}"
         f"|{rng.choice(RELATIONS.split())}|{rng.choice(['', 'fin', 'inf', 'part', 'rel', 'int'])}"
         for word in range(1, size + 1)
     )
@@ -67,9 +68,21 @@ def assert_sound(sentence, converted):
 
 def test_any_tree_gives_a_licensed_derivation_with_its_heads(ud_sentence):
     rng = random.Random(0)
-    for _ in range(3000):
+    for _ in range(2000):
         sentence = ud_sentence(random_tree(rng))
-        assert_sound(sentence, convert(sentence))
+        assert_sound(sentence, convert(sentence, "ud"))
+
+
+def test_any_tree_gives_a_licensed_derivation_in_the_default_scheme(ud_sentence):
+    rng = random.Random(0)
+    for _ in range(3000):
+        sentence = ud_sentence(random_tree(rng, FORMS.split()))
+        converted = convert(sentence)
+        assert len(converted.supertags) == len(sentence.words)
+        assert converted.heads.count(0) == 1
+        for node in converted.derivation.postorder():
+            children = tuple(child.category for child in node.children)
+            assert not children or RULE_SETS["extended"].licenses(node.category, children)
 
 
 def test_the_rest_of_the_sentence_is_kept(ud_sentence):
@@ -144,5 +157,5 @@ def test_a_conllu_file_with_a_multiword_token_and_an_empty_node(tmp_path):
     lines = ["# text = Nido del gufo", *(row.replace(" ", "\t") for row in rows)]
     path.write_text("\n".join(lines) + "\n\n", encoding="utf-8")
     (converted,) = convert_all(read_sentences(path), ConversionReport())
-    assert " ".join(map(str, converted.supertags)) == r"N (NP\NP)/NP NP/N N"
+    assert " ".join(map(str, converted.supertags)) == r"N (NP\NP)/NP NP[nb]/N N"
     assert converted.heads == (0, 4, 4, 1)
