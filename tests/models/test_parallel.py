@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from ccgjax.inference.keys import philox_key
+from ccgjax.models import philox_on_mesh
 from ccgjax.models.parallel import Shards, local
 
 LAYOUTS = [Shards(1), Shards(2), Shards(4)]
@@ -57,3 +60,11 @@ def test_the_hosts_own_every_item_once():
     parts = [Shards(1, 3, host).own(range(8)) for host in range(3)]
     assert [item for part in parts for item in part] == list(range(8))
     assert sorted(map(len, parts)) == [2, 3, 3]
+
+
+def test_a_jax_without_the_private_table_of_lowerings_is_left_alone(monkeypatch):
+    registered = []
+    public = SimpleNamespace(register_lowering=lambda *given: registered.append(given))
+    monkeypatch.setattr(philox_on_mesh, "mlir", public)
+    philox_on_mesh.allow_philox_on_mesh.__wrapped__()
+    assert not registered

@@ -23,7 +23,8 @@ class Costs(NamedTuple):
 def chosen_roots(costs: Costs, wanted: Sequence[Category]) -> dict[Category, float]:
     """A root without features stands for any. One that is not the grammar's own is its dearest."""
     built = dict.fromkeys((*costs.tags, *(step.parent for step in costs.steps)))
-    dearest, roots = max(costs.roots.values(), default=0.0), {}
+    dearest = max(costs.roots.values(), default=0.0)
+    roots: dict[Category, float] = {}
     for root in wanted:
         matches = [c for c in built if without_nb(root) in (without_nb(c), without_features(c))]
         if not matches:
