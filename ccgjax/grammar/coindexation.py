@@ -58,7 +58,7 @@ _EXCEPTIONS = {
 }
 # Verbs of saying after their quotation, which have the shape of modifiers.
 _QUOTATIVES = (r"(S[dcl]\S[dcl])\NP", r"(S[dcl]\S[dcl])/NP")
-_WH_PHRASES = ("NP", "S[wq]", "S[qem]", "S/S")
+_WH_PHRASES = ("NP", "S[wq]", "S[qem]", "S/S", r"S\S")
 _FINITE_CLAUSES = ("S", "S[dcl]", "S[q]")
 _EXTRAPOSED = (r"S[to]\NP", r"S[adj]\NP", r"S[ng]\NP")
 

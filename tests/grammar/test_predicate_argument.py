@@ -293,7 +293,8 @@ def test_converted_trees_recover_the_subjects_and_objects_of_ud(shared_data):
                 (head - 1, word) in pairs
                 for word, (head, token) in enumerate(zip(parsed.heads, parsed.ud, strict=True))
                 if token.relation in ("nsubj", "obj")
-                and token.upos in ("NOUN", "PROPN")
+                and token.upos
+                == "NOUN"  # UD heads a name by its first word, and CCGbank by its last
                 and parsed.pos[head - 1] == "VERB"
             ]
     assert sum(recovered) > 0.95 * len(recovered) > 100
