@@ -11,6 +11,7 @@ from flax.traverse_util import flatten_dict
 from ccgjax.corpus.features.spelling import normal_form
 from ccgjax.corpus.features.typography import plainly_typed
 from ccgjax.corpus.features.words import PRETRAINED, WORD, WordFeatures
+from ccgjax.corpus.ud.generation.constructions import GENERATED
 from ccgjax.errors import InputError
 from ccgjax.models.compact.forward import HostLabeller
 from ccgjax.models.compact.model import Compact
@@ -41,7 +42,7 @@ def prepare(config: ConfigDict, corpora: Corpora) -> CompactLearner:
 
 
 def _is_plenty(sentence: Sentence) -> bool:
-    return is_distilled(sentence) or sentence.id.startswith("generated-")
+    return is_distilled(sentence) or sentence.id.startswith(GENERATED)
 
 
 def check_data(config: ConfigDict, corpora: Corpora) -> None:

@@ -1,0 +1,1 @@
+"""More English training sentences, made by transforming a treebank's own trees."""
