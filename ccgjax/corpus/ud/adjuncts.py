@@ -74,7 +74,7 @@ def _coordinate(phrase: Derivation, word: Word, coordinator: Word, finished: boo
     category = phrase.category
     place = word.left.index(coordinator)
     body = replace(word, left=word.left[:place])
-    if finished and word.subtype != "apart":
+    if (finished and word.subtype != "apart") or word.subtype == "bare":
         conjunct = yield Request(body, category)
     else:
         shares_object = without_features(category) in _TRANSITIVE and _lacks_object(body)

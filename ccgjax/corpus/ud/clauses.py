@@ -216,7 +216,8 @@ def _marked(category: Category, marker: Word, plan: ClausePlan) -> Category:
 
 
 def _result(category: Category) -> Category:
-    assert isinstance(category, Functor)
+    if not isinstance(category, Functor):
+        raise ConversionError(f"{category} takes no argument")
     return category.result
 
 

@@ -148,6 +148,8 @@ def _name(head: Word, language: Language) -> None:
             and _is_month(head, language)
         )
         is_bare = all(other.relation in _WITHIN_NAMES for other in word.dependents)
+        if word.relation == "appos" and any(other.subtype == "poss" for other in head.left):
+            return False  # `his wife Jan` is about the wife.
         return language.has_head_final_names and is_label and is_bare and head.upos != "PRON"
 
     parts = list(takewhile(lambda word: is_part(word) or is_mark(word), head.right))

@@ -84,7 +84,9 @@ def _may_ask(head: Word, phrase: Word, language: Language) -> bool:
 
 def _front(clause: Word, phrase: Word, language: Language) -> None:
     relation = phrase.origin_relation if phrase.lifted else phrase.relation
-    is_relative = clause.subtype == "relcl"
+    is_relative = clause.subtype == "relcl" or any(
+        word.features.get("PronType") == "Rel" for word in (phrase, *phrase.right[:1])
+    )
     if relation == "nsubj" and not phrase.lifted and _asks_for_predicate(clause, phrase, language):
         relation = "xcomp"
     site = phrase.origin if phrase.lifted and phrase.origin else clause
@@ -162,16 +164,20 @@ def _relative_gap(clause: Word, noun: Word, words: dict[int, Word], language: La
         if number in words and "xsubj" not in relation and _path(clause, words[number])
     ]
     if gaps:
-        _bind(clause, gaps[0], language)
+        gap = gaps[0]
+        # In `all you have to do` the noun controls nothing, so it is the infinitive's object.
+        controls = any("xsubj" in relation for _, relation in noun.enhanced)
+        if gap.relation == "obj" and gap.site.has("xcomp") and not controls:
+            gap = _guess(gap.site) or gap
+        _bind(clause, gap, language)
     elif (has_subject(clause) or is_infinitive) and not _ADVERBIAL_RELATIVE.search(clause.misc):
         if is_infinitive and not is_marked and not language.gapless_nouns:
             return
-        gap = _guess(clause, language.intransitives)
+        guess = _guess(clause, language.intransitives)
         is_ordinal = is_infinitive and any(w.lemma in ("first", "last") for w in noun.left)
-        if gap and (
-            gap.relation == "obl" or not (noun.lemma in language.gapless_nouns or is_ordinal)
-        ):
-            _bind(clause, gap, language)
+        is_gapless = is_ordinal or noun.lemma in language.gapless_nouns
+        if guess and (guess.relation == "obl" or not is_gapless):
+            _bind(clause, guess, language)
 
 
 def _tough_gap(clause: Word, adjective: Word, language: Language) -> None:
@@ -208,6 +214,9 @@ def _share_object(head: Word, language: Language) -> None:
     if not objects and _lends_object(last, head, conjuncts, language):
         owner, objects = last, last.right[:1]
     if len(objects) != 1 or objects[0].relation != "obj" or objects[0].heads_clause:
+        for word in conjuncts if objects else ():
+            if word.upos in VERBS and not word.right and not word.has(*SUBJECTS, *AUXILIARIES):
+                word.subtype = "bare"  # It shares every complement, and so the whole category.
         return
     (shared,) = objects
     shared.relation = "raised"

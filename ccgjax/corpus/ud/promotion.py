@@ -174,6 +174,8 @@ def _is_outer_conjunct(word: Word, head: Word, verb: Word, has_outer: bool) -> b
         return _top_feature(word) == "dcl"
     if word.has("mark"):
         return True
+    if verb.relation == "cop" and roles.is_noun(head):
+        return True  # A noun phrase has no subject to share.
     if word.upos not in VERBS and not word.has(*AUXILIARIES):
         return False
     own = _top_feature(word)

@@ -19,7 +19,7 @@ _BRACKETS = {"Ps": "LRB", "Pe": "RRB"}
 
 
 def is_mark(word: Word) -> bool:
-    return word.relation == "punct" and not word.left and not word.right
+    return word.relation == "punct" and not (word.left or word.right or word.parts or word.taken)
 
 
 def is_question_mark(word: Word) -> bool:
