@@ -11,10 +11,11 @@ import subprocess
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import islice, pairwise
 from pathlib import Path
 from random import Random
+from typing import Any
 
 import numpy as np
 
@@ -75,11 +76,8 @@ def generated(data: Path, sentences: int, seed: int) -> list[Sentence]:
 def raw_pieces(data: Path) -> list[list[Sentence]]:
     pieces: list[list[Sentence]] = [[] for _ in range(PIECES)]
     for source, words in PIECE_WORDS.items():
-        path, expect = (
-            f"{data}/raw/{source}.en.txt",
-            "tokenised" if source == "tatoeba" else "ordinary",
-        )
-        lines = dict.fromkeys(plainly_typed(s).words for s in read_corpus(path, expect))
+        path, form = f"{data}/raw/{source}.en.txt", "tokenized" if source == "tatoeba" else "text"
+        lines = dict.fromkeys(plainly_typed(s).words for s in read_corpus(path, form=form))
         text = [Sentence(line) for line in lines if 2 < len(line) <= LONGEST_RAW]
         Random(0).shuffle(text)
         chosen = first_tokens(most_varied(text) if source == "tatoeba" else text, PIECES * words)
@@ -112,7 +110,7 @@ def vectors() -> Iterator[str]:
         yield word + "".join(f" {value:.3f}" for value in vector.tolist()) + "\n"
 
 
-def stage(path: Path, make: Callable[[], Iterable[Sentence] | Iterable[str]]) -> Path:
+def stage(path: Path, make: Callable[[], Iterable[Any]]) -> Path:
     if not path.exists():
         print(f"Making {path}.", file=sys.stderr)
         with (unfinished := path.with_suffix(".part")).open("w", encoding="utf-8") as file:
@@ -145,10 +143,11 @@ def main() -> None:
     few = stage(folder / "generated-few.json", lambda: generated(data, GENERATED_FOR_TEACHER, 0))
     train("teacher", folder / "teacher", [trees, few], encoder=TEACHER)
     teacher = load_model(folder / "teacher")
-    labelled = [
-        stage(folder / f"distilled-{n}.json", lambda n=n: distil(teacher, raw_pieces(data)[n]))
-        for n in range(PIECES)
-    ]
+
+    def taught(piece: int) -> list[Sentence]:
+        return distil(teacher, raw_pieces(data)[piece])
+
+    labelled = [stage(folder / f"distilled-{n}.json", partial(taught, n)) for n in range(PIECES)]
     many = stage(folder / "generated.json", lambda: generated(data, GENERATED_FOR_STUDENT, 1))
     embeddings = stage(folder / "vectors.txt", vectors)
     train("compact", folder / "student", [trees, many, *labelled], embeddings=embeddings)

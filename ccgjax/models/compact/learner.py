@@ -11,6 +11,7 @@ from flax.traverse_util import flatten_dict
 from ccgjax.corpus.features.spelling import normal_form
 from ccgjax.corpus.features.typography import plainly_typed
 from ccgjax.corpus.features.words import PRETRAINED, WORD, WordFeatures
+from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.ud.generation.constructions import GENERATED
 from ccgjax.errors import InputError
 from ccgjax.models.compact.forward import HostLabeller

@@ -59,7 +59,7 @@ def word_losses(
     if labels.ndim == 1:
         targets = jnp.where(predicts, targets, NONE)
     if soft is not None:
-        targets = _softened(targets, *(part[batch.word] for part in soft), labels=network.labels)
+        targets = _softened(targets, soft[0][batch.word], soft[1][batch.word], network.labels)
     rngs = None if key is None else {"dropout": philox_key(key)}
     variables = {"params": parameters, FIXED: fixed}
     losses, left = network.apply(

@@ -41,7 +41,9 @@ def restore_labeller(
 ) -> Labeller:
     architecture = ARCHITECTURES[description["architecture"]]
     own = unflatten_dict(arrays, sep="/")[name]
-    fields = {k: tuple(v) if isinstance(v, list) else v for k, v in description["network"].items()}
+    fields = dict(description["network"])
+    if "annotations" in fields:  # JSON has no tuples, and a network has to be hashable
+        fields["annotations"] = tuple(fields["annotations"])
     return Labeller(
         architecture.featuriser(**description["featuriser"], **own.get("featuriser", {})),
         tuple(description["labels"]),

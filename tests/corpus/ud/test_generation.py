@@ -31,7 +31,8 @@ TREEBANK = [
     for text in (
         "Ines/NNP/2/nsubj oiled/VBD/0/root/oil the/DT/4/det hinge/NN/2/obj "
         "in/IN/7/case the/DT/7/det shed/NN/2/obl slowly/RB/2/advmod",
-        "the/DT/2/det clerk/NN/3/nsubj sent/VBD/0/root/send Ines/NNP/3/iobj a/DT/6/det bill/NN/3/obj",
+        "the/DT/2/det clerk/NN/3/nsubj sent/VBD/0/root/send Ines/NNP/3/iobj "
+        "the/DT/6/det bill/NN/3/obj",
         "Ravi/NNP/2/nsubj thought/VBD/0/root/think the/DT/4/det kettle/NN/5/nsubj "
         "hummed/VBD/2/ccomp/hum",
         "Ravi/NNP/2/nsubj tried/VBD/0/root/try to/TO/4/mark whistle/VB/2/xcomp",
