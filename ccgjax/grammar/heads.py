@@ -110,7 +110,7 @@ def _defers(rule: str, head: int, parent: Category, left: Category, right: Categ
     if rule != "fa" or not takes_subject or not isinstance(parent, Functor):
         return False
     if parent.slash == FORWARD:
-        return parent.result.text in _INVERTED or parent.argument.text == r"S[to]\NP"
+        return parent.result.text in _INVERTED
     return parent.result.text == "S[dcl]" and without_features(parent.argument).text == r"S\NP"
 
 
