@@ -4,13 +4,14 @@ from itertools import takewhile
 
 from ccgjax.corpus.ud.languages import Language
 from ccgjax.corpus.ud.punctuation import is_mark, punctuation_atom
-from ccgjax.corpus.ud.roles import MARKERS, SUBJECTS, has_subject, is_wh
+from ccgjax.corpus.ud.roles import MARKERS, SUBJECTS, has_subject, is_noun, is_wh
 from ccgjax.corpus.ud.steps import ADJECTIVAL, VP
 from ccgjax.corpus.ud.tree import Word, hand_over
 from ccgjax.grammar.category import BACKWARD, Atom, Functor
 
 _NUMBER = Atom("N", "num")
 _SUPERLATIVE = Functor(Atom("S", "asup"), BACKWARD, VP.argument)
+_ASIDES = ("appos", "nmod", "parataxis", "dep")
 _WITHIN_NAMES = ("flat", "goeswith", "compound", "amod", "nummod")
 
 
@@ -80,6 +81,7 @@ def regroup(head: Word, language: Language) -> None:
         _complement(head)
         _bare_conjuncts(head)
         _opening_marks(head)
+    _extraposed_relative(head)
     if head.relation == "root":
         _run_on_clauses(head)
 
@@ -123,7 +125,7 @@ def _number_phrase(head: Word, language: Language) -> None:
             head.taken = [hand_over(head, head.right.pop(), ADJECTIVAL)]
     elif before and language.has_fixed_order and head.upos in ("ADJ", "ADV"):
         is_measure = before.relation == "obl" and before.upos == "NOUN" and not before.has("case")
-        is_counted = before.has("nummod") or head.upos == "ADV"
+        is_counted = before.has("nummod") or head.lemma in language.measured_adverbs
         if is_measure and is_counted and not before.has("punct"):
             _take(head, head.left)
 
@@ -181,11 +183,23 @@ def _bare_conjuncts(head: Word) -> None:
 def _opening_marks(head: Word) -> None:
     """A bracket or colon before an appositive serves as its preposition."""
     for word in head.right:
-        if word.relation != "appos" or word.heads_clause or not word.left or word.has(*MARKERS):
+        if word.heads_clause or not word.left or word.has(*MARKERS) or not is_noun(word):
             continue
         mark = word.left[-1]
-        if is_mark(mark) and (punctuation_atom(mark, word).name == "LRB" or mark.form == ":"):
+        is_bracketed = word.relation in _ASIDES and punctuation_atom(mark, word).name == "LRB"
+        if is_mark(mark) and (is_bracketed or (mark.form, word.relation) == (":", "appos")):
             mark.relation = "case"
+
+
+def _extraposed_relative(head: Word) -> None:
+    """In `a link today that shows it`, the adverb moves to the noun so that the clause can stay."""
+    for noun, adverb, clause in zip(head.right, head.right[1:], head.right[2:], strict=False):
+        is_adverb = adverb.relation in ("obl", "advmod") and adverb.subtype != "arg"
+        if clause.subtype == "relcl" and clause.origin is noun and is_adverb:
+            head.right = [word for word in head.right if word not in (adverb, clause)]
+            adverb.relation = "nmod"
+            noun.right += [adverb, clause]
+            return
 
 
 def _run_on_clauses(head: Word) -> None:

@@ -10,7 +10,7 @@ from ccgjax.corpus.ud.clauses import build_clause
 from ccgjax.corpus.ud.clusters import mark_remnants
 from ccgjax.corpus.ud.conventions import classify, regroup
 from ccgjax.corpus.ud.gaps import mark_gaps, take_free_relative
-from ccgjax.corpus.ud.languages import language_of
+from ccgjax.corpus.ud.languages import Language, language_of
 from ccgjax.corpus.ud.nominals import build_nominal
 from ccgjax.corpus.ud.prepositions import Roles, mark_arguments, roles_beside
 from ccgjax.corpus.ud.promotion import promote_after_predicate, promote_all
@@ -111,7 +111,7 @@ def _derivation(sentence: Sentence, scheme: Scheme, has_traces: bool) -> tuple[D
     mark_clauses(words)
     if not scheme.follows_ccgbank:
         return _derive(words[0]), lifted
-    _rewrite(words, roles_beside(sentence), has_traces)
+    _rewrite(words, language_of(sentence), roles_beside(sentence), has_traces)
     try:
         derivation = _derive(words[0])
     except ConversionError as error:
@@ -121,9 +121,9 @@ def _derivation(sentence: Sentence, scheme: Scheme, has_traces: bool) -> tuple[D
     return derivation, lifted
 
 
-def _rewrite(words: list[Word], roles: Roles, has_traces: bool) -> None:
+def _rewrite(words: list[Word], language: Language, roles: Roles, has_traces: bool) -> None:
     """Changes the tree in place, so that the builders give it CCGbank's analysis."""
-    root, language = words[0], language_of(words)
+    root = words[0]
     numbered = {int(word.position) + 1: word for word in words}
     for word in words:
         mark_arguments(word, roles, language)

@@ -164,12 +164,7 @@ def _relative_gap(clause: Word, noun: Word, words: dict[int, Word], language: La
         if number in words and "xsubj" not in relation and _path(clause, words[number])
     ]
     if gaps:
-        gap = gaps[0]
-        # In `all you have to do` the noun controls nothing, so it is the infinitive's object.
-        controls = any("xsubj" in relation for _, relation in noun.enhanced)
-        if gap.relation == "obj" and gap.site.has("xcomp") and not controls:
-            gap = _guess(gap.site) or gap
-        _bind(clause, gap, language)
+        _bind(clause, gaps[0], language)
     elif (has_subject(clause) or is_infinitive) and not _ADVERBIAL_RELATIVE.search(clause.misc):
         if is_infinitive and not is_marked and not language.gapless_nouns:
             return
@@ -268,6 +263,9 @@ def _stranded(head: Word) -> Word | None:
 
 
 def _bind(clause: Word, gap: Gap, language: Language) -> bool:
+    is_control = gap.site.lemma in language.subject_control_verbs and gap.site.has("xcomp")
+    if gap.relation == "obj" and is_control:
+        gap = _guess(gap.site, language.intransitives) or gap
     if is_bound := _insert_everywhere(clause, gap, language):
         clause.binds = gap.category
     return is_bound

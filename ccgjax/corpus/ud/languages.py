@@ -1,9 +1,9 @@
 """What the converter knows about particular languages. Words are lemmas, in lower case."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ccgjax.corpus.ud.tree import Word
+from ccgjax.corpus.sentence import Sentence
 
 Words = frozenset[str]
 
@@ -12,8 +12,10 @@ Words = frozenset[str]
 class Language:
     """A field that is left empty turns its convention off."""
 
-    # Common words, as `form/UPOS`, by which a sentence is known to be in the language.
+    # Common words, as `form/UPOS` or `lemma/UPOS`, by which a sentence is known to be in the language.
     signs: Words = frozenset()
+    # XPOS tags that show the same, in a sentence that is all ASCII.
+    tags: Words = frozenset()
     # Subject, verb, object; so any other order is a question, an inversion or a topic.
     has_fixed_order: bool = False
     # Titles, labels and the like are all part of one name, whose last word is the noun.
@@ -34,6 +36,8 @@ class Language:
     superlatives: Words = frozenset()
     comparatives: Words = frozenset()
     comparing_markers: Words = frozenset()
+    # These take the noun phrase before them: `a week ago`.
+    measured_adverbs: Words = frozenset()
     # The first words of compound prepositions that only modify the second, as in `such as`.
     preposition_modifiers: Words = frozenset()
     # Between a copula and an adjective, these belong to the copula.
@@ -41,6 +45,8 @@ class Language:
     # The S features that each auxiliary may take. The first is for a verb with none of them.
     auxiliaries: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     tough_adjectives: Words = frozenset()
+    # A gap after one of these belongs to its infinitive: `all you have to do`.
+    subject_control_verbs: Words = frozenset()
     # These lack no object when they have none.
     intransitives: Words = frozenset()
     # A clause after one of these has no gap for it: `the day we left`, `a chance to win`.
@@ -57,11 +63,12 @@ ENGLISH = Language(
     signs=_words(
         """the/DET an/DET this/DET these/DET which/DET what/DET any/DET and/CCONJ or/CCONJ but/CCONJ
         are/AUX were/AUX been/AUX has/AUX does/AUX did/AUX will/AUX would/AUX can/AUX could/AUX
-        should/AUX 's/AUX 'm/AUX you/PRON it/PRON she/PRON they/PRON this/PRON that/PRON what/PRON
+        should/AUX be/AUX 's/AUX 'm/AUX you/PRON it/PRON she/PRON they/PRON this/PRON that/PRON what/PRON
         who/PRON which/PRON there/PRON my/PRON your/PRON his/PRON their/PRON our/PRON them/PRON
         not/PART n't/PART 's/PART with/ADP from/ADP on/ADP to/ADP at/ADP how/ADV where/ADV why/ADV
         when/ADV if/SCONJ that/SCONJ"""
     ),
+    tags=_words("NNS NNP NNPS VBZ VBD VBP VBG VBN PRP PRP$ MD"),
     has_fixed_order=True,
     has_head_final_names=True,
     expletives={"there": "thr", "it": "expl"},
@@ -83,6 +90,7 @@ ENGLISH = Language(
     superlatives=_words("least most best worst"),
     comparatives=_words("more less fewer up"),
     comparing_markers=_words("than as"),
+    measured_adverbs=_words("ago later late early before after away back prior ahead apart"),
     preposition_modifiers=_words("such"),
     clause_adverbs=_words(
         """not n't never also still always already now often usually sometimes just even probably
@@ -95,6 +103,7 @@ ENGLISH = Language(
         """easy hard difficult tough impossible simple fun nice pleasant good great comfortable safe
         dangerous expensive cheap tricky interesting convenient awkward painful"""
     ),
+    subject_control_verbs=_words("have want need try like love suppose go use plan hope wish get"),
     intransitives=_words(
         """go come arrive live die happen occur exist stay remain sleep work sit stand fall rise
         travel appear emerge talk speak look listen wait laugh cry smile walk swim fly return depart
@@ -114,8 +123,18 @@ LANGUAGES = (ENGLISH,)
 ANY_LANGUAGE = Language()
 
 
-def language_of(words: Iterable[Word]) -> Language:
+def language_of(sentence: Sentence) -> Language:
     """CoNLL-U does not name its language, so each sentence is judged by its own words."""
-    signs = {f"{word.form.lower()}/{word.upos}" for word in words}
-    best = max(LANGUAGES, key=lambda language: len(signs & language.signs))
-    return ANY_LANGUAGE if signs.isdisjoint(best.signs) else best
+    tokens = sentence.ud or ()
+    signs = {
+        f"{word.lower()}/{token.upos}"
+        for form, token in zip(sentence.words, tokens, strict=False)
+        for word in (form, token.lemma)
+    }
+    tags = {token.xpos for token in tokens} if all(map(str.isascii, sentence.words)) else set()
+
+    def evidence(language: Language) -> int:
+        return len(signs & language.signs) + len(tags & language.tags)
+
+    best = max(LANGUAGES, key=evidence)
+    return best if evidence(best) else ANY_LANGUAGE

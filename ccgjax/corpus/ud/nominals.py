@@ -112,7 +112,7 @@ def _layer(word: Word, head: Word, determiner: Word | None) -> Layer:
 @lru_cache(maxsize=1 << 12)
 def _is_phrasal(category: Category) -> bool:
     """Inside a noun phrase, modifiers nest instead: (N/N)/(N/N)."""
-    return N not in atoms(category)
+    return all(atom.text not in ("N", "N[num]") for atom in atoms(category))
 
 
 def _category_bearer(
