@@ -12,7 +12,7 @@ Words = frozenset[str]
 class Language:
     """A field that is left empty turns its convention off."""
 
-    # Common words, as `form/UPOS` or `lemma/UPOS`, by which a sentence is known to be in the language.
+    # Common forms or lemmas, each with its UPOS, that show a sentence to be in the language.
     signs: Words = frozenset()
     # XPOS tags that show the same, in a sentence that is all ASCII.
     tags: Words = frozenset()
@@ -63,7 +63,8 @@ ENGLISH = Language(
     signs=_words(
         """the/DET an/DET this/DET these/DET which/DET what/DET any/DET and/CCONJ or/CCONJ but/CCONJ
         are/AUX were/AUX been/AUX has/AUX does/AUX did/AUX will/AUX would/AUX can/AUX could/AUX
-        should/AUX be/AUX 's/AUX 'm/AUX you/PRON it/PRON she/PRON they/PRON this/PRON that/PRON what/PRON
+        should/AUX be/AUX 's/AUX 'm/AUX
+        you/PRON it/PRON she/PRON they/PRON this/PRON that/PRON what/PRON
         who/PRON which/PRON there/PRON my/PRON your/PRON his/PRON their/PRON our/PRON them/PRON
         not/PART n't/PART 's/PART with/ADP from/ADP on/ADP to/ADP at/ADP how/ADV where/ADV why/ADV
         when/ADV if/SCONJ that/SCONJ"""
