@@ -84,9 +84,7 @@ def _may_ask(head: Word, phrase: Word, language: Language) -> bool:
 
 def _front(clause: Word, phrase: Word, language: Language) -> None:
     relation = phrase.origin_relation if phrase.lifted else phrase.relation
-    is_relative = clause.subtype == "relcl" or any(
-        word.features.get("PronType") == "Rel" for word in (phrase, *phrase.right[:1])
-    )
+    is_relative = clause.subtype == "relcl" or phrase.features.get("PronType") == "Rel"
     if relation == "nsubj" and not phrase.lifted and _asks_for_predicate(clause, phrase, language):
         relation = "xcomp"
     site = phrase.origin if phrase.lifted and phrase.origin else clause
@@ -142,7 +140,7 @@ def _pied_pipe(phrase: Word, is_relative: bool, language: Language) -> None:
     elif len(prepositions) == 1 and is_wh(phrase) and prepositions[0] is phrase.left[0]:
         phrase.left.pop(0).category = _PREPOSITION
         phrase.taken = prepositions
-    elif is_relative and not prepositions and len(phrase.right) == 1:
+    elif not prepositions and not is_wh(phrase) and len(phrase.right) == 1:
         (pronoun,) = phrase.right
         if is_wh(pronoun) and pronoun.has("case") and not pronoun.right:  # `some of which`
             left, trace = phrase.left, _trace(phrase, "nmod", NP)
