@@ -16,18 +16,18 @@ from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.rules import rule_set
-from ccgjax.models.taggers import unrolled
 from ccgjax.models.taggers.learner import untrained_tagger
-from ccgjax.models.taggers.marginal import Derivations, derivations_alike, marginal_loss
 from ccgjax.models.taggers.model import Supertagger
-from ccgjax.models.taggers.network import Parameters
-from ccgjax.models.taggers.pos import with_pos
 from ccgjax.models.taggers.settings import check_config
-from ccgjax.models.taggers.unrolled import Data, Hyper, log_probabilities, loss, train
 from ccgjax.run.configs import load_config
 from ccgjax.run.files import writing
 from ccgjax.run.loaded import LoadedModel, Sentences, as_sentences
 from ccgjax.run.storage import save_model
+from ccgjax.tagging import unrolled
+from ccgjax.tagging.marginal import Derivations, derivations_alike, marginal_loss
+from ccgjax.tagging.network import Parameters
+from ccgjax.tagging.pos import with_pos
+from ccgjax.tagging.unrolled import Data, Hyper, log_probabilities, loss, train
 
 __all__ = [
     "Hyper",

@@ -19,8 +19,6 @@ from typing import Any
 
 import numpy as np
 
-from ccgjax.corpus.features.typography import plainly_typed
-from ccgjax.corpus.pretrained import read_encoder
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.sentence import Sentence, first_tokens
 from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
@@ -33,6 +31,8 @@ from ccgjax.corpus.writing import write_sentences
 from ccgjax.models.taggers.distillation import distil
 from ccgjax.run.loaded import ENGLISH
 from ccgjax.run.storage import ARRAYS, DESCRIPTION, load_model
+from ccgjax.tagging.features.typography import plainly_typed
+from ccgjax.tagging.pretrained import read_encoder
 
 TEACHER = "sentence-transformers/all-MiniLM-L12-v2@a50ef00143b4d5391434df20ae11632588ac25be"
 VECTORS = "distilbert/distilbert-base-uncased@12040accade4e8a0f71eabdb258fecc2e7e948be"

@@ -30,13 +30,13 @@ from ccgjax.evaluation import lexical
 from ccgjax.models.interface import Corpora, Learner, Model
 from ccgjax.models.lexcat.learner import CPU_THREADS, LexiconLearner
 from ccgjax.models.lexcat.model import LexCat
+from ccgjax.models.lexcat.results import divergence_scores, treebank_frequency
 from ccgjax.models.lexcat.supervised import supervised_model, treebank_lexicon
 from ccgjax.models.taggers import learner as taggers
 from ccgjax.models.taggers.dictionary import with_dictionary, with_preferences
 from ccgjax.run.configs import load_config
 from ccgjax.run.environment import configure_jax, limit_cpu_threads
 from ccgjax.run.files import write_text
-from ccgjax.run.lexicon_results import divergence_scores, treebank_frequency
 
 SUPERVISED, SEMI = "Smoothing, supervised", "Smoothing, Viterbi-EM"
 BACKOFF_SUPERVISED, BACKOFF_SEMI = "Back-off, supervised", "Back-off, Viterbi-EM"

@@ -21,7 +21,7 @@ from ccgjax.evaluation.counts import LENGTH_BANDS
 from ccgjax.evaluation.significance import compare
 from ccgjax.evaluation.tallies import tally, totals
 from ccgjax.grammar.heads import TREEBANK
-from ccgjax.models.parsing.options import Options
+from ccgjax.parsing.options import Options
 from ccgjax.run.configs import config_names
 from ccgjax.run.loaded import ENGLISH
 from ccgjax.run.storage import load_model

@@ -14,7 +14,7 @@ from splits import news_split, write_split
 
 from ccgjax.corpus.reading import read_sentences
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.models.scm.lexicon import tag_dictionary
+from ccgjax.corpus.weak_supervision import tag_dictionary
 
 SCORED_EVERY = 4
 

@@ -12,8 +12,8 @@ from runs import Metrics, Run, markdown_table, mean_cell, train
 
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
+from ccgjax.forest.build.adaptive import BETAS
 from ccgjax.grammar.category import without_nb
-from ccgjax.search.adaptive import BETAS
 
 # Training files, evaluation file, and raw text for tri-training.
 CORPORA = {

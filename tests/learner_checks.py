@@ -15,12 +15,13 @@ import pytest
 from ccgjax.corpus import sample
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
-from ccgjax.models import parallel
 from ccgjax.models.interface import Corpora
+from ccgjax.models.registry import LEARNERS
 from ccgjax.run.checkpoints import Checkpoint, latest_checkpoint, save_checkpoint
 from ccgjax.run.configs import load_config
 from ccgjax.run.environment import configure_jax
 from ccgjax.run.storage import fingerprint
+from ccgjax.runtime import mesh as parallel
 
 _JITTED = type(jax.jit(abs))
 
@@ -125,7 +126,7 @@ def assert_same_on_one_device(name, *settings):
 
 
 def _prepare(config, corpora):
-    module = importlib.import_module(f"ccgjax.models.{config.learner}.learner")
+    module = importlib.import_module(LEARNERS[config.learner])
     return module.prepare(config, corpora)
 
 

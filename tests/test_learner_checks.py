@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from ccgjax.models.parallel import Shards
+from ccgjax.runtime.mesh import Shards
 from tests.learner_checks import assert_lowers
 
 

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from scipy import stats
 
-from ccgjax.corpus.productions import FIRST_ROOT, IndexedGrammar
 from ccgjax.grammar.category import Category
+from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar
 from ccgjax.grammar.rules import RULE_SETS
 
 NOTATION = ["N", "NP", "N/N", r"(S\NP)/NP", r"S\NP", r"(NP\NP)/NP", r"(S\NP)\(S\NP)", "."]

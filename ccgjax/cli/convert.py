@@ -10,7 +10,7 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.ud.conversion import DEFAULT_SCHEME, SCHEMES, ConversionReport, convert_all
 from ccgjax.corpus.writing import FORMATS, write_sentences
 from ccgjax.run.conversion import needs_conversion, report_conversion
-from ccgjax.run.messages import warn
+from ccgjax.runtime.messages import warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

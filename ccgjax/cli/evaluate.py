@@ -10,7 +10,7 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.ud.conversion import DEFAULT_SCHEME, SCHEMES
 from ccgjax.errors import InputError, suggestion
 from ccgjax.grammar.heads import HEAD_RULES, TREEBANK
-from ccgjax.run.messages import note, warn
+from ccgjax.runtime.messages import note, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,7 +11,7 @@ from typing import Any, NoReturn, TextIO
 
 from ccgjax.cli.interrupts import INTERRUPTED, quiet_interrupts
 from ccgjax.errors import InputError, suggestion
-from ccgjax.run.messages import note, warn
+from ccgjax.runtime.messages import note, warn
 
 # A module is imported only when its command is chosen, so that `--help` is quick.
 COMMANDS = {

@@ -13,8 +13,8 @@ from ccgjax.cli.prediction import (
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
-from ccgjax.models.parsing.options import DECODERS, DEFAULTS, Options
-from ccgjax.run.messages import note
+from ccgjax.parsing.options import DECODERS, DEFAULTS, Options
+from ccgjax.runtime.messages import note
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

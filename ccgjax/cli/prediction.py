@@ -19,7 +19,7 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.writing import FORMATS, write_sentences
 from ccgjax.errors import InputError
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
-from ccgjax.run.messages import note, warn
+from ccgjax.runtime.messages import note, warn
 
 if TYPE_CHECKING:
     from ccgjax.run.loaded import LoadedModel

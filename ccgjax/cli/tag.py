@@ -3,7 +3,7 @@
 import argparse
 
 from ccgjax.cli.prediction import add_prediction_arguments, open_model, write_predictions
-from ccgjax.run.messages import warn
+from ccgjax.runtime.messages import warn
 
 _LIST_CANDIDATES = ("json", "conllu", "deriv", "html")
 

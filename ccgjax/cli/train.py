@@ -14,7 +14,7 @@ from ccgjax.errors import InputError, suggestion
 from ccgjax.run.common_fields import is_common
 from ccgjax.run.configs import added_fields, config_names, config_summary, flattened, load_config
 from ccgjax.run.files import read_json
-from ccgjax.run.messages import note
+from ccgjax.runtime.messages import note
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

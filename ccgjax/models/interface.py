@@ -59,7 +59,9 @@ class Storable:
 
     def __reduce__(self) -> tuple[Any, ...]:
         stored = self.store()
-        return importlib.import_module(f"ccgjax.models.{stored.kind}.model").restore, (stored,)
+        from ccgjax.models.registry import KINDS
+
+        return importlib.import_module(KINDS[stored.kind]).restore, (stored,)
 
 
 class Model(Protocol):

@@ -23,7 +23,7 @@ import orbax.checkpoint as ocp
 from ccgjax.errors import InputError
 from ccgjax.run.files import PARTIAL, NewerFormatError, read_json, write_json, writing
 from ccgjax.run.leaves import as_array, as_leaf, kind_of
-from ccgjax.run.messages import warn
+from ccgjax.runtime.messages import warn
 
 CHECKPOINT_VERSION = 1
 KEPT = 2

@@ -16,10 +16,10 @@ import jax
 import numpy as np
 
 from ccgjax.errors import InputError
-from ccgjax.models.parallel import Shards, local
 from ccgjax.run.environment import LONE_TUNING, add_xla_flag, limit_cpu_threads
 from ccgjax.run.hosts import Hosts, SharedError
-from ccgjax.run.messages import note, silenced
+from ccgjax.runtime.mesh import Shards, local
+from ccgjax.runtime.messages import note, silenced
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.ud.conversion import DEFAULT_SCHEME, ConversionReport, convert_all
 from ccgjax.evaluation.gold import with_derivations
-from ccgjax.run.messages import note, warn
+from ccgjax.runtime.messages import note, warn
 
 FAILURES_SHOWN = 5
 

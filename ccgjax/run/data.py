@@ -15,7 +15,7 @@ from ccgjax.corpus.ud.conversion import DEFAULT_SCHEME
 from ccgjax.errors import InputError
 from ccgjax.models.interface import Corpora
 from ccgjax.run.conversion import converted, needs_conversion
-from ccgjax.run.messages import warn
+from ccgjax.runtime.messages import warn
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 
-from ccgjax.corpus import pretrained
-from ccgjax.models.parallel import Shards
 from ccgjax.run.configs import flattened
 from ccgjax.run.versions import LIBRARIES, installed_version, source_digest
+from ccgjax.runtime.mesh import Shards
+from ccgjax.tagging import pretrained
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

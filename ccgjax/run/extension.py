@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from ccgjax.models.weak_supervision import burn_in_sweeps
+from ccgjax.corpus.weak_supervision import burn_in_sweeps
 from ccgjax.run.teachers import teacher_names
 
 if TYPE_CHECKING:

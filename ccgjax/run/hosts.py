@@ -12,7 +12,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from ccgjax.errors import InputError
-from ccgjax.models.parallel import exchange
+from ccgjax.runtime.mesh import exchange
 
 _CHUNK = 2**22  # bytes
 

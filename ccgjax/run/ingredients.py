@@ -7,10 +7,10 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ccgjax.corpus.pretrained import encoder_paths
 from ccgjax.run.configs import flattened
 from ccgjax.run.storage import DESCRIPTION
 from ccgjax.run.teachers import is_config_name, teacher_names
+from ccgjax.tagging.pretrained import encoder_paths
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

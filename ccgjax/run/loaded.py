@@ -12,7 +12,7 @@ from ccgjax.corpus.tokeniser import tokenise, tokenise_sentence
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.models.interface import Model
-from ccgjax.models.parsing.options import Options, Parse
+from ccgjax.parsing.options import Options, Parse
 from ccgjax.run.language import LanguageCheck
 from ccgjax.run.numba_cache import ensure_numba_cache
 from ccgjax.run.storage import load_model

@@ -14,9 +14,9 @@ from ccgjax.run.checkpoints import Checkpoint, latest_checkpoint, save_checkpoin
 from ccgjax.run.extension import without_stale_samples
 from ccgjax.run.hosts import Hosts
 from ccgjax.run.leaves import packed, unpacked
-from ccgjax.run.messages import note, progress, warn
 from ccgjax.run.signals import deferred_signals
 from ccgjax.run.workdir import Workdir
+from ccgjax.runtime.messages import note, progress, warn
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

@@ -17,8 +17,8 @@ from ccgjax.evaluation import breakdown, comparison
 from ccgjax.evaluation.scores import score
 from ccgjax.evaluation.tallies import default_head_rule
 from ccgjax.run.configs import flattened
-from ccgjax.run.messages import shown
 from ccgjax.run.report_charts import bar, curve
+from ccgjax.runtime.messages import shown
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

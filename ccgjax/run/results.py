@@ -18,10 +18,10 @@ from ccgjax.run.data import Data
 from ccgjax.run.environment import peak_memory
 from ccgjax.run.files import write_json, write_text
 from ccgjax.run.loaded import LoadedModel
-from ccgjax.run.messages import note
 from ccgjax.run.report import render_report
 from ccgjax.run.storage import load_model
 from ccgjax.run.workdir import Workdir
+from ccgjax.runtime.messages import note
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
@@ -46,7 +46,7 @@ def write_results(
     if listing := getattr(model, "lexicon_listing", None):
         write_text(folder.lexicon, listing())
     if config.learner == "lexcat":
-        from ccgjax.run.lexicon_results import lexicon_results
+        from ccgjax.models.lexcat.results import lexicon_results
 
         scores |= lexicon_results(model, data.evaluation, predicted, folder.path)
     measures = scores | data.statistics | facts | _summary(history)

@@ -11,23 +11,11 @@ import numpy as np
 
 from ccgjax.errors import InputError
 from ccgjax.models.interface import Model, Stored
+from ccgjax.models.registry import KINDS
 from ccgjax.run.files import NewerFormatError, read_json, replacing, write_json
 
 MODEL_VERSION = 1
 DESCRIPTION, ARRAYS = "model.json", "model.npz"
-
-# Each module has `restore` and the `VERSION` of its layout. A file can only choose among these.
-KINDS = {
-    "compact": "ccgjax.models.compact.model",
-    "hmm": "ccgjax.models.hmm.model",
-    "induction": "ccgjax.models.induction.model",
-    "lexcat": "ccgjax.models.lexcat.model",
-    "loglinear": "ccgjax.models.loglinear.model",
-    "penalty": "ccgjax.models.penalty.model",
-    "scm": "ccgjax.models.scm.model",
-    "scm_best": "ccgjax.models.scm_best.model",
-    "taggers": "ccgjax.models.taggers.model",
-}
 
 
 def fingerprint(arrays: Mapping[str, np.ndarray]) -> str:

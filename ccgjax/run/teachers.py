@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 from ccgjax.errors import InputError, suggestion
 from ccgjax.models.interface import Model
 from ccgjax.run.configs import config_names, flattened, load_config
-from ccgjax.run.messages import note, warn
 from ccgjax.run.storage import load_model
+from ccgjax.runtime.messages import note, warn
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

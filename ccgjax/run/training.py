@@ -14,6 +14,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from ccgjax.models.interface import Model
+from ccgjax.models.registry import LEARNERS
 from ccgjax.run.cluster import check_agreement, joined
 from ccgjax.run.common_fields import is_common
 from ccgjax.run.configs import flattened
@@ -24,11 +25,11 @@ from ccgjax.run.files import read_json, replacing
 from ccgjax.run.hosts import Hosts
 from ccgjax.run.ingredients import ingredient_hashes
 from ccgjax.run.loop import run_steps
-from ccgjax.run.messages import note, on_terminal, shown
 from ccgjax.run.results import write_results
 from ccgjax.run.storage import ARRAYS, DESCRIPTION, save_model
 from ccgjax.run.teachers import plan_teachers, trained_teachers, warn_of_other_schemes
 from ccgjax.run.workdir import Workdir, defining_fields
+from ccgjax.runtime.messages import note, on_terminal, shown
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
@@ -69,7 +70,7 @@ def train(config: ConfigDict, workdir: str | Path, chosen: Collection[str] = ())
 
 
 def _module(config: ConfigDict) -> ModuleType:
-    return importlib.import_module(f"ccgjax.models.{config.learner}.learner")
+    return importlib.import_module(LEARNERS[config.learner])
 
 
 def _train(

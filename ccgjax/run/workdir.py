@@ -21,8 +21,8 @@ from ccgjax.run.extension import SCHEDULE_FIELDS, why_not_extended
 from ccgjax.run.files import PARTIAL, NewerFormatError, read_json, write_json, writing
 from ccgjax.run.ingredients import without_paths
 from ccgjax.run.journal import Journal
-from ccgjax.run.messages import warn
 from ccgjax.run.storage import ARRAYS, DESCRIPTION, MODEL_VERSION, checked_arrays
+from ccgjax.runtime.messages import warn
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

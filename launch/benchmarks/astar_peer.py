@@ -19,14 +19,14 @@ sys.path.insert(0, str(ROOT))
 
 from ccgjax.corpus.reading import read_corpus  # noqa: E402
 from ccgjax.corpus.sentence import Sentence  # noqa: E402
+from ccgjax.forest.build.astar import Limits, Scores  # noqa: E402
+from ccgjax.forest.build.astar_kernel import UNLIMITED  # noqa: E402
 from ccgjax.grammar.category import Category  # noqa: E402
-from ccgjax.models.parsing.costs import Costs  # noqa: E402
-from ccgjax.models.parsing.parser import Parser  # noqa: E402
+from ccgjax.grammar.steps import Step  # noqa: E402
+from ccgjax.parsing.grammar import Costs  # noqa: E402
+from ccgjax.parsing.parser import Parser  # noqa: E402
 from ccgjax.run.loaded import ENGLISH  # noqa: E402
 from ccgjax.run.storage import load_model  # noqa: E402
-from ccgjax.search.astar import Limits, Scores  # noqa: E402
-from ccgjax.search.astar_kernel import UNLIMITED  # noqa: E402
-from ccgjax.search.astar_rules import Step  # noqa: E402
 from third_party.adapters.depccg_astar import DepccgAstar  # noqa: E402
 
 TARGET = 3

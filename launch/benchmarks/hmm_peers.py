@@ -25,8 +25,8 @@ sys.path[:0] = [str(ROOT), str(ROOT / "launch")]
 
 from splits import converted_split  # noqa: E402
 
+from ccgjax.chain.lattice import NO_TAG  # noqa: E402
 from ccgjax.corpus.reading import read_corpus  # noqa: E402
-from ccgjax.inference.chain_lattice import NO_TAG  # noqa: E402
 from ccgjax.models.hmm import em, gibbs  # noqa: E402
 from ccgjax.models.hmm.learner import GibbsLearner, prepare  # noqa: E402
 from ccgjax.models.hmm.parameters import LEAST_TRANSITION, Tables  # noqa: E402

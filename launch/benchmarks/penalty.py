@@ -18,10 +18,10 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.evaluation.significance import compare
 from ccgjax.evaluation.tallies import tally, totals
 from ccgjax.grammar.heads import TREEBANK
-from ccgjax.models.parsing.options import Options
-from ccgjax.models.parsing.parser import Parser
 from ccgjax.models.penalty.model import Penalised
 from ccgjax.models.penalty.parser import PenaltyParser
+from ccgjax.parsing.options import Options
+from ccgjax.parsing.parser import Parser
 from ccgjax.run.storage import load_model
 
 F1, MOST_TIMES = "labelled_f1", 2

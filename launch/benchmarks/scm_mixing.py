@@ -19,8 +19,8 @@ from runs import markdown_table
 from scm_news import MIXING
 from splits import news_split
 
-from ccgjax.inference.forest import Forest, Trees
-from ccgjax.inference.sparse_dirichlet import sparse_counts
+from ccgjax.dirichlet.sparse import sparse_counts
+from ccgjax.forest.packed import Forest, Trees
 from ccgjax.models.scm.learner import CPU_THREADS, prepare
 from ccgjax.models.scm.parameters import Parameters, count_outcomes, draw_parameters
 from ccgjax.models.scm.sampler import Batch, Sweep, move_trees

@@ -14,18 +14,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from ccgjax import differentiable
-from ccgjax.corpus.features.encoded import NONE
-from ccgjax.corpus.features.pieces import PIECE
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.models.taggers import epochs
-from ccgjax.models.taggers.batches import gather, shuffled_batches
-from ccgjax.models.taggers.labeller import number_labels, supertags
 from ccgjax.models.taggers.learner import hold_out
 from ccgjax.models.taggers.model import Supertagger
 from ccgjax.run.configs import load_config
 from ccgjax.run.environment import configure_jax
 from ccgjax.run.storage import load_model
+from ccgjax.tagging import fit as epochs
+from ccgjax.tagging.batches import gather, shuffled_batches
+from ccgjax.tagging.features.encoded import NONE
+from ccgjax.tagging.features.pieces import PIECE
+from ccgjax.tagging.labeller import number_labels, supertags
 
 # The batches to train on, and the step between the sentences to tag.
 WORK = {

@@ -15,7 +15,7 @@ from ccgjax import Category, InputError
 from ccgjax.corpus import sample
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
-from ccgjax.models.parsing.options import DECODERS, Options
+from ccgjax.parsing.options import DECODERS, Options
 
 HERE = Path(__file__).parent
 STORED = sorted(str(p.parent.relative_to(HERE)) for p in HERE.glob("*/stored*/**/model.json"))

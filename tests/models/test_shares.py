@@ -12,11 +12,12 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK
-from ccgjax.models import parallel
 from ccgjax.models.interface import Corpora
-from ccgjax.models.parallel import Shards
+from ccgjax.models.registry import LEARNERS
 from ccgjax.run.configs import load_config
 from ccgjax.run.storage import load_model
+from ccgjax.runtime import mesh as parallel
+from ccgjax.runtime.mesh import Shards
 from tests.models.loglinear.toy import ADJECTIVE, TAGGER, N, treebank
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
@@ -55,7 +56,7 @@ def on_hosts(work):
 
 def trained(name, sentences, **fields):
     config = load_config(name, {"folds": 0} | fields)
-    module = importlib.import_module(f"ccgjax.models.{config.learner}.learner")
+    module = importlib.import_module(LEARNERS[config.learner])
     learner = module.prepare(config, Corpora(sentences, teachers=[load_model(TAGGER)]))
     state, info = learner.step(jax.random.key(1), learner.init(jax.random.key(0)))
     return learner, learner.finalize(state).weights, info

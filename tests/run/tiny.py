@@ -21,6 +21,7 @@ from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK
 from ccgjax.grammar.rules import UNLICENSED
 from ccgjax.models.interface import Stored
+from ccgjax.models.registry import LEARNERS
 from ccgjax.run import checkpoints, configs, loop, storage
 
 TREEBANK_TEXT = """\
@@ -101,6 +102,7 @@ class TinyModel:
 def install(patch):
     module = SimpleNamespace(prepare=TinyLearner, restore=TinyModel, VERSION=1)
     patch.setitem(sys.modules, "ccgjax.models.tiny.learner", module)
+    patch.setitem(LEARNERS, "tiny", "ccgjax.models.tiny.learner")
     patch.setitem(storage.KINDS, "tiny", "ccgjax.models.tiny.learner")
     patch.setattr(configs, "FOLDER", Path(__file__).with_name("configs"))
 

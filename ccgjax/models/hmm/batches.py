@@ -9,12 +9,12 @@ import jax
 import numpy as np
 from jaxtyping import Array, Int
 
+from ccgjax.chain.algorithms import best_paths
+from ccgjax.chain.lattice import Lattice, lay_out
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.inference.chain import best_paths
-from ccgjax.inference.chain_lattice import Lattice, lay_out
 from ccgjax.models.hmm.parameters import Tables, add_paths, as_chain, zero_counts
 from ccgjax.models.hmm.vocabulary import Vocabulary
-from ccgjax.models.parallel import Shards
+from ccgjax.runtime.mesh import Shards
 
 
 def deal(sentences: int, batches: int, shards: Shards) -> list[range]:

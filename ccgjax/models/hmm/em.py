@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ccgjax.inference.chain import posterior
-from ccgjax.inference.chain_lattice import Lattice
+from ccgjax.chain.algorithms import posterior
+from ccgjax.chain.lattice import Lattice
 from ccgjax.models.hmm.parameters import Tables, TableTags, add_marginals, as_chain, normalised
-from ccgjax.models.parallel import ONE_DEVICE, Shards, local
+from ccgjax.runtime.mesh import ONE_DEVICE, Shards, local
 
 # Expected counts are floats, whose sum depends on their grouping, so the grouping is fixed.
 BATCH_SIZE = 2048

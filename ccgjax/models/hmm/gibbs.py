@@ -11,9 +11,9 @@ from jax import lax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from ccgjax.inference.chain import Cells, sample_paths
-from ccgjax.inference.chain_lattice import Lattice
-from ccgjax.inference.dirichlet import log_gamma
+from ccgjax.chain.algorithms import Cells, sample_paths
+from ccgjax.chain.lattice import Lattice
+from ccgjax.dirichlet.dense import log_gamma
 from ccgjax.models.hmm.parameters import (
     Tables,
     TableTags,
@@ -22,7 +22,7 @@ from ccgjax.models.hmm.parameters import (
     normalised,
     zero_counts,
 )
-from ccgjax.models.parallel import ONE_DEVICE, Shards, local
+from ccgjax.runtime.mesh import ONE_DEVICE, Shards, local
 
 
 class Hyper(NamedTuple):

@@ -10,10 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
+from ccgjax.chain.lattice import by_sentence
 from ccgjax.corpus.sentence import Sentence, first_tokens
 from ccgjax.corpus.tag_dictionary import TagDictionary
-from ccgjax.inference.chain_lattice import by_sentence
-from ccgjax.models.dictionary_estimates import word_counts
+from ccgjax.corpus.weak_supervision import burn_in_sweeps, usable_raw, word_counts
+from ccgjax.fields import check_fields
 from ccgjax.models.hmm import em, gibbs, memm
 from ccgjax.models.hmm.batches import best_tagging, deal, place
 from ccgjax.models.hmm.model import HmmTagger
@@ -22,9 +23,7 @@ from ccgjax.models.hmm.priors import prior_means
 from ccgjax.models.hmm.settings import FIELD_RULES
 from ccgjax.models.hmm.vocabulary import Vocabulary
 from ccgjax.models.interface import Corpora
-from ccgjax.models.parallel import Shards, local
-from ccgjax.models.settings import check_fields
-from ccgjax.models.weak_supervision import burn_in_sweeps, usable_raw
+from ccgjax.runtime.mesh import Shards, local
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccgjax.inference.chain_lattice import NO_TAG
+from ccgjax.chain.lattice import NO_TAG
 from ccgjax.models.hmm.parameters import Tables
 from ccgjax.models.hmm.vocabulary import Vocabulary
 

@@ -17,10 +17,10 @@ import optax
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from ccgjax.corpus.features.spelling import SPELLINGS
+from ccgjax.chain.algorithms import Cells
+from ccgjax.chain.lattice import Lattice
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.inference.chain import Cells
-from ccgjax.inference.chain_lattice import Lattice
+from ccgjax.tagging.features.spelling import SPELLINGS
 
 # Stored models name their features, so changing these needs a new model version.
 _SPELLINGS = ("shape", "prefix1", "prefix2", "prefix3", "suffix1", "suffix2", "suffix3", "suffix4")

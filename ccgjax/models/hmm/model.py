@@ -11,20 +11,20 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from ccgjax.chain.algorithms import Cells, best_paths, by_tag, posterior
+from ccgjax.chain.lattice import NO_TAG, Lattice, by_sentence, lay_out_batches
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.grammar.category import Category, without_nb
-from ccgjax.inference.chain import Cells, best_paths, by_tag, posterior
-from ccgjax.inference.chain_lattice import NO_TAG, Lattice, by_sentence, lay_out_batches
-from ccgjax.models.given_tags import Given, given_tags
 from ccgjax.models.hmm.lexicon import learned_lexicon
 from ccgjax.models.hmm.memm import Memm, weights_shape
 from ccgjax.models.hmm.parameters import Tables, as_chain
 from ccgjax.models.hmm.vocabulary import Vocabulary
 from ccgjax.models.interface import Stored
-from ccgjax.models.parsing.factored import FactoredModel
-from ccgjax.models.parsing.grammar import Grammar
-from ccgjax.models.taggers.scores import WordScores, chunks
+from ccgjax.parsing.factored import FactoredModel
+from ccgjax.parsing.grammar import Grammar
+from ccgjax.tagging.given_tags import Given, given_tags
+from ccgjax.tagging.scores import WordScores, chunks
 
 VERSION = 1
 # The MEMM scores every tag for every token of a batch.

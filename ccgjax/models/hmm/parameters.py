@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from ccgjax.inference.chain import Cells, look_up
-from ccgjax.inference.chain_lattice import NO_TAG, Lattice
+from ccgjax.chain.algorithms import Cells, look_up
+from ccgjax.chain.lattice import NO_TAG, Lattice
 
 TableTags = Int[Array, "rows WIDTH"]
 

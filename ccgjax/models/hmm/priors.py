@@ -12,13 +12,13 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy import sparse, special
 
+from ccgjax.chain.algorithms import Cells
+from ccgjax.chain.lattice import NO_TAG
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.weak_supervision import emission_means, known_count, tag_counts, word_counts
 from ccgjax.grammar.category import subcategories
 from ccgjax.grammar.category_prior import CategoryPrior, atom_distribution
 from ccgjax.grammar.combinability import kappa_table
-from ccgjax.inference.chain import Cells
-from ccgjax.inference.chain_lattice import NO_TAG
-from ccgjax.models.dictionary_estimates import emission_means, known_count, tag_counts, word_counts
 from ccgjax.models.hmm.parameters import Tables
 from ccgjax.models.hmm.vocabulary import Vocabulary
 

@@ -1,6 +1,6 @@
 """The values that an `hmm` config's fields may take."""
 
-from ccgjax.models.settings import COUNT, PART, PROBABILITY, PSEUDO_COUNT, SHARE, Rule, one_of
+from ccgjax.fields import COUNT, PART, PROBABILITY, PSEUDO_COUNT, SHARE, Rule, one_of
 
 FIELD_RULES: dict[str, Rule] = {
     "burn_in": PART,

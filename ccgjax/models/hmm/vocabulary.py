@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ccgjax.chain.lattice import TagTable
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tag_dictionary import TagDictionary
-from ccgjax.inference.chain_lattice import TagTable
 
 
 class Vocabulary:

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
-from ccgjax.corpus.productions import FIRST_ROOT
+from ccgjax.forest.build.pcfg import Chart, weighted_grammar
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.productions import FIRST_ROOT
 from ccgjax.grammar.rules import TYPE_RAISING
 from ccgjax.models.induction.categories import PUNCTUATION
 from ccgjax.models.induction.rules import Grammar
 from ccgjax.models.induction.tags import Tag
-from ccgjax.search.cky import Chart, weighted_grammar
 
 
 class Decoder:

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from ccgjax.inference.forest import Forest
-from ccgjax.inference.outside import log_partition
+from ccgjax.forest.outside import log_partition
+from ccgjax.forest.packed import Forest
 from ccgjax.models.induction.events import CERTAIN, Outcomes
 
 

@@ -11,9 +11,10 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from ccgjax.errors import InputError
+from ccgjax.fields import check_fields
+from ccgjax.forest.build.bitset import live_grammar
+from ccgjax.forest.packing import build_forest
 from ccgjax.grammar.category import atoms
-from ccgjax.inference.forest_edges import live_grammar
-from ccgjax.inference.forest_packing import build_forest
 from ccgjax.models.induction import em
 from ccgjax.models.induction.batches import MAX_STRINGS, TagString, batches
 from ccgjax.models.induction.events import number_outcomes
@@ -24,8 +25,7 @@ from ccgjax.models.induction.settings import FIELD_RULES
 from ccgjax.models.induction.strings import encode_corpus
 from ccgjax.models.induction.tags import Tagset
 from ccgjax.models.interface import Corpora
-from ccgjax.models.parallel import Shards
-from ccgjax.models.settings import check_fields
+from ccgjax.runtime.mesh import Shards
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

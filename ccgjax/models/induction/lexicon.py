@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ccgjax.forest.build.bitset import FIRST_EDGE, find_edges, live_grammar
+from ccgjax.forest.build.pcfg import Chart, weighted_grammar
 from ccgjax.grammar.category import BACKWARD, FORWARD, Category
-from ccgjax.inference.forest_edges import FIRST_EDGE, find_edges, live_grammar
 from ccgjax.models.induction.batches import TagString, batches
 from ccgjax.models.induction.categories import PUNCTUATION, induced
 from ccgjax.models.induction.rules import Lexicon, build_grammar
-from ccgjax.search.cky import Chart, weighted_grammar
-from ccgjax.search.threads import map_in_threads
+from ccgjax.runtime.threads import map_in_threads
 
 
 class Neighbours(NamedTuple):

@@ -11,18 +11,18 @@ from jaxtyping import Float
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
+from ccgjax.evaluation.attachment import attachment_scores
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation, right_branching
 from ccgjax.grammar.heads import TREEBANK
-from ccgjax.models.given_tags import Given, given_tags
-from ccgjax.models.induction.attachment import attachment_scores
 from ccgjax.models.induction.categories import PUNCTUATION, N
 from ccgjax.models.induction.decoding import Decoder, with_punctuation
 from ccgjax.models.induction.dependencies import CONVENTIONS, read_heads, with_head_marks
 from ccgjax.models.induction.rules import COMPOSITIONS, Lexicon, build_grammar
 from ccgjax.models.induction.tags import Tag, Tagset
 from ccgjax.models.interface import Storable, Stored
-from ccgjax.search.threads import map_in_threads
+from ccgjax.runtime.threads import map_in_threads
+from ccgjax.tagging.given_tags import Given, given_tags
 
 VERSION = 1
 LEAST_LISTED = 0.005

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool
 
-from ccgjax.corpus.productions import FIRST_ROOT, IndexedGrammar, Productions
 from ccgjax.grammar.category import BACKWARD, CONJ, FORWARD, Category, Conjunct, Functor
+from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar, Productions
 from ccgjax.models.induction.categories import PUNCTUATION, N, S, heads_sentence, is_modifier
 
 COMPOSITIONS = ("all", "verbal", "none")

@@ -1,10 +1,10 @@
 """What the fields of an induction config may hold."""
 
-from ccgjax.inference.forest_edges import MAX_WORDS
+from ccgjax.fields import COUNT, PSEUDO_COUNT, Rule, between, one_of
+from ccgjax.forest.build.bitset import MAX_WORDS
 from ccgjax.models.induction.dependencies import CONVENTIONS
 from ccgjax.models.induction.rules import COMPOSITIONS
 from ccgjax.models.induction.tags import GRANULARITIES
-from ccgjax.models.settings import COUNT, PSEUDO_COUNT, Rule, between, one_of
 
 FIELD_RULES: dict[str, Rule] = {
     "data.max_length": between(1, MAX_WORDS),

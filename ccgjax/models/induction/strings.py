@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ccgjax.corpus.sentence import Sentence, first_tokens
 from ccgjax.errors import InputError
-from ccgjax.inference.forest_edges import MAX_WORDS
+from ccgjax.forest.build.bitset import MAX_WORDS
 from ccgjax.models.induction.batches import TagString
 from ccgjax.models.induction.categories import N, S
 from ccgjax.models.induction.tags import Tag, Tagset

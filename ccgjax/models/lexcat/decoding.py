@@ -12,17 +12,25 @@ from jaxtyping import Float
 from scipy.sparse import csr_array
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.forest.build import lexicalised_beam as head_beam
+from ccgjax.forest.build.lexicalised_beam import (
+    LEAF,
+    NO_EVENT,
+    NO_ITEM,
+    NO_LEAF,
+    NO_STATE,
+    Beam,
+    Chart,
+)
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation
-from ccgjax.models.given_tags import given_tags
 from ccgjax.models.lexcat.events import Events
 from ccgjax.models.lexcat.forests import expected_uses, packed
 from ccgjax.models.lexcat.grammar import Grammar
 from ccgjax.models.lexcat.lexicon import Lexicon
 from ccgjax.models.lexcat.tokens import Tokens
-from ccgjax.models.parsing.trees import joined
-from ccgjax.search import head_beam
-from ccgjax.search.head_beam import LEAF, NO_EVENT, NO_ITEM, NO_LEAF, NO_STATE, Beam, Chart
+from ccgjax.parsing.trees import joined
+from ccgjax.tagging.given_tags import given_tags
 
 # A sentence with no derivation is tried again, with every word smoothed and this much more beam.
 WIDER_MARGIN, WIDER_WIDTH = math.log(100), 2

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
+from ccgjax.forest.build.lexicalised_beam import NO_STATE, HeadRules
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
-from ccgjax.inference.rows import grouped
-from ccgjax.models.parsing.costs import without_cycles
-from ccgjax.search.astar_rules import Step
-from ccgjax.search.head_beam import NO_STATE, HeadRules
+from ccgjax.grammar.steps import Step
+from ccgjax.parsing.grammar import without_cycles
+from ccgjax.runtime.arrays import grouped
 
 State = tuple[Category, Category]  # a constituent's category, and the lexical category of its head
 NO_STEP = -1

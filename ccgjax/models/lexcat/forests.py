@@ -8,13 +8,13 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from ccgjax.inference.forest import BLOCK, FAN_IN, LEFT, PRODUCTION, RIGHT, Forest
-from ccgjax.inference.forest_edges import Edges
-from ccgjax.inference.forest_packing import pack_forest
-from ccgjax.inference.inside import best, edge_scores, inside
-from ccgjax.inference.outside import log_partition
-from ccgjax.search import head_beam
-from ccgjax.search.head_beam import Chart
+from ccgjax.forest.build import lexicalised_beam as head_beam
+from ccgjax.forest.build.bitset import Edges
+from ccgjax.forest.build.lexicalised_beam import Chart
+from ccgjax.forest.inside import best, edge_scores, inside
+from ccgjax.forest.outside import log_partition
+from ccgjax.forest.packed import BLOCK, FAN_IN, LEFT, PRODUCTION, RIGHT, Forest
+from ccgjax.forest.packing import pack_forest
 
 
 class Weighted(NamedTuple):

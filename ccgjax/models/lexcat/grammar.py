@@ -16,8 +16,8 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Float, Int
 
+from ccgjax.forest.build.lexicalised_beam import NO_EVENT, NO_STATE, HeadRules
 from ccgjax.models.lexcat.events import NO_STEP, Events
-from ccgjax.search.head_beam import NO_EVENT, NO_STATE, HeadRules
 
 Column = Int[np.ndarray, "rows"]
 

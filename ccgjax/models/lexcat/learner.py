@@ -15,17 +15,7 @@ from jaxtyping import Float, PRNGKeyArray
 from scipy.sparse import csr_array
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.grammar.derivation import MAX_PARSED_WORDS
-from ccgjax.models.interface import Corpora
-from ccgjax.models.lexcat.decoding import leaf_counts
-from ccgjax.models.lexcat.forests import Uses, Weighted, best_uses, expected_uses, packed
-from ccgjax.models.lexcat.lexicon import BACKOFF, SMOOTHING
-from ccgjax.models.lexcat.model import LexCat
-from ccgjax.models.lexcat.raw_text import check_raw_text, read_raw_text
-from ccgjax.models.lexcat.supervised import supervised_model
-from ccgjax.models.lexcat.tokens import Tokens
-from ccgjax.models.parallel import Shards
-from ccgjax.models.settings import (
+from ccgjax.fields import (
     AT_LEAST_ONE,
     COUNT,
     PART,
@@ -35,8 +25,18 @@ from ccgjax.models.settings import (
     check_fields,
     one_of,
 )
-from ccgjax.search import head_beam
-from ccgjax.search.head_beam import EVENT, NO_EVENT, SISTER_EVENT, Chart
+from ccgjax.forest.build import lexicalised_beam as head_beam
+from ccgjax.forest.build.lexicalised_beam import EVENT, NO_EVENT, SISTER_EVENT, Chart
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS
+from ccgjax.models.interface import Corpora
+from ccgjax.models.lexcat.decoding import leaf_counts
+from ccgjax.models.lexcat.forests import Uses, Weighted, best_uses, expected_uses, packed
+from ccgjax.models.lexcat.lexicon import BACKOFF, SMOOTHING
+from ccgjax.models.lexcat.model import LexCat
+from ccgjax.models.lexcat.raw_text import check_raw_text, read_raw_text
+from ccgjax.models.lexcat.supervised import supervised_model
+from ccgjax.models.lexcat.tokens import Tokens
+from ccgjax.runtime.mesh import Shards
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

@@ -13,19 +13,19 @@ from scipy.sparse import csr_array
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.vocabulary import Vocabulary
+from ccgjax.forest.build.lexicalised_beam import Beam
 from ccgjax.grammar.category import Category, without_nb
 from ccgjax.grammar.heads import TREEBANK
-from ccgjax.models.given_tags import given_tags
 from ccgjax.models.interface import Storable, Stored
 from ccgjax.models.lexcat import decoding
 from ccgjax.models.lexcat.events import Events
 from ccgjax.models.lexcat.grammar import Grammar
 from ccgjax.models.lexcat.lexicon import Lexicon, Settings
 from ccgjax.models.lexcat.tokens import Tokens
-from ccgjax.models.taggers.pos import PosTagger, with_pos
-from ccgjax.models.taggers.storing import restore_labeller, store_labeller
-from ccgjax.search.head_beam import Beam
-from ccgjax.search.threads import map_in_threads
+from ccgjax.runtime.threads import map_in_threads
+from ccgjax.tagging.given_tags import given_tags
+from ccgjax.tagging.pos import PosTagger, with_pos
+from ccgjax.tagging.storing import restore_labeller, store_labeller
 
 VERSION = 1
 

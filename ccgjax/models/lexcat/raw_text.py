@@ -15,8 +15,8 @@ from ccgjax.errors import InputError
 from ccgjax.models.lexcat.lexicon import count_table
 from ccgjax.models.lexcat.model import LexCat
 from ccgjax.models.lexcat.tokens import Tokens
-from ccgjax.models.parallel import Shards
-from ccgjax.models.taggers.pos import with_pos
+from ccgjax.runtime.mesh import Shards
+from ccgjax.tagging.pos import with_pos
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

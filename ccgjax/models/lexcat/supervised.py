@@ -20,7 +20,7 @@ from ccgjax.models.lexcat.grammar import Grammar
 from ccgjax.models.lexcat.lexicon import Lexicon, Settings
 from ccgjax.models.lexcat.model import LexCat, Pruning
 from ccgjax.models.lexcat.tokens import Tokens
-from ccgjax.models.taggers.pos import PosTagger, train_pos_tagger, with_pos
+from ccgjax.tagging.pos import PosTagger, train_pos_tagger, with_pos
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

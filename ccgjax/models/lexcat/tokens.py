@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.vocabulary import Vocabulary
+from ccgjax.forest.build.lexicalised_beam import Leaves
 from ccgjax.models.lexcat.events import Events
-from ccgjax.search.head_beam import Leaves
 
 
 class Tokens(NamedTuple):

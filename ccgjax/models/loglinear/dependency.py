@@ -18,16 +18,16 @@ import numpy as np
 import optax
 from jaxtyping import PRNGKeyArray
 
+from ccgjax.models.loglinear.beam import Beam, Candidate
 from ccgjax.models.loglinear.examples import Example
+from ccgjax.models.loglinear.features import UNKNOWN, Index
 from ccgjax.models.loglinear.likelihood import Lists, Weights, list_gradient
 from ccgjax.models.loglinear.model import LogLinearParser
 from ccgjax.models.loglinear.programs import compile_programs
-from ccgjax.models.loglinear.share import Share, frequent_overall, joined
-from ccgjax.models.parallel import Shards
-from ccgjax.models.taggers.epochs import host_generator
-from ccgjax.search.beam import Beam, Candidate
-from ccgjax.search.feature_keys import UNKNOWN, Index
-from ccgjax.search.threads import Workers
+from ccgjax.models.loglinear.share import frequent_overall, joined
+from ccgjax.runtime.mesh import Shards, Share
+from ccgjax.runtime.threads import Workers
+from ccgjax.tagging.fit import host_generator
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

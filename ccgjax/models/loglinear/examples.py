@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.forest.build.adaptive import BETAS, Failure, adaptively
+from ccgjax.forest.build.headed_cky import Graph, HeadChart
 from ccgjax.grammar.category import Category
+from ccgjax.models.loglinear.features import Tokens
 from ccgjax.models.loglinear.inventory import Inventory
 from ccgjax.models.loglinear.tokens import tokens
-from ccgjax.models.taggers.scores import IMPOSSIBLE, WordScores
-from ccgjax.search.adaptive import BETAS, Failure, adaptively
-from ccgjax.search.feature_keys import Tokens
-from ccgjax.search.head_chart import Graph, HeadChart
-from ccgjax.search.threads import Workers
+from ccgjax.runtime.threads import Workers
+from ccgjax.tagging.scores import IMPOSSIBLE, WordScores
 
 EDGES_PER_WORD = 100  # a training chart's margin shrinks until it has no more
 

@@ -12,15 +12,14 @@ import numpy as np
 from jaxtyping import Shaped
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.forest.build.headed_cky import NO_GOLD, Scores, chart_rules
+from ccgjax.forest.build.headed_cky_kernel import GOLD, Rules
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
-from ccgjax.models.parsing.costs import without_cycles
-from ccgjax.models.parsing.grammar import Grammar
-from ccgjax.models.parsing.trees import TreeBuilder
-from ccgjax.models.taggers.scores import IMPOSSIBLE, WordScores
-from ccgjax.search.astar_rules import Step
-from ccgjax.search.head_chart import NO_GOLD, Scores, chart_rules
-from ccgjax.search.head_chart_kernel import GOLD, Rules
+from ccgjax.grammar.steps import Step
+from ccgjax.parsing.grammar import Grammar, without_cycles
+from ccgjax.parsing.trees import TreeBuilder
+from ccgjax.tagging.scores import IMPOSSIBLE, WordScores
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
+from ccgjax.forest.build.headed_cky import MAX_WORDS
 from ccgjax.models.interface import Corpora
 from ccgjax.models.loglinear.dependency import DependencyLearner
 from ccgjax.models.loglinear.examples import examples
@@ -17,10 +18,9 @@ from ccgjax.models.loglinear.inventory import Inventory
 from ccgjax.models.loglinear.model import LogLinearParser
 from ccgjax.models.loglinear.normal_form import NormalFormLearner
 from ccgjax.models.loglinear.settings import POS, Search, check_config
-from ccgjax.models.loglinear.training_scores import training_scores, whole_derivations
-from ccgjax.models.parallel import Shards
-from ccgjax.models.taggers.pos import PosTagger, train_pos_tagger
-from ccgjax.search.head_chart import MAX_WORDS
+from ccgjax.runtime.mesh import Shards
+from ccgjax.tagging.jackknife import training_scores, whole_derivations
+from ccgjax.tagging.pos import PosTagger, train_pos_tagger
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ccgjax.inference.forest import Forest
-from ccgjax.inference.outside import log_partition
-from ccgjax.search.feature_keys import UNKNOWN
+from ccgjax.forest.outside import log_partition
+from ccgjax.forest.packed import Forest
+from ccgjax.models.loglinear.features import UNKNOWN
 
 Weights = Float[Array, "features"]
 Loss = Float[Array, ""]

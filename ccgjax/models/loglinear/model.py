@@ -10,24 +10,30 @@ from typing import Any
 import numpy as np
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.forest.build.adaptive import adaptively
+from ccgjax.forest.build.headed_cky import (
+    MAX_WORDS,
+    Graph,
+    HeadChart,
+    attaching_low,
+    best_derivations,
+)
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK
-from ccgjax.models.given_tags import Given, fixed, given_tags
 from ccgjax.models.interface import Storable, Stored
+from ccgjax.models.loglinear.beam import Beam
+from ccgjax.models.loglinear.features import Index, Tokens, Weights, normal_form_keys
 from ccgjax.models.loglinear.inventory import Inventory
 from ccgjax.models.loglinear.settings import Search
+from ccgjax.models.loglinear.slot_filling import VARIANTS, Programs
 from ccgjax.models.loglinear.tokens import tokens
-from ccgjax.models.parsing.nesting import restore_tagger, store_tagger
-from ccgjax.models.parsing.trees import joined
-from ccgjax.models.taggers.pos import PosTagger, with_pos
-from ccgjax.models.taggers.scores import WordScores
-from ccgjax.models.taggers.storing import restore_labeller, store_labeller
-from ccgjax.search.adaptive import adaptively
-from ccgjax.search.beam import Beam
-from ccgjax.search.feature_keys import Index, Tokens, Weights, normal_form_keys
-from ccgjax.search.head_chart import MAX_WORDS, Graph, HeadChart, attaching_low, best_derivations
-from ccgjax.search.slot_filling import VARIANTS, Programs
-from ccgjax.search.threads import Workers
+from ccgjax.models.registry import restore_tagger, store_tagger
+from ccgjax.parsing.trees import joined
+from ccgjax.runtime.threads import Workers
+from ccgjax.tagging.given_tags import Given, fixed, given_tags
+from ccgjax.tagging.pos import PosTagger, with_pos
+from ccgjax.tagging.scores import WordScores
+from ccgjax.tagging.storing import restore_labeller, store_labeller
 
 VERSION = 1
 MAX_EDGES = 50_000  # a sentence's margin shrinks until its chart has no more

@@ -12,15 +12,15 @@ import numpy as np
 import optax
 from jaxtyping import PRNGKeyArray
 
-from ccgjax.inference.forest_edges import CATEGORY, END, FIRST_EDGE, Edges
-from ccgjax.inference.forest_packing import pack_forest
+from ccgjax.forest.build.bitset import CATEGORY, END, FIRST_EDGE, Edges
+from ccgjax.forest.build.headed_cky import MAX_WORDS
+from ccgjax.forest.packing import pack_forest
 from ccgjax.models.loglinear.examples import Example
+from ccgjax.models.loglinear.features import Index, normal_form_keys
 from ccgjax.models.loglinear.likelihood import Forests, Loss, Weights, forest_gradient
 from ccgjax.models.loglinear.model import LogLinearParser
 from ccgjax.models.loglinear.share import frequent_overall, joined
-from ccgjax.models.parallel import Shards
-from ccgjax.search.feature_keys import Index, normal_form_keys
-from ccgjax.search.head_chart import MAX_WORDS
+from ccgjax.runtime.mesh import Shards
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

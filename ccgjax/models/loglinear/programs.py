@@ -16,9 +16,9 @@ from ccgjax.grammar.dependency_bindings import Bindings
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.predicate_argument import Extraction
 from ccgjax.grammar.rules import TYPE_RAISING
-from ccgjax.search import slot_filling as machine
-from ccgjax.search.astar_rules import Step
-from ccgjax.search.slot_filling import Programs
+from ccgjax.grammar.steps import Step
+from ccgjax.models.loglinear import slot_filling as machine
+from ccgjax.models.loglinear.slot_filling import Programs
 
 Operation = tuple[int, int, int]
 Program = tuple[Operation, ...]

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ccgjax.errors import InputError
-from ccgjax.models.loglinear.training_scores import FOLDS
-from ccgjax.models.settings import AT_LEAST_ONE, Rule, between, check_fields, one_of
+from ccgjax.fields import AT_LEAST_ONE, Rule, between, check_fields, one_of
+from ccgjax.tagging.jackknife import FOLDS
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

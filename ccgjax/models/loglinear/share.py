@@ -2,31 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
-from jaxtyping import Int
 
-from ccgjax.models.parallel import Shards
-from ccgjax.search.feature_keys import Index, Keys, frequent
-
-
-class Share(NamedTuple):
-    """All hosts' examples are numbered end to end, so a batch is the same on every layout."""
-
-    start: int
-    stop: int
-    total: int
-
-    @staticmethod
-    def of(count: int, shards: Shards) -> Share:
-        counts = shards.gather(np.array([count])).tolist()
-        start = sum(counts[: shards.host])
-        return Share(start, start + count, sum(counts))
-
-    def places(self, batch: Int[np.ndarray, "batch"]) -> Int[np.ndarray, "own"]:
-        """Where this host keeps those of the batch that are its own."""
-        return batch[(self.start <= batch) & (batch < self.stop)] - self.start
+from ccgjax.models.loglinear.features import Index, Keys, frequent
+from ccgjax.runtime.mesh import Shards
 
 
 def joined(keys: list[Keys]) -> Keys:

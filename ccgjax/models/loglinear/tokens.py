@@ -8,7 +8,7 @@ import numpy as np
 
 from ccgjax.grammar.category import PUNCTUATION, Category, atoms, is_punctuation
 from ccgjax.grammar.predicate_argument import is_verb_tag, may_coordinate
-from ccgjax.search.feature_keys import TOKEN, Tokens
+from ccgjax.models.loglinear.features import TOKEN, Tokens
 
 _MARK_TAGS = PUNCTUATION | {"PUNCT", "-LRB-", "-RRB-", "``", "''", "HYPH"}
 _VERB_FEATURES = frozenset({"dcl", "b", "ng", "pt", "pss", "q", "inv"})

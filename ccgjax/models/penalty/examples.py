@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from ccgjax.forest.build.astar import Chart, Limits
+from ccgjax.forest.build.rule_table import NAT, ROOT_CODE, quantised
+from ccgjax.forest.hypergraph import Hypergraph
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import marked_heads
-from ccgjax.models.parsing.parser import Parser, Scored
+from ccgjax.grammar.steps import Step
 from ccgjax.models.penalty.features import TEMPLATES, Names, Text, encode
 from ccgjax.models.penalty.rescoring import Gold, Rescorer
-from ccgjax.search.astar import Chart, Limits
-from ccgjax.search.astar_rules import NAT, ROOT_CODE, Step, quantised
-from ccgjax.search.hypergraph import Hypergraph
+from ccgjax.parsing.parser import Parser, Scored
 
 # These bound the time and the memory that one sentence takes.
 _LIMITS, _FURTHER_STEPS, _MAX_EDGES = Limits(max_steps=100_000), 20_000, 600

@@ -13,8 +13,8 @@ import numpy as np
 from jaxtyping import Float, Int, UInt32
 
 from ccgjax.grammar.category import Category
-from ccgjax.search.astar_kernel import compiled
-from ccgjax.search.astar_rules import Step
+from ccgjax.grammar.steps import Step
+from ccgjax.runtime.compiled import compiled
 
 TEMPLATES = 24
 WEIGHTS = 1 << 20

@@ -15,20 +15,19 @@ import optax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from ccgjax.errors import InputError
+from ccgjax.fields import COUNT, Rule, between, check_fields
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.models.interface import Corpora
-from ccgjax.models.loglinear.share import Share
-from ccgjax.models.loglinear.training_scores import FOLDS, training_scores, whole_derivations
-from ccgjax.models.parallel import Shards
-from ccgjax.models.parsing.grammar import Grammar
-from ccgjax.models.parsing.nesting import TAGGER_KINDS
-from ccgjax.models.parsing.options import Options
-from ccgjax.models.parsing.parser import Parser
 from ccgjax.models.penalty.examples import Steps, contrasted, examples
 from ccgjax.models.penalty.features import WEIGHTS, code_names
 from ccgjax.models.penalty.model import Penalised
-from ccgjax.models.settings import COUNT, Rule, between, check_fields
-from ccgjax.models.taggers.epochs import host_generator
+from ccgjax.models.registry import TAGGER_KINDS
+from ccgjax.parsing.grammar import Grammar
+from ccgjax.parsing.options import Options
+from ccgjax.parsing.parser import Parser
+from ccgjax.runtime.mesh import Shards, Share
+from ccgjax.tagging.fit import host_generator
+from ccgjax.tagging.jackknife import FOLDS, training_scores, whole_derivations
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

@@ -13,13 +13,13 @@ from jaxtyping import Float
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.models.interface import Stored
-from ccgjax.models.parsing.factored import FactoredModel
-from ccgjax.models.parsing.grammar import Grammar
-from ccgjax.models.parsing.nesting import restore_tagger, store_tagger
-from ccgjax.models.parsing.options import Options
 from ccgjax.models.penalty.features import WEIGHTS
 from ccgjax.models.penalty.parser import PenaltyParser
-from ccgjax.models.taggers.scores import WordScores
+from ccgjax.models.registry import restore_tagger, store_tagger
+from ccgjax.parsing.factored import FactoredModel
+from ccgjax.parsing.grammar import Grammar
+from ccgjax.parsing.options import Options
+from ccgjax.tagging.scores import WordScores
 
 VERSION = 1
 

@@ -4,15 +4,15 @@ import numpy as np
 from jaxtyping import Float
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.models.parsing.costs import Costs
-from ccgjax.models.parsing.options import Options
-from ccgjax.models.parsing.parser import Parser
+from ccgjax.forest.build.astar import Chart, Found, Scores
+from ccgjax.forest.build.astar_kernel import UNLIMITED
+from ccgjax.forest.build.rule_table import NAT
+from ccgjax.forest.hypergraph import codes_of
 from ccgjax.models.penalty.features import Text, code_names, encode
 from ccgjax.models.penalty.rescoring import Rescorer
-from ccgjax.search.astar import Chart, Found, Scores
-from ccgjax.search.astar_kernel import UNLIMITED
-from ccgjax.search.astar_rules import NAT
-from ccgjax.search.hypergraph import codes_of
+from ccgjax.parsing.grammar import Costs
+from ccgjax.parsing.options import Options
+from ccgjax.parsing.parser import Parser
 
 _FIRST_WIDTH = 8
 _FIRST_MARGIN = 2 * NAT

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from ccgjax.forest.build.astar_kernel import CAPACITY, UNLIMITED, cost_below
+from ccgjax.forest.build.rule_table import ROOT_CODE
+from ccgjax.forest.hypergraph import Hypergraph
 from ccgjax.models.penalty.features import NO_WORD, TEMPLATES, Names, Text, write_features
-from ccgjax.search.astar_kernel import CAPACITY, UNLIMITED, compiled, cost_below
-from ccgjax.search.astar_rules import ROOT_CODE, record
-from ccgjax.search.hypergraph import Hypergraph
+from ccgjax.runtime.arrays import record
+from ccgjax.runtime.compiled import compiled
 
 # `latest` is the last word that `head` took as a dependent. Subderivation 0 is no child.
 TREE = record("cost", "edge left right code tag", "head latest")

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from ccgjax.inference.forest import Trees
+from ccgjax.forest.packed import Trees
 from ccgjax.models.scm.parameters import KINDS, TERMINAL
 
 # Logs are kept as multiples of 1 / UNIT, since sums of integers do not depend on the batch.

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
-from ccgjax.corpus.productions import FIRST_ROOT, Productions
+from ccgjax.forest.build.pcfg import DELETE_LEFT, DELETE_RIGHT, Chart, weighted_grammar
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation, right_branching
 from ccgjax.grammar.heads import functor_head
+from ccgjax.grammar.productions import FIRST_ROOT, Productions
 from ccgjax.grammar.rules import UNLICENSED, name_rule
-from ccgjax.search.cky import DELETE_LEFT, DELETE_RIGHT, Chart, weighted_grammar
 
 _LOG_P_DELETION = np.log(1e-100)
 

@@ -9,15 +9,21 @@ import numpy as np
 from jaxtyping import Float, Int
 from ml_collections import ConfigDict
 
-from ccgjax.corpus.productions import FIRST_ROOT, IndexedGrammar, Productions
 from ccgjax.corpus.vocabulary import Vocabulary
+from ccgjax.corpus.weak_supervision import (
+    lexicon_productions,
+    root_categories,
+    tag_dictionary,
+    usable_raw,
+    word_counts,
+)
 from ccgjax.errors import InputError
+from ccgjax.fields import check_fields
+from ccgjax.forest.build.pcfg import Chart, weighted_grammar
+from ccgjax.forest.packed import Trees, max_tree_nodes
+from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar, Productions
 from ccgjax.grammar.rules import rule_set
-from ccgjax.inference.forest import Trees, max_tree_nodes
-from ccgjax.models.dictionary_estimates import word_counts
 from ccgjax.models.interface import Corpora
-from ccgjax.models.parallel import Shards
-from ccgjax.models.scm.lexicon import lexicon_productions, tag_dictionary
 from ccgjax.models.scm.model import ScmModel
 from ccgjax.models.scm.parameters import mean_weights
 from ccgjax.models.scm.prior import (
@@ -26,13 +32,11 @@ from ccgjax.models.scm.prior import (
     context_means,
     terminal_means,
 )
-from ccgjax.models.scm.settings import FIELD_RULES, root_categories
+from ccgjax.models.scm.settings import FIELD_RULES
 from ccgjax.models.scm.subtrees import SPANS
 from ccgjax.models.scm.sweeps import ScmLearner
-from ccgjax.models.settings import check_fields
-from ccgjax.models.weak_supervision import usable_raw
-from ccgjax.search.cky import Chart, weighted_grammar
-from ccgjax.search.threads import map_in_threads
+from ccgjax.runtime.mesh import Shards
+from ccgjax.runtime.threads import map_in_threads
 
 # The batches run in threads of their own, and XLA's pool only slows such small operations.
 CPU_THREADS = 1

@@ -9,16 +9,16 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Float
 
-from ccgjax.corpus.productions import FIRST_ROOT, Productions
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.heads import FUNCTOR
-from ccgjax.models.given_tags import Given, given_tags
+from ccgjax.grammar.productions import FIRST_ROOT, Productions
 from ccgjax.models.interface import Storable, Stored
 from ccgjax.models.scm.decoding import Decoder
-from ccgjax.search.threads import map_in_threads
+from ccgjax.runtime.threads import map_in_threads
+from ccgjax.tagging.given_tags import Given, given_tags
 
 VERSION = 1
 _LISTED_WORDS = 100

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from ccgjax.inference.dirichlet import log_normalise_groups, spread
-from ccgjax.inference.forest import Trees
-from ccgjax.inference.sparse_dirichlet import Counts, SparsePrior, posterior_draw
+from ccgjax.dirichlet.dense import log_normalise_groups, spread
+from ccgjax.dirichlet.sparse import Counts, SparsePrior, posterior_draw
+from ccgjax.forest.packed import Trees
 
 BINARY, UNARY, TERMINAL = range(KINDS := 3)
 AnyArray = Array | np.ndarray

@@ -6,13 +6,13 @@ import numpy as np
 from jaxtyping import Float
 from ml_collections import ConfigDict
 
-from ccgjax.corpus.productions import FIRST_ROOT, IndexedGrammar, Productions
 from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.corpus.vocabulary import Vocabulary
+from ccgjax.corpus.weak_supervision import emission_means, known_count, tag_counts
+from ccgjax.dirichlet.sparse import sparse_prior
 from ccgjax.grammar.category_prior import CategoryPrior, atom_distribution
 from ccgjax.grammar.combinability import kappa_table
-from ccgjax.inference.sparse_dirichlet import sparse_prior
-from ccgjax.models.dictionary_estimates import emission_means, known_count, tag_counts
+from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar, Productions
 from ccgjax.models.scm.parameters import BINARY, KINDS, TERMINAL, UNARY, Prior
 
 # The four settings of the paper's Table 1.

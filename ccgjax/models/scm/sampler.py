@@ -15,13 +15,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from ccgjax.inference.forest import IMPOSSIBLE, Forest, Trees
-from ccgjax.inference.inside import inside_without_gradient
-from ccgjax.inference.keys import sentence_keys
-from ccgjax.inference.trees import sample_subtrees
+from ccgjax.forest.inside import inside_without_gradient
+from ccgjax.forest.packed import IMPOSSIBLE, Forest, Trees
+from ccgjax.forest.sampling import sample_subtrees
 from ccgjax.models.scm.contexts import UNIT, context_of, context_score
 from ccgjax.models.scm.parameters import AnyArray, Parameters
 from ccgjax.models.scm.subtrees import Located, redraw_subtrees
+from ccgjax.runtime.random import sentence_keys
 
 
 class Sweep(NamedTuple):

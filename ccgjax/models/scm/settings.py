@@ -1,22 +1,9 @@
 """The values that an `scm` config's fields may take."""
 
-from ml_collections import ConfigDict
-
-from ccgjax.errors import InputError
-from ccgjax.grammar.category import Category
+from ccgjax.fields import COUNT, PART, PROBABILITY, PSEUDO_COUNT, SHARE, Rule, between, one_of
+from ccgjax.forest.build.bitset import MAX_WORDS
 from ccgjax.grammar.rules import RULE_SETS
-from ccgjax.inference.forest_edges import MAX_WORDS
 from ccgjax.models.scm.prior import CONTEXTS
-from ccgjax.models.settings import (
-    COUNT,
-    PART,
-    PROBABILITY,
-    PSEUDO_COUNT,
-    SHARE,
-    Rule,
-    between,
-    one_of,
-)
 
 FIELD_RULES: dict[str, Rule] = {
     "burn_in": PART,
@@ -42,10 +29,3 @@ FIELD_RULES: dict[str, Rule] = {
     "alpha.kind": PSEUDO_COUNT,
     "alpha.context": PSEUDO_COUNT,
 }
-
-
-def root_categories(config: ConfigDict) -> tuple[Category, ...]:
-    try:
-        return tuple(Category.parse(text) for text in config.grammar.roots.split())
-    except InputError as error:
-        raise InputError(error.cause, "--config.grammar.roots") from None

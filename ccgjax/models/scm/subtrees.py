@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from ccgjax.inference.forest import Forest, Trees
-from ccgjax.inference.trees import sample_subtrees
+from ccgjax.forest.packed import Forest, Trees
+from ccgjax.forest.sampling import sample_subtrees
 from ccgjax.models.scm.contexts import UNIT, Context, context_terms, supertags, take
 
 # The most words in a piece, round by round. Changing it moves the cuts.

@@ -10,11 +10,10 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int, PRNGKeyArray
 
-from ccgjax.inference.forest import Trees
-from ccgjax.inference.forest_edges import LiveGrammar, find_edges, live_grammar
-from ccgjax.inference.forest_packing import lay_out, locate
-from ccgjax.inference.sparse_dirichlet import sparse_counts
-from ccgjax.models.parallel import Shards
+from ccgjax.dirichlet.sparse import sparse_counts
+from ccgjax.forest.build.bitset import LiveGrammar, find_edges, live_grammar
+from ccgjax.forest.packed import Trees
+from ccgjax.forest.packing import lay_out, locate
 from ccgjax.models.scm.model import ScmModel
 from ccgjax.models.scm.parameters import (
     Parameters,
@@ -24,6 +23,7 @@ from ccgjax.models.scm.parameters import (
     mean_weights,
 )
 from ccgjax.models.scm.sampler import Batch, Sweep, move_trees
+from ccgjax.runtime.mesh import Shards
 
 
 class State(NamedTuple):

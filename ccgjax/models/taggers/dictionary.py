@@ -7,11 +7,11 @@ from dataclasses import replace
 import jax.numpy as jnp
 import numpy as np
 
-from ccgjax.corpus.features.templates import TemplateFeatures
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tag_dictionary import tag_counts
 from ccgjax.grammar.category import Category, without_nb
-from ccgjax.models.taggers.labeller import Labeller
+from ccgjax.tagging.features.templates import TemplateFeatures
+from ccgjax.tagging.labeller import Labeller
 
 
 def with_preferences(labeller: Labeller, entries: Sequence[Sentence]) -> Labeller:

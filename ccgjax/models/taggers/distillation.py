@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float, Int
 
-from ccgjax.corpus.features.encoded import NONE
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.models.interface import Model
-from ccgjax.models.parsing.options import DEFAULTS
-from ccgjax.models.taggers.annotating import AnnotatingModel
-from ccgjax.models.taggers.multitagging import with_supertags
-from ccgjax.models.taggers.scores import chunks
+from ccgjax.parsing.annotating import AnnotatingModel
+from ccgjax.parsing.options import DEFAULTS
+from ccgjax.tagging.features.encoded import NONE
+from ccgjax.tagging.multitagging import with_supertags
+from ccgjax.tagging.scores import chunks
 
 BETA, RIVALS = 0.02, 4  # which of the teacher's candidates a word keeps
 SOFT_SHARE = 0.5  # of a word's target. The rest goes to its category in the teacher's parse.

@@ -11,25 +11,25 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from ccgjax.corpus.features.encoded import NONE
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.grammar.heads import word_heads
 from ccgjax.models.interface import Corpora
-from ccgjax.models.parallel import Shards
-from ccgjax.models.parsing.grammar import Grammar
-from ccgjax.models.taggers import epochs
-from ccgjax.models.taggers.architectures import build
-from ccgjax.models.taggers.batches import WIDTHS, Layout, padding_share, shuffled_batches
 from ccgjax.models.taggers.dictionary import with_dictionary, with_preferences
 from ccgjax.models.taggers.distillation import is_distilled, soft_targets
-from ccgjax.models.taggers.labeller import number_heads, number_labels, supertags
 from ccgjax.models.taggers.model import Supertagger
-from ccgjax.models.taggers.network import ANNOTATIONS, HEAD_LAYER, Parameters
-from ccgjax.models.taggers.optimisation import Lessons, Supervision
-from ccgjax.models.taggers.pos import train_pos_tagger, with_pos
 from ccgjax.models.taggers.settings import check_config
 from ccgjax.models.taggers.tri_training import agreed_sentences
+from ccgjax.parsing.grammar import Grammar
+from ccgjax.runtime.mesh import Shards
+from ccgjax.tagging import fit as epochs
+from ccgjax.tagging.architectures import build
+from ccgjax.tagging.batches import WIDTHS, Layout, padding_share, shuffled_batches
+from ccgjax.tagging.features.encoded import NONE
+from ccgjax.tagging.fit import Lessons, Supervision
+from ccgjax.tagging.labeller import number_heads, number_labels, supertags
+from ccgjax.tagging.network import ANNOTATIONS, HEAD_LAYER, Parameters
+from ccgjax.tagging.pos import train_pos_tagger, with_pos
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

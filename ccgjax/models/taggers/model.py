@@ -10,19 +10,19 @@ from typing import ClassVar
 import numpy as np
 from jaxtyping import Float
 
-from ccgjax.corpus.features.templates import TemplateFeatures
-from ccgjax.corpus.features.words import WordFeatures
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category, without_nb
-from ccgjax.models.given_tags import with_given_tags
 from ccgjax.models.interface import Stored
-from ccgjax.models.parsing.grammar import Grammar
-from ccgjax.models.taggers.annotating import AnnotatingModel
-from ccgjax.models.taggers.labeller import Labeller
-from ccgjax.models.taggers.multitagging import multitagging_scores, with_supertags
-from ccgjax.models.taggers.pos import PosTagger, with_pos
-from ccgjax.models.taggers.scores import WordScores
-from ccgjax.models.taggers.storing import restore_labeller, store_labeller
+from ccgjax.parsing.annotating import AnnotatingModel
+from ccgjax.parsing.grammar import Grammar
+from ccgjax.tagging.features.templates import TemplateFeatures
+from ccgjax.tagging.features.words import WordFeatures
+from ccgjax.tagging.given_tags import with_given_tags
+from ccgjax.tagging.labeller import Labeller
+from ccgjax.tagging.multitagging import multitagging_scores, with_supertags
+from ccgjax.tagging.pos import PosTagger, with_pos
+from ccgjax.tagging.scores import WordScores
+from ccgjax.tagging.storing import restore_labeller, store_labeller
 
 VERSION = 3  # 1 had no grammar, and 2 no annotator
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from flax.traverse_util import flatten_dict
 
-from ccgjax.models.settings import COUNT, PART, Rule, check_fields, one_of
-from ccgjax.models.taggers.optimisation import OPTIMISERS
+from ccgjax.fields import COUNT, PART, Rule, check_fields, one_of
+from ccgjax.tagging.fit import OPTIMISERS
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict

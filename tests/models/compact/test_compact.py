@@ -8,16 +8,16 @@ import pytest
 
 from ccgjax import load
 from ccgjax.corpus import sample
-from ccgjax.corpus.features.typography import plainly_typed
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.models.compact.learner import compacted, prepare
-from ccgjax.models.compact.model import restore
 from ccgjax.models.interface import Corpora
+from ccgjax.models.taggers.compact import restore
+from ccgjax.models.taggers.compact_learner import compacted, prepare
 from ccgjax.models.taggers.learner import TaggerLearner, untrained_tagger
 from ccgjax.models.taggers.model import restore as restore_tagger
 from ccgjax.run.configs import load_config
 from ccgjax.run.loaded import ENGLISH
 from ccgjax.run.storage import load_model
+from ccgjax.tagging.features.typography import plainly_typed
 from tests.learner_checks import assert_resumes, assert_step_lowers
 from tests.models.taggers.conftest import quick_compilation  # noqa: F401
 
@@ -42,7 +42,7 @@ def bilstm():
 
 
 def test_numpy_gives_the_scores_of_the_network(bilstm, monkeypatch):
-    monkeypatch.setattr("ccgjax.models.compact.forward.CHUNK_WORDS", 25)
+    monkeypatch.setattr("ccgjax.tagging.numpy_bilstm.CHUNK_WORDS", 25)
     sentences = [Sentence(("Unseen",)), *TREEBANK[:6], Sentence(("the", "x-9") * 5)]
     pairs = zip(compacted(bilstm).scores(sentences), bilstm.scores(sentences), strict=True)
     for ours, theirs in pairs:

@@ -8,8 +8,8 @@ from ccgjax.models.hmm import em
 from ccgjax.models.hmm.batches import deal
 from ccgjax.models.hmm.parameters import column_sums
 from ccgjax.models.interface import Corpora
-from ccgjax.models.parallel import Shards
 from ccgjax.run.configs import load_config
+from ccgjax.runtime.mesh import Shards
 from tests.learner_checks import assert_resumes, assert_same_on_one_device, assert_step_lowers
 from tests.models.hmm import toy
 

@@ -11,11 +11,12 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
 from ccgjax.models.interface import Corpora
 from ccgjax.models.lexcat.learner import LexiconLearner
+from ccgjax.models.lexcat.results import TAG_DICTIONARY, lexicon_results
+from ccgjax.models.registry import LEARNERS
 from ccgjax.models.taggers import learner as taggers
 from ccgjax.models.taggers import model as tagger_model
 from ccgjax.models.taggers.dictionary import with_dictionary
 from ccgjax.run.configs import load_config
-from ccgjax.run.lexicon_results import TAG_DICTIONARY, lexicon_results
 from tests.models.lexcat.tiny import IV, RAW, TV, tagged, treebank
 
 KEY = jax.random.key(0)
@@ -30,7 +31,7 @@ def exported(supervised, tmp_path_factory):
 
 
 def untrained(config, corpora):
-    module = importlib.import_module(f"ccgjax.models.{config.learner}.learner")
+    module = importlib.import_module(LEARNERS[config.learner])
     learner = module.prepare(config, corpora)
     return learner.finalize(learner.init(KEY))
 

@@ -14,10 +14,10 @@ from ccgjax.grammar.category import Category
 from ccgjax.models.interface import Corpora
 from ccgjax.models.lexcat import supervised as supervision
 from ccgjax.models.lexcat.learner import LexiconLearner, prepare
-from ccgjax.models.parallel import Shards
 from ccgjax.run.configs import load_config
 from ccgjax.run.storage import fingerprint
 from ccgjax.run.training import train
+from ccgjax.runtime.mesh import Shards
 from tests.learner_checks import assert_resumes, assert_step_lowers
 from tests.models.lexcat.tiny import IV, RAW, TV, tagged, treebank
 

@@ -5,12 +5,12 @@ from itertools import product
 import numpy as np
 
 from ccgjax.grammar.heads import word_heads
+from ccgjax.grammar.steps import Step
 from ccgjax.models.loglinear.examples import examples
+from ccgjax.models.loglinear.features import SLOT_HEADS, Index, key
 from ccgjax.models.loglinear.inventory import Inventory
-from ccgjax.models.taggers.scores import WordScores
-from ccgjax.search.astar_rules import Step
-from ccgjax.search.feature_keys import SLOT_HEADS, Index, key
-from ccgjax.search.slot_filling import LOCAL
+from ccgjax.models.loglinear.slot_filling import LOCAL
+from ccgjax.tagging.scores import WordScores
 
 NO_FEATURES = Index.of(np.zeros(0, np.int64)), np.zeros(1, np.float32)
 

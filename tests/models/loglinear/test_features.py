@@ -8,12 +8,12 @@ import pytest
 from ccgjax.corpus import sample
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.predicate_argument import dependencies
+from ccgjax.models.loglinear import features as feature_keys
+from ccgjax.models.loglinear.beam import Beam
+from ccgjax.models.loglinear.features import Index, frequent, key, normal_form_keys
 from ccgjax.models.loglinear.programs import compile_programs
+from ccgjax.models.loglinear.slot_filling import LOCAL
 from ccgjax.models.loglinear.tokens import tokens
-from ccgjax.search import feature_keys
-from ccgjax.search.beam import Beam
-from ccgjax.search.feature_keys import Index, frequent, key, normal_form_keys
-from ccgjax.search.slot_filling import LOCAL
 from tests.models.loglinear.gold import NO_FEATURES, filled_slots, gold_examples, table_4_1
 
 

@@ -9,19 +9,19 @@ import pytest
 from scipy.special import logsumexp
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.forest.build import headed_cky as head_chart
+from ccgjax.forest.build.adaptive import Failure
+from ccgjax.forest.build.headed_cky import HeadChart, Scores, best_derivations
+from ccgjax.models.loglinear.beam import Beam
 from ccgjax.models.loglinear.examples import Example
+from ccgjax.models.loglinear.features import frequent, normal_form_keys
 from ccgjax.models.loglinear.inventory import Inventory
 from ccgjax.models.loglinear.likelihood import Lists, forest_gradient, list_gradient
 from ccgjax.models.loglinear.normal_form import packed
 from ccgjax.models.loglinear.programs import compile_programs
 from ccgjax.models.loglinear.tokens import tokens
-from ccgjax.search import head_chart
-from ccgjax.search.adaptive import Failure
-from ccgjax.search.beam import Beam
-from ccgjax.search.feature_keys import frequent, normal_form_keys
-from ccgjax.search.head_chart import HeadChart, Scores, best_derivations
 from tests.models.loglinear.gold import NO_FEATURES
-from tests.models.parsing.enumeration import all_derivations, random_case
+from tests.parsing.enumeration import all_derivations, random_case
 
 ALL = 1e-9, 1000.0  # a β and a margin that prune nothing
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.models.parsing.options import Options
-from ccgjax.models.parsing.parser import Parser
+from ccgjax.forest.build.rule_table import ROOT_CODE
+from ccgjax.forest.hypergraph import EDGE
+from ccgjax.grammar.steps import Step
 from ccgjax.models.penalty.features import (
     NO_WORD,
     TEMPLATES,
@@ -18,9 +19,9 @@ from ccgjax.models.penalty.features import (
 )
 from ccgjax.models.penalty.parser import PenaltyParser
 from ccgjax.models.penalty.rescoring import TREE
-from ccgjax.search.astar_rules import ROOT_CODE, Step
-from ccgjax.search.hypergraph import EDGE
-from tests.models.parsing.enumeration import GRAIN, all_derivations, left_widths, random_case
+from ccgjax.parsing.options import Options
+from ccgjax.parsing.parser import Parser
+from tests.parsing.enumeration import GRAIN, all_derivations, left_widths, random_case
 
 RANDOM = (np.random.default_rng(0).integers(-2, 3, WEIGHTS) / GRAIN).astype(np.float32)
 AMPLE = 10**7

@@ -11,14 +11,15 @@ from ccgjax.corpus import sample
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.evaluation.scores import score
+from ccgjax.forest.build.rule_table import ROOT_CODE
+from ccgjax.forest.hypergraph import EDGE
+from ccgjax.grammar.steps import Step
 from ccgjax.models.interface import Corpora
-from ccgjax.models.parsing.options import Options
 from ccgjax.models.penalty.examples import errors_of
 from ccgjax.models.penalty.learner import prepare
+from ccgjax.parsing.options import Options
 from ccgjax.run.configs import load_config
 from ccgjax.run.storage import load_model, save_model
-from ccgjax.search.astar_rules import ROOT_CODE, Step
-from ccgjax.search.hypergraph import EDGE
 from tests import bracketed
 from tests.learner_checks import assert_resumes, assert_step_lowers
 

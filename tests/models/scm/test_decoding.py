@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from ccgjax.corpus.productions import IndexedGrammar
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.heads import word_heads
+from ccgjax.grammar.productions import IndexedGrammar
 from ccgjax.grammar.rules import RULE_SETS
 from ccgjax.models.scm.decoding import MAX_PARSED_WORDS, Decoder
 

@@ -3,12 +3,12 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from ccgjax.corpus.productions import IndexedGrammar
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tag_dictionary import TagDictionary
+from ccgjax.corpus.weak_supervision import Vocabulary, lexicon_productions, tag_dictionary
 from ccgjax.grammar.category import Category
+from ccgjax.grammar.productions import IndexedGrammar
 from ccgjax.grammar.rules import RULE_SETS
-from ccgjax.models.scm.lexicon import Vocabulary, lexicon_productions, tag_dictionary
 from ccgjax.models.scm.prior import context_means, terminal_means
 
 N, DETERMINER, VERB = map(Category.parse, ["N", "NP/N", r"S\NP"])

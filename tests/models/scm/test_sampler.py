@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from ccgjax.inference.forest import max_tree_nodes
-from ccgjax.inference.forest_edges import find_edges, live_grammar
-from ccgjax.inference.forest_packing import lay_out, locate
+from ccgjax.forest.build.bitset import find_edges, live_grammar
+from ccgjax.forest.packed import max_tree_nodes
+from ccgjax.forest.packing import lay_out, locate
 from ccgjax.models.scm.parameters import Parameters
 from ccgjax.models.scm.sampler import Batch, Sweep, move_trees
 from tests.models.scm.toy_model import PRIOR, SIZE, contexts, padded

@@ -3,7 +3,7 @@
 import numpy as np
 from ml_collections import ConfigDict
 
-from ccgjax.inference.forest import Trees
+from ccgjax.forest.packed import Trees
 from ccgjax.models.scm.prior import build_prior
 from tests.toy_grammar import PRODUCTIONS
 

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from ccgjax.corpus.features.lemmas import edit_script, edited, learn_lemmas
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
-from ccgjax.models.taggers.annotation import Annotator, Readings
 from ccgjax.models.taggers.distillation import soft_targets
-from ccgjax.models.taggers.neural import _Lstm
+from ccgjax.tagging.annotation import Annotator, Readings
+from ccgjax.tagging.features.lemmas import edit_script, edited, learn_lemmas
+from ccgjax.tagging.neural import _Lstm
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ccgjax.corpus.features.encoded import NONE, Encoded
-from ccgjax.models.taggers.batches import gather, ordered_batches, padding_share, shuffled_batches
+from ccgjax.tagging.batches import gather, ordered_batches, padding_share, shuffled_batches
+from ccgjax.tagging.features.encoded import NONE, Encoded
 
 
 def encoded(lengths):

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from ccgjax import InputError
-from ccgjax.corpus.features.encoded import NONE
-from ccgjax.corpus.features.pieces import PIECE, PieceFeatures, windows
-from ccgjax.corpus.pretrained import encoder_revision, read_encoder
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.models.taggers.architectures import build
-from ccgjax.models.taggers.batches import gather, pack
-from ccgjax.models.taggers.network import FIXED
+from ccgjax.tagging.architectures import build
+from ccgjax.tagging.batches import gather, pack
+from ccgjax.tagging.features.encoded import NONE
+from ccgjax.tagging.features.pieces import PIECE, PieceFeatures, windows
+from ccgjax.tagging.network import FIXED
+from ccgjax.tagging.pretrained import encoder_revision, read_encoder
 from tests.models.taggers import toy
 
 MINILM = "sentence-transformers/all-MiniLM-L6-v2"

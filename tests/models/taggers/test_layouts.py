@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from ccgjax.models.interface import Corpora
-from ccgjax.models.taggers import epochs, learner
+from ccgjax.models.taggers import learner
+from ccgjax.tagging import fit as epochs
 from tests.learner_checks import assert_exports, assert_resumes
 from tests.models.taggers import toy
 

@@ -7,8 +7,8 @@ import pytest
 
 import ccgjax
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.models.taggers.multitagging import multitagging_scores
 from ccgjax.run.storage import load_model, save_model
+from ccgjax.tagging.multitagging import multitagging_scores
 from tests.models.taggers import toy
 
 STORED = Path(__file__).parent / "stored"

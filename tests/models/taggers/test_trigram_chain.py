@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from ccgjax.models.taggers.trigram_chain import (
+from ccgjax.tagging.trigram_chain import (
     Transitions,
     Trigrams,
     exact_forward,

@@ -1,1 +1,0 @@
-"""Sentences as the integer arrays that the supervised taggers read."""

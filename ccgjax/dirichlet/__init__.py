@@ -1,0 +1,1 @@
+"""Dirichlet draws in log space."""

@@ -1,0 +1,1 @@
+"""Hypergraphs on the host, and the packed forests that JAX works on."""

@@ -1,0 +1,1 @@
+"""Chart builders, compiled by Numba for the host."""

@@ -1,0 +1,179 @@
+"""A* search over one sentence at a time, in memory of a fixed size."""
+
+import math
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from ccgjax.forest import hypergraph
+from ccgjax.forest.build import astar_kernel as kernel
+from ccgjax.forest.build.astar_kernel import (
+    BUCKETS,
+    CAPACITY,
+    ID_BITS,
+    UNLIMITED,
+    HeadScores,
+    Memory,
+    extract,
+    head_costs,
+)
+from ccgjax.forest.build.rule_table import NAT, RuleTable, in_nats, quantised
+from ccgjax.forest.hypergraph import Hypergraph, best_first, codes_of
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS
+
+_FRAGMENT_COST = 8 * NAT
+
+TagScores = Float[np.ndarray, "words tags"]
+Scores = tuple[TagScores, HeadScores | None]
+
+
+class Limits(NamedTuple):
+    beta: float = 1e-5  # a tag needs this share of the probability of its word's best
+    max_tags: int = 50
+    max_steps: int = 1_000_000
+    # A reward, in nats, for each word that an item spans. Above 0 the search is not exact.
+    greed: float = 0.0
+
+
+class Found(NamedTuple):
+    codes: list[int]  # see RuleTable
+    score: float
+    certified: bool  # that no better derivation was missed
+
+
+class Chart:
+    """One thread's working memory. Each `search` replaces the one before."""
+
+    def __init__(self, table: RuleTable) -> None:
+        self.table = table
+        self.memory = Memory(
+            np.zeros(1, kernel.STATE),
+            np.empty(CAPACITY, kernel.ITEM),
+            np.empty(CAPACITY, kernel.EDGE),
+            np.empty(CAPACITY + MAX_PARSED_WORDS, np.int64),
+            np.empty(MAX_PARSED_WORDS**2 * BUCKETS, np.int32),
+            np.empty((2, MAX_PARSED_WORDS + 1), np.int32),
+        )
+        self._codes = np.empty(CAPACITY, np.int32)
+        self._heap = np.empty(CAPACITY, np.int64)
+        self._graph = np.empty(CAPACITY, hypergraph.EDGE)
+
+    @property
+    def state(self) -> np.void:
+        """A view, which a copy of the chart could not keep."""
+        return self.memory.state[0]
+
+    def search(self, scores: Scores, limits: Limits, keep_rivals: bool = False) -> int:
+        """The edge of the best derivation, or 0. Listing later ones needs `keep_rivals`."""
+        tags, heads = checked(scores, self.table)
+        if not 0 < len(tags) <= MAX_PARSED_WORDS:
+            raise ValueError(f"a chart holds from 1 to {MAX_PARSED_WORDS} words")
+        widest = quantised(-math.log(limits.beta)) if limits.beta else UNLIMITED
+        settings = widest, limits.max_tags, quantised(limits.greed), keep_rivals
+        self.memory.state[0] = (0, 0, 0, 0, limits.max_steps, 0, 0, *settings)
+        self._tags = np.require(tags, np.float32, ("C", "W"))
+        self._heads, self._bound = head_costs(heads)
+        self._bound += kernel.begin(self.memory, self._tags, len(self.table.first_rule) - 1)
+        self.explore(UNLIMITED)
+        goal = self.state["goal"]
+        return int(self.memory.items["best"][goal])
+
+    def explore(self, limit: int) -> None:
+        """Goes on until the chart holds every derivation that costs at most `limit`."""
+        if not self.state["full"]:
+            rules, first_rule = self.table.rules, self.table.first_rule
+            kernel.explore(self.memory, rules, first_rule, self._tags, self._heads, limit)
+
+    def explore_within(self, limit: int, steps: int) -> int:
+        """With a fresh budget. Returns the steps taken."""
+        before = int(self.state["steps"])
+        self.allow(steps)
+        self.explore(limit)
+        return int(self.state["steps"]) - before
+
+    def is_exact(self) -> bool:
+        return not (self.state["full"] or self.state["greed"])
+
+    def proves(self, cost: int) -> bool:
+        """Whether the chart surely holds every derivation that costs less."""
+        if not self.is_exact():
+            return False
+        return not self.state["waiting"] or cost <= int(self.memory.agenda[0]) >> ID_BITS
+
+    def is_spent(self) -> bool:
+        return bool(self.state["full"] or self.state["steps"] >= self.state["max_steps"])
+
+    def allow(self, steps: int) -> None:
+        """Sets what is left of the budget."""
+        self.state["max_steps"] = self.state["steps"] + min(steps, UNLIMITED)
+
+    def cost(self, edge: int) -> int:
+        return int(self.memory.edges["cost"][edge])
+
+    def found(self, edge: int) -> Found:
+        count = kernel.write_codes(self.memory, self.table.rules, edge, self._codes)
+        return Found(self._codes[:count].tolist(), self.score(self.cost(edge)), self.is_exact())
+
+    def score(self, cost: int) -> float:
+        return self._bound - in_nats(cost)
+
+    def hypergraph(self, margin: int) -> Hypergraph:
+        """The chart's derivations that cost at most `margin` more than its best, and mixtures of
+        them. The next call overwrites the result."""
+        rules, depths = self.table.rules, self.table.depths
+        return self._graph[extract(self.memory, rules, depths, margin, self._heap, self._graph) :]
+
+    def nbest(self, edge: int, count: int) -> list[Found]:
+        graph, listed = self.listed(edge, count)
+        return [
+            Found(codes_of(graph, rows), self.score(cost), self.proves(cost))
+            for cost, rows in listed
+        ]
+
+    def listed(self, edge: int, count: int) -> tuple[Hypergraph, list[tuple[int, list[int]]]]:
+        """The cost and the rows of the best, after a `search` that kept rivals and gave `edge`."""
+        least, margin = self.cost(edge), NAT
+        while True:
+            self.explore(least + margin)
+            graph = self.hypergraph(margin)
+            listed = list(islice(best_first(graph), count))
+            if (len(listed) == count and listed[-1][0] <= least + margin) or margin == UNLIMITED:
+                return graph, listed
+            if len(listed) == count:
+                margin = min(listed[-1][0] - least, margin + 2 * NAT)
+            else:
+                is_last = self.is_spent() or not self.state["waiting"]
+                margin = UNLIMITED if is_last else margin + 2 * NAT
+
+    def fragments(self) -> tuple[list[list[int]], float]:
+        """The codes of the cheapest row of items that covers the sentence, and their score."""
+        n = len(self._tags)
+        items = self.memory.items[n + 1 : self.state["items"]]
+        start, end, head = items["start"], items["end"], items["head"]
+        outside = np.minimum(self._heads.beyond[head, start], self._heads.beyond[head, end])
+        costs = items["cost"] + outside + _FRAGMENT_COST
+        by_end = np.argsort(end, kind="stable")
+        ending = np.split(by_end, np.searchsorted(end[by_end], np.arange(1, n + 1)))
+        total, last = np.zeros((2, n + 1), np.int64)
+        for position in range(1, n + 1):
+            options = total[start[ending[position]]] + costs[ending[position]]
+            total[position], last[position] = options.min(), ending[position][options.argmin()]
+        pieces: list[Found] = []
+        while n:
+            pieces.append(self.found(int(items["best"][last[n]])))
+            n = start[last[n]]
+        score = self._bound + sum(piece.score - self._bound for piece in pieces)
+        return [piece.codes for piece in reversed(pieces)], score
+
+
+def checked(scores: Scores, table: RuleTable) -> Scores:
+    """The compiled code trusts these shapes."""
+    tags, heads = scores
+    n = len(tags)
+    if tags.shape != (n, table.tags) or (heads is not None and heads.shape != (n, n + 1)):
+        raise ValueError(
+            f"each word needs {table.tags} tag scores, and {n + 1} head scores or none"
+        )
+    return scores

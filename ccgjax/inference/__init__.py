@@ -1,1 +1,0 @@
-"""Inference over padded arrays: packed forests, chains and Dirichlet draws."""

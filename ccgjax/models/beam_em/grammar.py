@@ -1,0 +1,76 @@
+"""The categories and rules that a dictionary gives, and each rule's weight before training."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Float
+
+from ccgjax.forest.build.marginals import Counts
+from ccgjax.forest.build.pruned_chart import RuleIndex, index_rules
+from ccgjax.grammar.category import Atom, Category
+from ccgjax.grammar.heads import functor_head
+from ccgjax.grammar.productions import IndexedGrammar, Productions
+from ccgjax.grammar.rules import RULE_SETS, TYPE_CHANGE, TYPE_RAISING, RuleSet, name_rule
+from ccgjax.grammar.unification import is_modifier
+
+_WIDE = ("fa", "ba", "rp", "lp", "fc", "bxc", "bc", "gfc", "gbxc")
+RULES = {
+    "wide": RuleSet(_WIDE, RULE_SETS["all"].unary),
+    "composition": RULE_SETS["composition"],
+    "application": RULE_SETS["application"],
+}
+PRIOR_WEIGHTS = {
+    "fa": 1.0, "ba": 1.0, "rp": 1.0, "lp": 0.1, "fc": 0.02, "bxc": 0.02,
+    TYPE_CHANGE: 0.02, TYPE_RAISING: 0.01,
+}  # fmt: skip
+OTHER_RULE, OTHER_ROOT, OTHER_CLAUSE = 0.005, 0.01, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Grammar:
+    categories: tuple[Category, ...]  # the tags come first
+    tags: int
+    productions: Productions  # with no lexical entries
+
+    @staticmethod
+    def from_tags(tags: Sequence[Category], rules: RuleSet) -> Grammar:
+        closed = IndexedGrammar.from_tags(tags, rules)
+        return Grammar(closed.categories, len(tags), closed.with_lexicon([]))
+
+    @cached_property
+    def steps(self) -> list[tuple[Category, tuple[Category, ...], str]]:
+        """The parent, children and rule of the binary and then the unary productions."""
+        rows = (*self.productions.binary.tolist(), *self.productions.unary.tolist())
+        named = ([self.categories[number] for number in row] for row in rows)
+        return [(top, tuple(below), name_rule(top, tuple(below))) for top, *below in named]
+
+    @cached_property
+    def index(self) -> RuleIndex:
+        p = self.productions
+        head, modifies = np.zeros(p.size, np.int8), np.zeros(p.size, bool)
+        for at, (_, children, rule) in enumerate(self.steps[: len(p.binary)], p.first_binary):
+            head[at] = functor_head(rule, *children)
+            modifies[at] = rule not in ("lp", "rp") and is_modifier(children[1 - head[at]])
+        return index_rules(p, head, modifies)
+
+    def no_counts(self) -> Counts:
+        contexts = np.zeros((2, self.tags + 1, len(self.categories)))
+        return Counts(np.zeros(self.productions.size), *contexts)
+
+    def prior_weights(self, roots: Sequence[Category]) -> Float[np.ndarray, "productions"]:
+        of_roots = (_root_weight(category, roots) for category in self.categories)
+        return np.array([1, *of_roots, *(_step_weight(*step) for step in self.steps)], np.float32)
+
+
+def _root_weight(category: Category, roots: Sequence[Category]) -> float:
+    is_clause = isinstance(category, Atom) and category.name == "S"
+    return 1.0 if category in roots else OTHER_CLAUSE if is_clause else OTHER_ROOT
+
+
+def _step_weight(parent: Category, children: tuple[Category, ...], rule: str) -> float:
+    is_bare_noun = rule == TYPE_CHANGE and all(isinstance(c, Atom) for c in (parent, *children))
+    return 1.0 if is_bare_noun else PRIOR_WEIGHTS.get(rule, OTHER_RULE)

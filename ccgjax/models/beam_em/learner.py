@@ -1,0 +1,173 @@
+"""The first `em_steps` steps are EM. The rest are epochs of a tagger on the grammar's parses."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.tag_dictionary import TagDictionary
+from ccgjax.corpus.vocabulary import Vocabulary
+from ccgjax.corpus.weak_supervision import root_categories, tag_dictionary, usable_raw
+from ccgjax.fields import check_fields
+from ccgjax.forest.build.marginals import Counts
+from ccgjax.models.beam_em import em, potentials
+from ccgjax.models.beam_em.charts import ChartParser
+from ccgjax.models.beam_em.grammar import RULES, Grammar
+from ccgjax.models.beam_em.guesser import train_guesser
+from ccgjax.models.beam_em.lexicon import FREQUENCY_TOKENS, Lexicon, TagPrior
+from ccgjax.models.beam_em.model import Decoding, ScmBestModel
+from ccgjax.models.beam_em.settings import FIELD_RULES
+from ccgjax.models.beam_em.tagger import untrained_tagger
+from ccgjax.models.interface import Corpora
+from ccgjax.runtime.mesh import Shards
+from ccgjax.runtime.threads import prefetched
+from ccgjax.tagging import fit as epochs
+from ccgjax.tagging.batches import shuffled_batches
+from ccgjax.tagging.fit import Supervision
+from ccgjax.tagging.labeller import number_heads, number_labels, supertags
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
+# Counts are summed over chunks of this many sentences, in order, so threads change no bit.
+CHUNK = 64
+OPTIMISER = "adam"
+
+
+class State(NamedTuple):
+    steps: int
+    counts: Counts
+    posteriors: em.Posteriors
+    parses: Supervision  # of the raw text, once EM is over
+    progress: epochs.Progress | None
+
+
+def prepare(config: ConfigDict, corpora: Corpora) -> ScmBestLearner:
+    check_fields(config, FIELD_RULES)
+    limits = config.dictionary
+    dictionary = tag_dictionary(corpora.labelled, limits.tokens, limits.cutoff)
+    return ScmBestLearner(config, dictionary, usable_raw(config, corpora, dictionary))
+
+
+class ScmBestLearner:
+    def __init__(
+        self, config: ConfigDict, dictionary: TagDictionary, raw: Sequence[Sentence]
+    ) -> None:
+        self.config, self.raw, self.shards = config, raw, Shards.of(config)
+        self.grammar = Grammar.from_tags(dictionary.tags(), RULES[config.grammar.rules])
+        self.prior_weights = self.grammar.prior_weights(root_categories(config))
+        tokens = [word for sentence in raw for word in sentence.words]
+        self.prior = _tag_prior(config, dictionary, Counter(tokens))
+        self.vocabulary = Vocabulary(tuple(sorted(set(tokens))))
+        self.tokens = self.vocabulary.encode(tokens)
+        self.starts = np.cumsum([0, *(len(sentence.words) for sentence in raw)])
+        self.tagger = None
+        if config.steps > config.em_steps:
+            self.tagger, self.schedule = untrained_tagger(config.model.encoder, raw, dictionary)
+            self.encoded = self.tagger.featuriser.encode(raw)
+        unknown = sum(word not in dictionary.entries for word in tokens)
+        self.statistics: dict[str, float] = {
+            "tags": self.grammar.tags,
+            "categories": len(self.grammar.categories),
+            "binary_rules": len(self.grammar.productions.binary),
+            "raw_tokens": len(tokens),
+            "raw_unknown_share": 100 * unknown / len(tokens),
+        }
+
+    def init(self, key: PRNGKeyArray) -> State:
+        nothing, tagger = np.zeros(len(self.tokens), np.int32), self.tagger
+        return State(
+            0,
+            _narrowed(self.grammar.no_counts()),
+            em.no_posteriors(len(self.tokens), self.grammar.tags),
+            Supervision(nothing, nothing),  # type: ignore[arg-type]
+            epochs.start(tagger.initialised(key).parameters, OPTIMISER) if tagger else None,
+        )
+
+    def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
+        done = int(state.steps)
+        state = state._replace(steps=done + 1)
+        if done < self.config.em_steps:
+            return self._em_step(state)
+        if done == self.config.em_steps:
+            state = state._replace(parses=self._parses(state))
+        return self._epoch(key, state)
+
+    def finalize(self, state: State) -> ScmBestModel:
+        model = self._without_tagger(state)
+        if self.tagger is None or state.progress is None:
+            return model
+        return replace(model, tagger=replace(self.tagger, parameters=state.progress.averaged))
+
+    def _without_tagger(self, state: State) -> ScmBestModel:
+        shape = len(self.vocabulary.words) + 1, self.grammar.tags
+        counts = em.word_counts(state.posteriors, self.tokens, shape)
+        return ScmBestModel(
+            self.grammar,
+            potentials.estimate(self.grammar.productions, state.counts, self.prior_weights),
+            Lexicon(self.prior, self.vocabulary, counts),
+            Decoding(attach_low=self.config.grammar.attach_low, **self.config.decoding),
+        )
+
+    def _em_step(self, state: State) -> tuple[State, dict[str, float]]:
+        model, last = self._without_tagger(state), jax.device_get(state.posteriors)
+        # In training, contexts only steer the beam.
+        parser = ChartParser(self.grammar, model.potentials, 0.0, model.decoding.attach_low)
+
+        def expect(first: int) -> em.Expected:
+            chunk = [sentence.words for sentence in self.raw[first : first + CHUNK]]
+            tokens = slice(self.starts[first], self.starts[first + len(chunk)])
+            return em.expect(parser, model.words, chunk, em.Posteriors(*(a[tokens] for a in last)))
+
+        counts, sums = self.grammar.no_counts(), np.zeros(2)
+        parts = [em.no_posteriors(0, self.grammar.tags)]
+        for found in prefetched(expect, self.shards.own(range(0, len(self.raw), CHUNK))):
+            counts = jax.tree.map(np.add, counts, found.counts)
+            sums += found.spanned, found.entropy
+            parts.append(found.posteriors)
+        counts, (spanned, entropy) = self.shards.total((_narrowed(counts), sums))
+        posteriors = self.shards.gather(jax.tree.map(lambda *a: np.concatenate(a), *parts))
+        return state._replace(counts=counts, posteriors=posteriors), {
+            "raw_parsed_share": 100 * spanned / len(self.raw),
+            "tag_entropy": entropy / len(self.tokens),
+        }
+
+    def _parses(self, state: State) -> Supervision:
+        assert self.tagger is not None
+        parsed = self._without_tagger(state).parse(self.shards.own(self.raw))
+        first = self.starts[len(self.raw) * self.shards.host // self.shards.hosts]
+        labels = number_labels(supertags(parsed), self.tagger.labels)
+        heads = number_heads(parsed) + np.int32(first)
+        return Supervision(*self.shards.gather((labels, heads)))  # type: ignore[arg-type]
+
+    def _epoch(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
+        assert self.tagger is not None and state.progress is not None
+        size = epochs.fitting_batch_size(self.config.batch_size, len(self.encoded.word))
+        segments = np.arange(self.encoded.segment[-1] + 1)
+        layouts = shuffled_batches(self.encoded, segments, size, epochs.host_generator(key))
+        data = self.tagger, self.encoded, jax.tree.map(jnp.asarray, state.parses), layouts
+        progress, loss = epochs.run_epoch(
+            key, state.progress, *data, OPTIMISER, self.schedule, self.shards
+        )
+        return state._replace(progress=progress), {"tagger_loss": loss / len(self.tokens)}
+
+
+def _tag_prior(config: ConfigDict, dictionary: TagDictionary, counts: Counter[str]) -> TagPrior:
+    number = {tag: at for at, tag in enumerate(dictionary.tags())}
+    entries = {word: [number[tag] for tag in tags] for word, tags in dictionary.entries.items()}
+    guesser = train_guesser(jax.random.key(config.seed), entries, len(number), config.spelling)
+    scale = FREQUENCY_TOKENS / counts.total()
+    frequency = {word: scale * counts[word] for word in entries if word in counts}
+    return TagPrior(entries, guesser, config.dictionary.gap, frequency)
+
+
+def _narrowed(counts: Counts) -> Counts:
+    return Counts(*(part.astype(np.float32) for part in counts))

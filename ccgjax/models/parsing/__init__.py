@@ -1,1 +1,0 @@
-"""Parsers over any supertagger's scores: Musa (2016), chapter 4."""

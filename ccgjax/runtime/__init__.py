@@ -1,0 +1,1 @@
+"""Threads, devices, messages, and every private hook into Numba or JAX."""

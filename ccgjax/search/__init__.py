@@ -1,1 +1,0 @@
-"""Compiled decoders that run on the host."""

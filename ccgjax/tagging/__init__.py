@@ -1,0 +1,1 @@
+"""Supertagging networks, their training and their scores."""

@@ -1,0 +1,135 @@
+from collections import Counter
+from itertools import product
+
+import numpy as np
+import pytest
+
+from ccgjax.forest.build.marginals import Counts, add_counts, arc_marginals, best_edges, marginals
+from ccgjax.forest.build.pruned_chart import (
+    CATEGORY,
+    LEFT,
+    NO_CATEGORY,
+    NO_ITEM,
+    PRODUCTION,
+    RIGHT,
+    Beam,
+    fill_chart,
+    index_rules,
+)
+from ccgjax.grammar.productions import FIRST_ROOT, Productions
+
+TAGS, CATEGORIES, WORDS = 2, 3, 4
+NO_PRUNING = Beam(0.0, CATEGORIES, context_power=0.5, attach_low=0.7)
+
+
+class Problem:
+    """A random grammar and sentence, small enough to list every derivation."""
+
+    def __init__(self, seed, rules=7):
+        random = np.random.default_rng(seed)
+        triples = np.array(list(product(range(CATEGORIES), repeat=3)), np.int32)
+        binary = triples[np.sort(random.choice(len(triples), rules, replace=False))]
+        none = np.zeros(0, np.int32)
+        self.p = Productions(binary, np.int32([[2, 0]]), np.int32([0, 0, 1]), none, none)
+        self.head = np.zeros(self.p.size, np.int8)
+        self.head[self.p.first_binary : self.p.first_unary] = random.integers(2, size=rules)
+        self.modifies = random.random(self.p.size) < 0.5
+        self.weights = random.uniform(0.2, 2, self.p.size)
+        self.leaves = random.uniform(0.2, 1, (WORDS, TAGS)).astype(np.float32)
+        self.before, self.after = random.uniform(0.5, 2, (2, WORDS, CATEGORIES)).astype(np.float32)
+
+    def chart(self, beam=NO_PRUNING):
+        rules = index_rules(self.p, self.head, self.modifies)
+        return fill_chart(rules, self.weights, self.leaves, self.before, self.after, beam)
+
+    def derivations(self):
+        """Each one's weight, productions, tags and heads."""
+        for root in range(CATEGORIES):
+            for weight, used, tags, word, arcs in self._below(root, 0, WORDS):
+                heads = dict([*arcs, (word, word)])
+                top = FIRST_ROOT + root
+                yield (
+                    weight * self.weights[top],
+                    (top, *used),
+                    tags,
+                    [*map(heads.get, range(WORDS))],
+                )
+
+    def _below(self, category, start, end):
+        context = float(self.before[start, category] * self.after[end - 1, category]) ** 0.5
+        if end - start == 1 and category < TAGS:
+            yield context * float(self.leaves[start, category]), (), (category,), start, ()
+        for number, (parent, child) in enumerate(self.p.unary, self.p.first_unary):
+            for weight, used, *rest in self._below(child, start, end) if parent == category else ():
+                yield context * weight * self.weights[number], (number, *used), *rest
+        for number, (parent, *children) in enumerate(self.p.binary, self.p.first_binary):
+            for split in range(start + 1, end) if parent == category else ():
+                side, spans = self.head[number], ((start, split), (split, end))
+                low = (spans[side][1] - spans[side][0]) ** -0.7 if self.modifies[number] else 1
+                parts = (self._below(c, *span) for c, span in zip(children, spans, strict=True))
+                for left, right in product(*parts):
+                    words = left[3], right[3]
+                    yield (
+                        context * low * self.weights[number] * left[0] * right[0],
+                        (number, *left[1], *right[1]),
+                        left[2] + right[2],
+                        words[side],
+                        ((words[1 - side], words[side]), *left[4], *right[4]),
+                    )
+
+
+def chosen_productions(chart, chosen):
+    order = [len(chart.items) - 1]
+    for item in order:
+        order += [child for child in chart.edges[chosen[item], LEFT : RIGHT + 1] if child]
+    return Counter(chart.edges[chosen[order], PRODUCTION].tolist()) - Counter({0: WORDS})
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_with_no_pruning_all_posteriors_equal_enumeration(seed):
+    problem = Problem(seed)
+    derivations = list(problem.derivations())
+    total = sum(weight for weight, *_ in derivations)
+    used, tags, arcs = np.zeros(problem.p.size), np.zeros((WORDS, TAGS)), np.zeros((WORDS, WORDS))
+    for weight, productions, its_tags, heads in derivations:
+        np.add.at(used, list(productions), weight / total)
+        tags[range(WORDS), its_tags] += weight / total
+        arcs[range(WORDS), heads] += weight / total
+
+    chart = problem.chart()
+    found = marginals(chart, TAGS)
+    counts = Counts(np.zeros(problem.p.size), *np.zeros((2, TAGS + 1, CATEGORIES)))
+    add_counts(chart, found, counts)
+    assert chart.inside[-1] == pytest.approx(total, rel=1e-5)
+    np.testing.assert_allclose(found.tags, tags, atol=1e-5)
+    np.testing.assert_allclose(counts.productions[1:], used[1:], atol=1e-5)
+    np.testing.assert_allclose(arc_marginals(chart, found, problem.head), arcs, atol=1e-4)
+    # Every constituent has one neighbour on each side.
+    nodes = np.bincount(problem.p.categories()[problem.p.first_binary :], used[1 + CATEGORIES :])
+    nodes[:TAGS] += tags.sum(0)
+    np.testing.assert_allclose([counts.before.sum(0), counts.after.sum(0)], [nodes] * 2, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_log_shares_as_gains_give_the_likeliest_derivation(seed):
+    problem = Problem(seed)
+    chart = problem.chart()
+    gains = np.log(chart.scores / chart.inside[chart.edges[:, 0]])
+    zeros = np.zeros((WORDS, TAGS)), np.zeros((WORDS, WORDS))
+    chosen = best_edges(chart, problem.head, gains, *zeros)
+    assert chosen_productions(chart, chosen) == Counter(max(problem.derivations())[1])
+
+
+def test_a_beam_only_loses_derivations():
+    problem = Problem(0, rules=20)
+    narrow, whole = problem.chart(NO_PRUNING._replace(width=1)), problem.chart()
+    assert len(narrow.edges) < len(whole.edges)
+    assert 0 < narrow.inside[-1] < whole.inside[-1]
+
+
+def test_without_a_derivation_the_top_joins_fragments():
+    chart = Problem(0, rules=0).chart()
+    found = marginals(chart, TAGS)
+    np.testing.assert_allclose(found.tags.sum(1), 1)
+    assert (chart.items[:, CATEGORY] == NO_CATEGORY).sum() == WORDS
+    assert chart.edges[-1, RIGHT] != NO_ITEM
