@@ -17,7 +17,7 @@ from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.rules import rule_set
 from ccgjax.models.taggers.learner import untrained_tagger
-from ccgjax.models.taggers.model import Supertagger
+from ccgjax.models.taggers.model import SupervisedTagger
 from ccgjax.models.taggers.settings import check_config
 from ccgjax.run.configs import load_config
 from ccgjax.run.files import writing
@@ -154,8 +154,8 @@ def _labelled(sentences: Sentences, name: str) -> list[Sentence]:
     return read
 
 
-def _supertagger(tagger: LoadedModel) -> Supertagger:
+def _supertagger(tagger: LoadedModel) -> SupervisedTagger:
     model = getattr(tagger, "_model", None)
-    if not isinstance(model, Supertagger):
+    if not isinstance(model, SupervisedTagger):
         raise InputError("expected a supervised supertagger, from `init` or `ccgjax.load`")
     return model

@@ -29,8 +29,7 @@ from ccgjax.errors import InputError
 from ccgjax.evaluation import lexical
 from ccgjax.models.interface import Corpora, Learner, Model
 from ccgjax.models.lexcat.learner import CPU_THREADS, LexiconLearner
-from ccgjax.models.lexcat.model import LexCat
-from ccgjax.models.lexcat.results import divergence_scores, treebank_frequency
+from ccgjax.models.lexcat.model import LexCat, divergence_scores, treebank_frequency
 from ccgjax.models.lexcat.supervised import supervised_model, treebank_lexicon
 from ccgjax.models.taggers import learner as taggers
 from ccgjax.models.taggers.dictionary import with_dictionary, with_preferences

@@ -1,6 +1,5 @@
 """What every learner's tests check: that its step lowers for accelerators, and that it resumes."""
 
-import importlib
 import os
 import re
 import subprocess
@@ -16,7 +15,7 @@ from ccgjax.corpus import sample
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
 from ccgjax.models.interface import Corpora
-from ccgjax.models.registry import LEARNERS
+from ccgjax.models.registry import recipe
 from ccgjax.run.checkpoints import Checkpoint, latest_checkpoint, save_checkpoint
 from ccgjax.run.configs import load_config
 from ccgjax.run.environment import configure_jax
@@ -77,13 +76,13 @@ def assert_resumes(config, corpora, folder, resumed_config=None):
     assert half, "needs at least two steps"
     learner = _prepare(config, corpora)
     state = _stepped(learner, learner.init(_key(config, 0)), config, 0, half)
-    whole = getattr(learner, "gather", parallel.local)(state)
+    whole = parallel.local(learner.gather(state))
     save_checkpoint(folder, Checkpoint(whole, [{}] * half, 0.0))
     unbroken = _fingerprint(learner, _stepped(learner, state, config, half, config.steps))
 
     learner = _prepare(resumed_config or config, corpora)
     state = latest_checkpoint(folder, learner.init(_key(config, 0))).state
-    state = learner.scatter(state) if hasattr(learner, "scatter") else state
+    state = learner.resume(state, half)
     resumed = _fingerprint(learner, _stepped(learner, state, config, half, config.steps))
     assert resumed == unbroken, "the resumed run ended with another fingerprint"
     return unbroken
@@ -126,7 +125,7 @@ def assert_same_on_one_device(name, *settings):
 
 
 def _prepare(config, corpora):
-    module = importlib.import_module(LEARNERS[config.learner])
+    module = recipe(config.learner)
     return module.prepare(config, corpora)
 
 
@@ -141,5 +140,5 @@ def _stepped(learner, state, config, done, last):
 
 
 def _fingerprint(learner, state):
-    whole = getattr(learner, "gather", parallel.local)(state)
+    whole = parallel.local(learner.gather(state))
     return fingerprint(learner.finalize(whole).store().arrays)

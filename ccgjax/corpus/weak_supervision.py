@@ -9,8 +9,10 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
+from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -24,7 +26,6 @@ from ccgjax.errors import InputError
 from ccgjax.grammar.category import BACKWARD, CONJ, FORWARD, Category, Functor, subcategories
 from ccgjax.grammar.heads import with_lexical_conjunctions
 from ccgjax.grammar.productions import IndexedGrammar, Productions
-from ccgjax.models.interface import Corpora
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
@@ -87,13 +88,18 @@ def emission_means(
     return EmissionMeans(inverse, given_unknown * inverse)
 
 
-def usable_raw(config: ConfigDict, corpora: Corpora, dictionary: TagDictionary) -> list[Sentence]:
+def usable_raw(
+    config: ConfigDict,
+    labelled: Sequence[Sentence],
+    text: Sequence[Sentence],
+    dictionary: TagDictionary,
+) -> list[Sentence]:
     """The raw sentences within the config's limits. Refuses data that can teach nothing."""
     name = config.get("name", config.learner)
     if not dictionary.entries:
-        _refuse_empty_dictionary(name, corpora.labelled, config.dictionary.tokens)
+        _refuse_empty_dictionary(name, labelled, config.dictionary.tokens)
     longest = config.data.get("max_length", math.inf)
-    sentences = [sentence for sentence in corpora.raw if sentence.words]
+    sentences = [sentence for sentence in text if sentence.words]
     if not sentences:
         raise InputError(f"{name} learns from raw text, and has none", "data.raw")
     short = [sentence for sentence in sentences if len(sentence.words) <= longest]
@@ -153,3 +159,23 @@ def lexicon_productions(
     known = (dictionary.entries.get(word) for word in vocabulary.words)
     entries = (any_tag if tags is None else [number[tag] for tag in tags] for tags in known)
     return grammar.with_lexicon([*entries, any_tag])
+
+
+def why_burn_in_is_lost(
+    burn_in: Callable[[ConfigDict], int], old: ConfigDict, new: ConfigDict, done: int
+) -> str:
+    """Empty if a sampler that did `done` sweeps of `old` can go on to the more sweeps of `new`."""
+    before, after = burn_in(old), burn_in(new)
+    if before == after or done <= after:
+        return ""
+    # A quarter of a sweep more, so that the samplers' ways of rounding agree.
+    kept = deepcopy(new)
+    for digits in count(2):
+        kept.burn_in = round((before + 0.25) / new.steps, digits) if before else 0.0
+        if burn_in(kept) == before:
+            break
+    return (
+        f"the burn-in would end after sweep {after}, and it pooled its samples from sweep "
+        f"{before + 1}; --config.burn_in={kept.burn_in} keeps that, or take so many steps that "
+        f"all {done} are burn-in"
+    )

@@ -1,52 +1,69 @@
 """Every learner and kind of model, by the name that configs and stored models give it."""
 
-import importlib
 from collections.abc import Mapping
-from typing import Any
+from importlib import import_module
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ccgjax.errors import InputError
-from ccgjax.models.interface import Model, Stored
+from ccgjax.models.interface import Model, Recipe, Stored, Supertagger
 
-LEARNERS = {
-    "compact": "ccgjax.models.taggers.compact_learner",
-    "hmm": "ccgjax.models.hmm.learner",
-    "induction": "ccgjax.models.induction.learner",
-    "lexcat": "ccgjax.models.lexcat.learner",
-    "loglinear": "ccgjax.models.loglinear.learner",
-    "penalty": "ccgjax.models.penalty.learner",
-    "scm": "ccgjax.models.scm.learner",
-    "scm_best": "ccgjax.models.beam_em.learner",
-    "taggers": "ccgjax.models.taggers.learner",
+
+class Entry(NamedTuple):
+    """Two modules, or one twice. Loading a model imports only the second, which may need no JAX."""
+
+    learner: str  # has a `RECIPE`
+    model: str  # is a `Kind`
+
+
+class Kind(Protocol):
+    VERSION: int  # of the layout that it stores
+
+    def restore(self, stored: Stored) -> Model: ...
+
+
+# The names are stored, and never change. A file can only choose among these modules.
+REGISTRY = {
+    "compact": Entry(".taggers.compact_learner", ".taggers.compact"),
+    "hmm": Entry(".hmm.learner", ".hmm.model"),
+    "induction": Entry(".induction.learner", ".induction.model"),
+    "lexcat": Entry(".lexcat.learner", ".lexcat.model"),
+    "loglinear": Entry(".loglinear.learner", ".loglinear.model"),
+    "penalty": Entry(".penalty.learner", ".penalty.model"),
+    "scm": Entry(".scm.learner", ".scm.model"),
+    "scm_best": Entry(".beam_em.learner", ".beam_em.model"),
+    "taggers": Entry(".taggers.learner", ".taggers.model"),
 }
-# Each module has `restore` and the `VERSION` of its layout. A file can only choose among these.
-KINDS = {
-    "compact": "ccgjax.models.taggers.compact",
-    "hmm": "ccgjax.models.hmm.model",
-    "induction": "ccgjax.models.induction.model",
-    "lexcat": "ccgjax.models.lexcat.model",
-    "loglinear": "ccgjax.models.loglinear.model",
-    "penalty": "ccgjax.models.penalty.model",
-    "scm": "ccgjax.models.scm.model",
-    "scm_best": "ccgjax.models.beam_em.model",
-    "taggers": "ccgjax.models.taggers.model",
-}
-
-TAGGER_KINDS = ("taggers", "compact", "hmm")
-_PREFIX = "tagger/"
+_NESTED = "tagger/"
 
 
-def store_tagger(tagger: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def recipe(learner: str) -> Recipe:
+    return import_module(REGISTRY[learner].learner, __package__).RECIPE
+
+
+def kind(name: str) -> Kind:
+    if name not in REGISTRY:
+        raise InputError(f"holds a model of kind {name!r}, which this ccgjax lacks; upgrade ccgjax")
+    return import_module(REGISTRY[name].model, __package__)
+
+
+def restore(stored: Stored) -> Model:
+    return kind(stored.kind).restore(stored)
+
+
+def store_tagger(tagger: Supertagger) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """For a parser that keeps its supertagger inside itself."""
     stored = tagger.store()
     header = {"kind": stored.kind, "version": stored.version, "description": stored.description}
-    return header, {_PREFIX + name: array for name, array in stored.arrays.items()}
+    return header, {_NESTED + name: array for name, array in stored.arrays.items()}
 
 
-def restore_tagger(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Any:
-    kind, version = header["kind"], header["version"]
-    module = kind in TAGGER_KINDS and importlib.import_module(KINDS[kind])
-    if not module or version > module.VERSION:
-        raise InputError(f"holds a {kind!r} tagger that this ccgjax cannot read; upgrade ccgjax")
-    own = {n.removeprefix(_PREFIX): a for n, a in arrays.items() if n.startswith(_PREFIX)}
-    return module.restore(Stored(kind, version, header["description"], own))
+def restore_tagger(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Supertagger:
+    own = {n.removeprefix(_NESTED): a for n, a in arrays.items() if n.startswith(_NESTED)}
+    stored = Stored(header["kind"], header["version"], header["description"], own)
+    is_known = stored.kind in REGISTRY and stored.version <= kind(stored.kind).VERSION
+    if not is_known or (tagger := restore(stored).supertagger()) is None:
+        cause = f"holds a {stored.kind!r} tagger that this ccgjax cannot read; upgrade ccgjax"
+        raise InputError(cause)
+    return tagger

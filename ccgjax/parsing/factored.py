@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
-from ccgjax.models.interface import Storable
 from ccgjax.parsing.grammar import Grammar
 from ccgjax.parsing.options import DEFAULTS, Options, Parse
 from ccgjax.tagging.given_tags import fixed, given_tags
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
 _KEPT_PARSERS = 8  # each has its own options, tables and charts
 
 
-class FactoredModel(Storable, ABC):
+class FactoredModel(ABC):
     if TYPE_CHECKING:  # a subclass may make it a field or a property
 
         @property

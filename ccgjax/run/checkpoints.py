@@ -25,9 +25,11 @@ from ccgjax.run.files import PARTIAL, NewerFormatError, read_json, write_json, w
 from ccgjax.run.leaves import as_array, as_leaf, kind_of
 from ccgjax.runtime.messages import warn
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2  # 1 did not name its leaves
 KEPT = 2
 _MANIFEST, _STATE = "manifest.json", "state"
+
+Leaves = dict[str, Any]  # by their paths in a state, such as `.trees.start`
 
 
 class Checkpoint(NamedTuple):
@@ -37,12 +39,14 @@ class Checkpoint(NamedTuple):
 
 
 def save_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
-    leaves = jax.tree.leaves(checkpoint.state)
+    named = _named_leaves(checkpoint.state)
+    leaves = named.values()
     arrays = list(map(as_array, leaves))
     layout = [
         (kind_of(leaf), a.shape, a.dtype.name) for leaf, a in zip(leaves, arrays, strict=True)
     ]
-    content = {"leaves": layout, "seconds": checkpoint.seconds, "history": checkpoint.history}
+    content: dict[str, Any] = {"names": list(named), "leaves": layout}
+    content |= {"seconds": checkpoint.seconds, "history": checkpoint.history}
     partial, whole = folder / PARTIAL, folder / str(len(checkpoint.history))
     with writing(whole):
         shutil.rmtree(partial, ignore_errors=True)
@@ -59,22 +63,21 @@ def save_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
 
 
 def latest_checkpoint(
-    folder: Path, template: Any, migrate: Callable[[list[Any]], Any] | None = None
+    folder: Path, template: Any, migrate: Callable[[Leaves], Leaves] = dict
 ) -> Checkpoint | None:
     """The newest sound checkpoint, in the tree structure of `template`.
 
-    `migrate` makes a state of the leaves that an earlier version stored, if their number differs.
+    `migrate` gives an earlier version's leaves the names that they have now.
     """
-    structure: Any = jax.tree.structure(template)
+    wanted = list(_named_leaves(template))
     for path in _newest_first(folder):
         if content := _sound_content(path):
-            restore = (
-                structure.unflatten if structure.num_leaves == len(content["leaves"]) else migrate
-            )
-            if restore is None:
-                cause = "holds the state of another version of this learner; choose a new --workdir"
-                raise InputError(cause, str(path))
-            state = restore(_read_leaves(path / _STATE, content["leaves"]))
+            leaves = _read_leaves(path / _STATE, content["leaves"])
+            named = migrate(dict(zip(_stored_names(content, wanted), leaves, strict=True)))
+            if odd := sorted(named.keys() ^ wanted):
+                cause = f"holds the state of another version of this learner ({odd[0]} differs)"
+                raise InputError(f"{cause}; choose a new --workdir", str(path))
+            state = jax.tree.unflatten(jax.tree.structure(template), map(named.get, wanted))
             return Checkpoint(state, content["history"], content["seconds"])
         warn(f"{path} is damaged; going back to the checkpoint before it, or to the start")
         with writing(path):
@@ -85,6 +88,18 @@ def latest_checkpoint(
 
 def last_saved_step(folder: Path) -> int:
     return max((int(path.name) for path in _newest_first(folder)), default=0)
+
+
+def _named_leaves(state: Any) -> Leaves:
+    return {jax.tree_util.keystr(path): leaf for path, leaf in jax.tree.leaves_with_path(state)}
+
+
+def _stored_names(content: dict[str, Any], wanted: list[str]) -> list[str]:
+    """Version 1 has only the order of its leaves, which tests/released holds each state to."""
+    if "names" in content:
+        return content["names"]
+    count = len(content["leaves"])
+    return wanted if count == len(wanted) else [f"leaf {place}" for place in range(count)]
 
 
 def _newest_first(folder: Path) -> list[Path]:

@@ -8,6 +8,7 @@ from functools import cache
 from statistics import median_low
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.models.interface import Model
 
 _log = logging.getLogger(__name__)
 
@@ -31,11 +32,11 @@ class LanguageCheck:
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return LanguageCheck, ()  # a copy of a model has read nothing
 
-    def check(self, sentences: Sequence[Sentence], model: object) -> None:
+    def check(self, sentences: Sequence[Sentence], model: Model) -> None:
         if self._has_warned or not sentences:
             return
         if self._vocabulary is None:
-            self._vocabulary = _Vocabulary(getattr(model, "known_words", tuple)())
+            self._vocabulary = _Vocabulary(model.known_words())
         # Short batches, as from a pipe, add up to one sample.
         sample = self._sample if len(self._sample) < SAMPLE_WORDS else []
         for sentence in sentences:

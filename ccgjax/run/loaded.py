@@ -29,7 +29,7 @@ class LoadedModel:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self.certifies: bool = getattr(model, "certifies", False)
+        self.certifies = model.certifies
         self._language = LanguageCheck()
 
     def parse(self, sentences: Sentences, roots: Roots = None) -> list[Sentence]:
@@ -46,14 +46,9 @@ class LoadedModel:
         return self.search(sentences, _options(roots, count))
 
     def search(self, sentences: Sentences, options: Options) -> list[list[Parse]]:
-        search = getattr(self._model, "search", None)
-        if not callable(search):
-            if options.roots:
-                raise InputError("this kind of model keeps the roots that it learned", "roots")
-            raise InputError("this model has one way to parse, and gives one parse for a sentence")
         given = self._given(sentences)
         with _full_precision():
-            return search(given, options)
+            return self._model.search(given, options)
 
     def tag(self, sentences: Sentences, beta: float | None = None) -> list[Sentence]:
         """Sentences with `supertags`. With `beta`, `candidates` has each word's categories whose

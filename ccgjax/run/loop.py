@@ -11,7 +11,6 @@ import jax
 
 from ccgjax.models.interface import Learner
 from ccgjax.run.checkpoints import Checkpoint, latest_checkpoint, save_checkpoint
-from ccgjax.run.extension import without_stale_samples
 from ccgjax.run.hosts import Hosts
 from ccgjax.run.leaves import packed, unpacked
 from ccgjax.run.signals import deferred_signals
@@ -34,11 +33,9 @@ def run_steps(
     `init` takes `fold_in(key(seed), 0)`, and the steps are numbered from 1.
     """
     seed_key, steps = jax.random.key(config.seed), config.steps
-    gather = getattr(learner, "gather", lambda state: state)
     state, history, earlier = _start(learner, jax.random.fold_in(seed_key, 0), workdir, hosts)
     started -= earlier
     if history:
-        state = without_stale_samples(state, config, len(history))
         note(f"Resuming after step {len(history)} of {steps}.")
     saved, due = len(history), time.monotonic() + SECONDS_BETWEEN_CHECKPOINTS
     # The first step of a process is mostly compilation.
@@ -46,7 +43,7 @@ def run_steps(
 
     def save() -> None:
         nonlocal saved, due
-        began, whole = time.monotonic(), gather(state)
+        began, whole = time.monotonic(), learner.gather(state)
         with hosts.together():
             if hosts.is_first:
                 save_checkpoint(workdir.checkpoints, Checkpoint(whole, history, began - started))
@@ -81,7 +78,7 @@ def run_steps(
             note(f"Stopped after step {len(history)}. The same command resumes.")
     if len(history) < steps:
         note(f"Converged after step {len(history)}.")
-    return Checkpoint(gather(state), history, time.monotonic() - started)
+    return Checkpoint(learner.gather(state), history, time.monotonic() - started)
 
 
 def _start(learner: Learner[Any], key: jax.Array, workdir: Workdir, hosts: Hosts) -> Checkpoint:
@@ -89,8 +86,7 @@ def _start(learner: Learner[Any], key: jax.Array, workdir: Workdir, hosts: Hosts
     initial, found = learner.init(key), None
     with hosts.together():
         if hosts.is_first:
-            migrate = getattr(learner, "migrate", None)
-            found = latest_checkpoint(workdir.checkpoints, initial, migrate)
+            found = latest_checkpoint(workdir.checkpoints, initial, learner.migrate)
             workdir.journal.begin(found.history if found else [])
     if not (done := hosts.share(found and found[1:])[0]):
         return Checkpoint(initial, [], 0.0)
@@ -98,7 +94,7 @@ def _start(learner: Learner[Any], key: jax.Array, workdir: Workdir, hosts: Hosts
     if hosts.count > 1:
         leaves = unpacked(hosts.broadcast(packed(leaves)))
     state = jax.tree.unflatten(jax.tree.structure(initial), leaves)
-    return Checkpoint(learner.scatter(state) if hasattr(learner, "scatter") else state, *done)
+    return Checkpoint(learner.resume(state, len(done[0])), *done)
 
 
 def _warn_of_new_nans(history: list[dict[str, float]]) -> None:

@@ -16,6 +16,7 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.evaluation import breakdown, comparison
 from ccgjax.evaluation.scores import score
 from ccgjax.evaluation.tallies import default_head_rule
+from ccgjax.models.interface import Model
 from ccgjax.run.configs import flattened
 from ccgjax.run.report_charts import bar, curve
 from ccgjax.runtime.messages import shown
@@ -51,15 +52,13 @@ def render_report(
     history: Sequence[Mapping[str, float]],
     samples: Sequence[Sentence],
     *,
-    model: object = None,
+    model: Model | None = None,
     gold: Sequence[Sentence] = (),
     predicted: Sequence[Sentence] = (),
 ) -> str:
     """`samples` are among `predicted`, which is aligned with `gold` if there is any.
 
-    A model may have `lexicon()`, which maps words to their categories' weights, the entries most
-    worth showing first, and a `score(gold, predicted)` of its own. A section with nothing to show
-    is left out.
+    A section with nothing to show is left out.
     """
     # An induced grammar's categories are its own, and cannot be held against the gold ones.
     comparable = gold if "supertag_accuracy" in metrics else ()
@@ -106,8 +105,10 @@ def _curves(history: Sequence[Mapping[str, float]]) -> Html:
     return element("div", *curves, class_="row") if curves else Html()
 
 
-def _by_length(model: object, gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> Html:
-    scoring = getattr(model, "score", partial(score, head_rule=default_head_rule(predicted)))
+def _by_length(
+    model: Model | None, gold: Sequence[Sentence], predicted: Sequence[Sentence]
+) -> Html:
+    scoring = partial(model.score if model else score, head_rule=default_head_rule(predicted))
     bands = breakdown.by_length(gold, predicted, scoring)
     # A tagger's `metrics` also score its parses, which are not among `predicted`.
     keys = [key for key in _SCORES if any(key in band.scores for band in bands)]
@@ -132,8 +133,8 @@ def _confusions(gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> Html
     return page.table(("Gold", "Predicted", "Times", "% of wrong supertags", "Words"), rows)
 
 
-def _lexicon(model: object, predicted: Sequence[Sentence]) -> Html:
-    lexicon: Lexicon = getattr(model, "lexicon", dict)()
+def _lexicon(model: Model | None, predicted: Sequence[Sentence]) -> Html:
+    lexicon: Lexicon = model.lexicon() if model else {}
     source = "The model's likeliest categories for each entry."
     if not lexicon:
         lexicon = _chosen_categories(predicted)

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.writing import write_sentences
-from ccgjax.evaluation.scores import score
 from ccgjax.models.interface import Model
 from ccgjax.run.data import Data
 from ccgjax.run.environment import peak_memory
@@ -43,12 +42,8 @@ def write_results(
     # The scores are those of the stored model, just as `parse` and `tag` will load it.
     model = load_model(folder.path)
     scores, predicted = _evaluate(model, data)
-    if listing := getattr(model, "lexicon_listing", None):
-        write_text(folder.lexicon, listing())
-    if config.learner == "lexcat":
-        from ccgjax.models.lexcat.results import lexicon_results
-
-        scores |= lexicon_results(model, data.evaluation, predicted, folder.path)
+    for name, text in model.files().items():
+        write_text(folder.path / name, text)
     measures = scores | data.statistics | facts | _summary(history)
     measures |= {"seconds": time.monotonic() - started} | peak_memory()
     metrics = _json_numbers(measures) | {"fingerprint": fingerprint}
@@ -64,19 +59,17 @@ def write_results(
 def _evaluate(model: Model, data: Data) -> tuple[dict[str, float], list[Sentence]]:
     """The scores and the analyses: of a few training sentences, if there are no others."""
     loaded, gold, corpora = LoadedModel(model), data.evaluation, data.corpora
-    is_tagger = getattr(model, "is_tagger", False)
-    predict = loaded.tag if is_tagger else loaded.parse
+    predict = loaded.tag if model.is_tagger else loaded.parse
     if not gold:
         streamed = islice(corpora.streamed, _STREAMED_CANDIDATES)
         return {}, predict(_samples([*corpora.raw, *streamed, *corpora.labelled]))
     note(f"Scoring {len(gold)} sentences.")
     predicted = predict(gold)
-    scores = getattr(model, "score", score)(gold, predicted)
-    if is_tagger and getattr(model, "saw_trees", False) and any(s.heads for s in gold):
-        scores = score(gold, loaded.parse(gold)) | scores
-    if report := getattr(model, "report", None):
-        scores |= report([sentence for sentence in gold if sentence.supertags])
-    return scores, predicted
+    scores, tagger = model.score(gold, predicted), model.supertagger()
+    # A tagger's parses are worth scoring too, if it has seen derivations.
+    if model.is_tagger and tagger and tagger.grammar.roots and any(s.heads for s in gold):
+        scores = model.score(gold, loaded.parse(gold)) | scores
+    return scores | model.report(gold, predicted), predicted
 
 
 def _samples(sentences: Sequence[Sentence]) -> list[Sentence]:

@@ -1,7 +1,6 @@
 """The final model on disk: JSON and an npz archive, neither of which can run code."""
 
 import hashlib
-import importlib
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -10,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ccgjax.errors import InputError
+from ccgjax.models import registry
 from ccgjax.models.interface import Model, Stored
-from ccgjax.models.registry import KINDS
 from ccgjax.run.files import NewerFormatError, read_json, replacing, write_json
 
 MODEL_VERSION = 1
@@ -52,10 +51,10 @@ def load_model(folder: Path) -> Model:
     kind, version = header.get("kind"), header.get("kind_version")
     if not isinstance(kind, str) or not isinstance(version, int) or "description" not in header:
         raise InputError("not a ccgjax model", str(path))
-    if kind not in KINDS:
-        cause = f"holds a model of kind {kind!r}, which this ccgjax lacks; upgrade ccgjax"
-        raise InputError(cause, str(path))
-    module = importlib.import_module(KINDS[kind])
+    try:
+        module = registry.kind(kind)
+    except InputError as error:
+        raise InputError(error.cause, str(path)) from None
     if version > module.VERSION:
         raise NewerFormatError(version, module.VERSION, path)
     arrays = checked_arrays(folder, header)

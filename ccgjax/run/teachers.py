@@ -5,19 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+from ml_collections import ConfigDict
 
 from ccgjax.errors import InputError, suggestion
 from ccgjax.models.interface import Model
+from ccgjax.models.registry import recipe
 from ccgjax.run.configs import config_names, flattened, load_config
 from ccgjax.run.storage import load_model
 from ccgjax.runtime.messages import note, warn
 
-if TYPE_CHECKING:
-    from ml_collections import ConfigDict
-
 _FIELD, _TAGGER_FIELD = "--config.tri_training.teachers", "--config.tagger"
-_TAGGER_LEARNERS = ("taggers", "compact")
 _SHARED_FIELDS = ("data.labelled", "data.dev", "data.holdout", "data.scheme")
 
 
@@ -71,7 +69,7 @@ def trained_teachers(
     """Each teacher is a run of its own under `folder`, so it is checkpointed and resumed too."""
     models = []
     for number, teacher in enumerate(plan, 1):
-        if not hasattr(teacher, "tag"):
+        if isinstance(teacher, ConfigDict):
             note(f"Tri-training: teacher {number} of {len(plan)}." if plan[1:] else "The tagger.")
             train(teacher, folder / str(number))
             teacher = load_model(folder / str(number))
@@ -85,17 +83,21 @@ def _tagger(parser: ConfigDict) -> ConfigDict | Model:
     if steps < 0:
         raise InputError(f"must be at least 0, got {steps}", "--config.tagger_steps")
     if name not in config_names():
-        if hasattr(tagger := _stored(name, _TAGGER_FIELD), "scores"):
+        if tagger := _stored(name, _TAGGER_FIELD).supertagger():
             return tagger
-    elif load_config(name).learner in _TAGGER_LEARNERS:
+    elif _trains_supertagger(name):
         given = flattened(parser)
         fields = {field: given[field] for field in (*_SHARED_FIELDS, "seed") if field in given}
         return load_config(name, fields | ({"steps": steps} if steps else {}))
     raise InputError(f"{name!r} is not a supervised supertagger", _TAGGER_FIELD)
 
 
+def _trains_supertagger(name: str) -> bool:
+    return recipe(load_config(name).learner).trains_supertagger
+
+
 def _tagger_names() -> list[str]:
-    return [name for name in config_names() if load_config(name).learner in _TAGGER_LEARNERS]
+    return [name for name in config_names() if _trains_supertagger(name)]
 
 
 def _stored(name: str, place: str) -> Model:

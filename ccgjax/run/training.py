@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import copy
-import importlib
 import tempfile
 import time
 from collections.abc import Collection
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from ccgjax.models.interface import Model
-from ccgjax.models.registry import LEARNERS
+from ccgjax.models.registry import recipe
 from ccgjax.run.cluster import check_agreement, joined
 from ccgjax.run.common_fields import is_common
 from ccgjax.run.configs import flattened
@@ -44,7 +42,7 @@ def train(config: ConfigDict, workdir: str | Path, chosen: Collection[str] = ())
     started = time.monotonic()
     configure_jax()
     folder = Workdir(workdir)
-    with joined(config, getattr(_module(config), "CPU_THREADS", 0)) as hosts, ExitStack() as stack:
+    with joined(config, recipe(config.learner).cpu_threads) as hosts, ExitStack() as stack:
         with hosts.together():
             earlier = folder.earlier_defaults(config) if hosts.is_first else {}
             sources = read_sources(config)
@@ -69,10 +67,6 @@ def train(config: ConfigDict, workdir: str | Path, chosen: Collection[str] = ())
     return read_json(folder.metrics) if hosts.is_first else {}
 
 
-def _module(config: ConfigDict) -> ModuleType:
-    return importlib.import_module(LEARNERS[config.learner])
-
-
 def _train(
     config: ConfigDict,
     sources: Sources,
@@ -94,18 +88,15 @@ def _train(
         warn_of_other_schemes(config)
     corpora = data.corpora
     if plan:
-        module = _module(config)
-        module.check_config(config)  # before the teachers' long training
-        if hasattr(module, "check_data"):
-            module.check_data(config, corpora)
+        recipe(config.learner).check(config, corpora)
         claim()
         corpora = replace(corpora, teachers=_teachers(plan, config, folder, hosts))
-    learner = _module(config).prepare(config, corpora)
+    learner = recipe(config.learner).prepare(config, corpora)
     facts = ", ".join(f"{name} {shown(value)}" for name, value in learner.statistics.items())
     if uses_sample(config):
         note("No data given: using the bundled sample, which is small and model-labelled.")
     note(f"Training {config.name} in {folder.path}: {facts}")
-    claim(getattr(learner, "any_layout", False))
+    claim(learner.any_layout)
     state, history, seconds = run_steps(learner, config, folder, hosts, started)
     started = time.monotonic() - seconds
 

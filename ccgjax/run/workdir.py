@@ -12,22 +12,24 @@ from typing import TYPE_CHECKING, Any
 import filelock
 
 from ccgjax.errors import InputError
+from ccgjax.models.registry import recipe
 from ccgjax.run.checkpoints import last_saved_step
 from ccgjax.run.common_fields import is_common
 from ccgjax.run.configs import CONFIG_VERSION, added_fields, flattened, load_config
 from ccgjax.run.data import DATA_FIELDS
 from ccgjax.run.environment import LAYOUT, environment_changes
-from ccgjax.run.extension import SCHEDULE_FIELDS, why_not_extended
 from ccgjax.run.files import PARTIAL, NewerFormatError, read_json, write_json, writing
 from ccgjax.run.ingredients import without_paths
 from ccgjax.run.journal import Journal
 from ccgjax.run.storage import ARRAYS, DESCRIPTION, MODEL_VERSION, checked_arrays
+from ccgjax.run.teachers import teacher_names
 from ccgjax.runtime.messages import warn
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
 RECORD_VERSION = 1
+_SCHEDULE_FIELDS = ("steps", "burn_in")
 
 
 class Workdir:
@@ -158,8 +160,8 @@ class Workdir:
         fields = ["name"] if there["name"] != here["name"] else sorted(there | here)
         fields = [field for field in fields if there.get(field) != here.get(field)]
         differences = [f"{f} is {there.get(f)!r} there and {here.get(f)!r} here" for f in fields]
-        if given.steps > stored.steps and set(fields) <= set(SCHEDULE_FIELDS):
-            obstacle = why_not_extended(stored, given, last_saved_step(self.checkpoints))
+        if given.steps > stored.steps and set(fields) <= set(_SCHEDULE_FIELDS):
+            obstacle = _why_not_extended(stored, given, last_saved_step(self.checkpoints))
             return [*differences, f"it cannot go on, since {obstacle}"] if obstacle else []
         return differences
 
@@ -206,3 +208,10 @@ def data_differences(stored: Mapping[str, str], given: Mapping[str, str]) -> lis
         for name in (*DATA_FIELDS, *others)
         if stored.get(name) != given.get(name)
     ]
+
+
+def _why_not_extended(old: ConfigDict, new: ConfigDict, done: int) -> str:
+    """A run goes on to more steps only if it then has the bits of one that had them all along."""
+    if done and new.name in teacher_names(new).get("tri_training.teachers", ()):
+        return f"its teacher {new.name} takes the same number of steps, and would teach otherwise"
+    return recipe(new.learner).why_not_extended(old, new, done) if done else ""

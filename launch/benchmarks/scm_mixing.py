@@ -21,7 +21,7 @@ from splits import news_split
 
 from ccgjax.dirichlet.sparse import sparse_counts
 from ccgjax.forest.packed import Forest, Trees
-from ccgjax.models.scm.learner import CPU_THREADS, prepare
+from ccgjax.models.scm.learner import RECIPE, prepare
 from ccgjax.models.scm.parameters import Parameters, count_outcomes, draw_parameters
 from ccgjax.models.scm.sampler import Batch, Sweep, move_trees
 from ccgjax.models.scm.sweeps import ScmLearner
@@ -116,7 +116,7 @@ def main() -> None:
     parser.add_argument("--tokens", type=int, default=3000, help="of raw text")
     arguments = parser.parse_args()
     configure_jax()
-    limit_cpu_threads(CPU_THREADS)
+    limit_cpu_threads(RECIPE.cpu_threads)
     fields = {name: str(path) for name, path in news_split(arguments.data).items()}
     fields |= {"data.raw_tokens": arguments.tokens, "batch_size": arguments.tokens}
     corpora = prepare_data(read_sources(load_config("scm", fields))).corpora

@@ -17,7 +17,7 @@ from ccgjax import differentiable
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.models.taggers.learner import hold_out
-from ccgjax.models.taggers.model import Supertagger
+from ccgjax.models.taggers.model import SupervisedTagger
 from ccgjax.run.configs import load_config
 from ccgjax.run.environment import configure_jax
 from ccgjax.run.storage import load_model
@@ -44,7 +44,9 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def training_speed(model: Supertagger, name: str, treebank: list[Sentence], batches: int) -> float:
+def training_speed(
+    model: SupervisedTagger, name: str, treebank: list[Sentence], batches: int
+) -> float:
     config, labeller = load_config(name), model.labeller
     sentences, _ = hold_out(treebank, config.data.holdout)
     encoded = labeller.featuriser.encode(sentences)
@@ -63,7 +65,7 @@ def training_speed(model: Supertagger, name: str, treebank: list[Sentence], batc
     return words / seconds(lambda: run(layouts))
 
 
-def onnx_seconds(model: Supertagger, sentences: list[Sentence]) -> float:
+def onnx_seconds(model: SupervisedTagger, sentences: list[Sentence]) -> float:
     """The bare encoder, on pieces that are ready, sorted by length and batched."""
     import onnxruntime
     from huggingface_hub import hf_hub_download

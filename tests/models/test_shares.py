@@ -1,6 +1,5 @@
 """The treebank parsers on three hosts, each a thread that keeps only its own charts."""
 
-import importlib
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,7 +12,7 @@ from ccgjax.errors import InputError
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK
 from ccgjax.models.interface import Corpora
-from ccgjax.models.registry import LEARNERS
+from ccgjax.models.registry import recipe
 from ccgjax.run.configs import load_config
 from ccgjax.run.storage import load_model
 from ccgjax.runtime import mesh as parallel
@@ -56,7 +55,7 @@ def on_hosts(work):
 
 def trained(name, sentences, **fields):
     config = load_config(name, {"folds": 0} | fields)
-    module = importlib.import_module(LEARNERS[config.learner])
+    module = recipe(config.learner)
     learner = module.prepare(config, Corpora(sentences, teachers=[load_model(TAGGER)]))
     state, info = learner.step(jax.random.key(1), learner.init(jax.random.key(0)))
     return learner, learner.finalize(state).weights, info

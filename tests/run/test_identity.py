@@ -6,12 +6,12 @@ import shutil
 from pathlib import Path
 
 import pytest
+from ccgjax.run.extension import why_not_extended
 
 from ccgjax import InputError
 from ccgjax.cli.main import main
 from ccgjax.run import configs, conversion
 from ccgjax.run.configs import config_names, load_config
-from ccgjax.run.extension import why_not_extended
 from ccgjax.run.ingredients import ingredient_hashes
 from ccgjax.run.reproduction import reproduce
 from ccgjax.run.teachers import plan_teachers, warn_of_other_schemes

@@ -1,6 +1,5 @@
 import json
 import zipfile
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +8,9 @@ import pytest
 import ccgjax
 from ccgjax import InputError
 from ccgjax.models.interface import Stored
+from ccgjax.models.registry import REGISTRY, kind
 from ccgjax.run.files import read_json
-from ccgjax.run.storage import KINDS, fingerprint, load_model, save_model
+from ccgjax.run.storage import fingerprint, load_model, save_model
 
 
 @pytest.fixture(autouse=True)
@@ -71,7 +71,7 @@ def test_the_fingerprint_sees_names_shapes_types_and_values_but_not_layout():
 def test_every_kind_has_a_stored_fixture_of_its_current_version():
     found = map(read_json, (Path(__file__).parents[1] / "models").rglob("model.json"))
     fixtures = {(header["kind"], header["kind_version"]) for header in found}
-    kinds = {(kind, import_module(module).VERSION) for kind, module in KINDS.items()}
+    kinds = {(name, kind(name).VERSION) for name in REGISTRY}
     assert kinds - fixtures == {("tiny", 1)}
 
 

@@ -20,9 +20,9 @@ from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK
 from ccgjax.grammar.rules import UNLICENSED
-from ccgjax.models.interface import Stored
-from ccgjax.models.registry import LEARNERS
-from ccgjax.run import checkpoints, configs, loop, storage
+from ccgjax.models.interface import Learner, Model, Recipe, Stored
+from ccgjax.models.registry import REGISTRY, Entry
+from ccgjax.run import checkpoints, configs, loop
 
 TREEBANK_TEXT = """\
 ID=1
@@ -38,7 +38,7 @@ ID=2
 """
 
 
-class TinyLearner:
+class TinyLearner(Learner):
     # Called with the number of each step, before it is taken.
     before_step = staticmethod(lambda step: None)
 
@@ -72,7 +72,7 @@ class TinyLearner:
         return TinyModel(Stored("tiny", 1, {"tags": tags, "parses": self.config.parses}, arrays))
 
 
-class TinyModel:
+class TinyModel(Model):
     def __init__(self, stored):
         self.stored = stored
         self.tags = stored.description["tags"]
@@ -100,10 +100,9 @@ class TinyModel:
 
 
 def install(patch):
-    module = SimpleNamespace(prepare=TinyLearner, restore=TinyModel, VERSION=1)
-    patch.setitem(sys.modules, "ccgjax.models.tiny.learner", module)
-    patch.setitem(LEARNERS, "tiny", "ccgjax.models.tiny.learner")
-    patch.setitem(storage.KINDS, "tiny", "ccgjax.models.tiny.learner")
+    module = SimpleNamespace(RECIPE=Recipe(TinyLearner), restore=TinyModel, VERSION=1)
+    patch.setitem(sys.modules, "tiny", module)
+    patch.setitem(REGISTRY, "tiny", Entry("tiny", "tiny"))
     patch.setattr(configs, "FOLDER", Path(__file__).with_name("configs"))
 
 

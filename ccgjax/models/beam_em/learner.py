@@ -26,7 +26,7 @@ from ccgjax.models.beam_em.lexicon import FREQUENCY_TOKENS, Lexicon, TagPrior
 from ccgjax.models.beam_em.model import Decoding, ScmBestModel
 from ccgjax.models.beam_em.settings import FIELD_RULES
 from ccgjax.models.beam_em.tagger import untrained_tagger
-from ccgjax.models.interface import Corpora
+from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.runtime.mesh import Shards
 from ccgjax.runtime.threads import prefetched
 from ccgjax.tagging import fit as epochs
@@ -54,10 +54,12 @@ def prepare(config: ConfigDict, corpora: Corpora) -> ScmBestLearner:
     check_fields(config, FIELD_RULES)
     limits = config.dictionary
     dictionary = tag_dictionary(corpora.labelled, limits.tokens, limits.cutoff)
-    return ScmBestLearner(config, dictionary, usable_raw(config, corpora, dictionary))
+    return ScmBestLearner(
+        config, dictionary, usable_raw(config, corpora.labelled, corpora.raw, dictionary)
+    )
 
 
-class ScmBestLearner:
+class ScmBestLearner(Learner[State]):
     def __init__(
         self, config: ConfigDict, dictionary: TagDictionary, raw: Sequence[Sentence]
     ) -> None:
@@ -171,3 +173,12 @@ def _tag_prior(config: ConfigDict, dictionary: TagDictionary, counts: Counter[st
 
 def _narrowed(counts: Counts) -> Counts:
     return Counts(*(part.astype(np.float32) for part in counts))
+
+
+def why_not_extended(old: ConfigDict, new: ConfigDict, done: int) -> str:
+    if old.steps <= old.em_steps < new.steps:
+        return "it began with no steps beyond em_steps, and so without a tagger"
+    return ""
+
+
+RECIPE = Recipe(prepare, why_not_extended=why_not_extended)

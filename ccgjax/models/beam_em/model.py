@@ -20,7 +20,7 @@ from ccgjax.models.beam_em.grammar import Grammar
 from ccgjax.models.beam_em.lexicon import Lexicon
 from ccgjax.models.beam_em.potentials import Potentials
 from ccgjax.models.beam_em.tagger import opinions
-from ccgjax.models.interface import Storable, Stored
+from ccgjax.models.interface import Model, Stored
 from ccgjax.runtime.threads import prefetched
 from ccgjax.tagging.given_tags import Given, fixed, given_tags
 from ccgjax.tagging.labeller import Labeller
@@ -41,7 +41,7 @@ class Decoding(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class ScmBestModel(Storable):
+class ScmBestModel(Model):
     grammar: Grammar
     potentials: Potentials
     words: Lexicon

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,12 @@ from jaxtyping import PRNGKeyArray
 from ccgjax.chain.lattice import by_sentence
 from ccgjax.corpus.sentence import Sentence, first_tokens
 from ccgjax.corpus.tag_dictionary import TagDictionary
-from ccgjax.corpus.weak_supervision import burn_in_sweeps, usable_raw, word_counts
+from ccgjax.corpus.weak_supervision import (
+    burn_in_sweeps,
+    usable_raw,
+    why_burn_in_is_lost,
+    word_counts,
+)
 from ccgjax.fields import check_fields
 from ccgjax.models.hmm import em, gibbs, memm
 from ccgjax.models.hmm.batches import best_tagging, deal, place
@@ -22,27 +27,24 @@ from ccgjax.models.hmm.parameters import Tables, constant, for_new_text, normali
 from ccgjax.models.hmm.priors import prior_means
 from ccgjax.models.hmm.settings import FIELD_RULES
 from ccgjax.models.hmm.vocabulary import Vocabulary
-from ccgjax.models.interface import Corpora
+from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.runtime.mesh import Shards, local
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
-
-# A sweep is many small operations, and handing them between XLA's threads costs more than it saves.
-CPU_THREADS = 1
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> EmLearner | GibbsLearner:
     check_fields(config, FIELD_RULES)
     labelled = first_tokens(corpora.labelled, config.dictionary.tokens)
     dictionary = TagDictionary.from_sentences(labelled, config.dictionary.cutoff)
-    raw = usable_raw(config, corpora, dictionary)
+    raw = usable_raw(config, corpora.labelled, corpora.raw, dictionary)
     if config.em:
         return EmLearner(config, dictionary, raw)
     return GibbsLearner(config, dictionary, raw)
 
 
-class _Learner:
+class _Learner(Learner[Any]):
     any_layout = True
 
     def __init__(
@@ -114,6 +116,12 @@ class GibbsLearner(_Learner):
         state, log_likelihood = gibbs.step(key, state, self.batches, self.hyper, self.shards)
         return state, self._diagnostics(log_likelihood)
 
+    def resume(self, state: gibbs.State, steps_done: int) -> gibbs.State:
+        """What a shorter run pooled is burn-in to a longer one."""
+        if steps_done > burn_in_sweeps(self.config):
+            return state
+        return state._replace(pooled=jax.tree.map(np.zeros_like, state.pooled))
+
     def finalize(self, state: gibbs.State) -> HmmTagger:
         return self._tagger(gibbs.finalize(state, self.hyper))
 
@@ -130,3 +138,11 @@ def _statistics(vocabulary: Vocabulary, raw: Sequence[Sentence]) -> dict[str, fl
         "type_ambiguity": float(np.mean(choices)),
         "token_ambiguity": float(np.average(choices, weights=list(counts.values()))),
     }
+
+
+def why_not_extended(old: ConfigDict, new: ConfigDict, done: int) -> str:
+    return "" if new.em else why_burn_in_is_lost(burn_in_sweeps, old, new, done)
+
+
+# A sweep is many small operations, and handing them between XLA's threads costs more than it saves.
+RECIPE = Recipe(prepare, why_not_extended=why_not_extended, cpu_threads=1)

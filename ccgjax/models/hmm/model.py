@@ -20,7 +20,7 @@ from ccgjax.models.hmm.lexicon import learned_lexicon
 from ccgjax.models.hmm.memm import Memm, weights_shape
 from ccgjax.models.hmm.parameters import Tables, as_chain
 from ccgjax.models.hmm.vocabulary import Vocabulary
-from ccgjax.models.interface import Stored
+from ccgjax.models.interface import Stored, Supertagger
 from ccgjax.parsing.factored import FactoredModel
 from ccgjax.parsing.grammar import Grammar
 from ccgjax.tagging.given_tags import Given, given_tags
@@ -37,7 +37,7 @@ Candidates = tuple[tuple[Category, float], ...]
 
 
 @dataclass(frozen=True)
-class HmmTagger(FactoredModel):
+class HmmTagger(FactoredModel, Supertagger):
     """Tags with the MEMM if it has one. Known words keep to their dictionary entries."""
 
     vocabulary: Vocabulary
@@ -62,7 +62,7 @@ class HmmTagger(FactoredModel):
         """The best sequence, and with `beta` the tags of high marginal probability too."""
         return self._in_batches(partial(self._tag, beta=beta), sentences) if sentences else []
 
-    def report(self, gold: Sequence[Sentence]) -> dict[str, float]:
+    def report(self, gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> dict[str, float]:
         """Accuracy on known and unknown words, and that of the HMM before the last step."""
         labelled = [sentence for sentence in gold if sentence.supertags is not None]
         expected = [without_nb(tag) for sentence in labelled for tag in sentence.supertags or ()]

@@ -24,14 +24,11 @@ from ccgjax.models.induction.rules import build_grammar
 from ccgjax.models.induction.settings import FIELD_RULES
 from ccgjax.models.induction.strings import encode_corpus
 from ccgjax.models.induction.tags import Tagset
-from ccgjax.models.interface import Corpora
+from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.runtime.mesh import Shards
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
-
-# A block of a forest is too small to share among XLA's threads; batches run side by side instead.
-CPU_THREADS = 1
 
 
 class State(NamedTuple):
@@ -45,7 +42,7 @@ def prepare(config: ConfigDict, corpora: Corpora) -> InductionLearner:
     return InductionLearner(config, corpora)
 
 
-class InductionLearner:
+class InductionLearner(Learner[State]):
     def __init__(self, config: ConfigDict, corpora: Corpora) -> None:
         self.config, self.shards = config, Shards.of(config)
         self.tagset = Tagset(**config.tags)
@@ -129,3 +126,7 @@ class InductionLearner:
             weights=np.asarray(weights),
             entry_counts=counts[self.grammar.productions.first_entry :],
         )
+
+
+# A block of a forest is too small to share among XLA's threads; batches run side by side instead.
+RECIPE = Recipe(prepare, cpu_threads=1)

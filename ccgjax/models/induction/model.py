@@ -20,7 +20,7 @@ from ccgjax.models.induction.decoding import Decoder, with_punctuation
 from ccgjax.models.induction.dependencies import CONVENTIONS, read_heads, with_head_marks
 from ccgjax.models.induction.rules import COMPOSITIONS, Lexicon, build_grammar
 from ccgjax.models.induction.tags import Tag, Tagset
-from ccgjax.models.interface import Storable, Stored
+from ccgjax.models.interface import Model, Stored
 from ccgjax.runtime.threads import map_in_threads
 from ccgjax.tagging.given_tags import Given, given_tags
 
@@ -29,7 +29,7 @@ LEAST_LISTED = 0.005
 
 
 @dataclass(frozen=True)
-class InducedParser(Storable):
+class InducedParser(Model):
     tagset: Tagset
     tags: tuple[Tag, ...]
     entries: Lexicon
@@ -89,7 +89,9 @@ class InducedParser(Storable):
             raise InputError("an induction model gives one category for each word", "--beta")
         return [replace(s, derivation=None, heads=None) for s in self.parse(sentences)]
 
-    def score(self, gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> dict[str, float]:
+    def score(
+        self, gold: Sequence[Sentence], predicted: Sequence[Sentence], head_rule: str | None = None
+    ) -> dict[str, float]:
         """Only heads can be compared: a treebank's categories have other atoms."""
         coarse = replace(self.tagset, granularity="coarse")
         marks = [[tag.is_punctuation for tag in coarse.read(sentence)] for sentence in gold]
@@ -105,7 +107,7 @@ class InducedParser(Storable):
             table[tag.name] = {c: row[c] / total for c in sorted(row, key=lambda c: -row[c])}
         return table
 
-    def lexicon_listing(self) -> str:
+    def files(self) -> dict[str, str]:
         lexicon = self.lexicon()
         width, lines = max(map(len, lexicon)), []
         for tag, row in lexicon.items():
@@ -113,7 +115,7 @@ class InducedParser(Storable):
             if rest := len(row) - len(listed):
                 listed.append(f"and {rest} below {LEAST_LISTED}")
             lines.append(f"{tag:<{width}}  {', '.join(listed) or 'in no parse'}\n")
-        return "".join(lines)
+        return {"lexicon.txt": "".join(lines)}
 
     def store(self) -> Stored:
         description = {

@@ -28,7 +28,7 @@ from ccgjax.fields import (
 from ccgjax.forest.build import lexicalised_beam as head_beam
 from ccgjax.forest.build.lexicalised_beam import EVENT, NO_EVENT, SISTER_EVENT, Chart
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
-from ccgjax.models.interface import Corpora
+from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.models.lexcat.decoding import leaf_counts
 from ccgjax.models.lexcat.forests import Uses, Weighted, best_uses, expected_uses, packed
 from ccgjax.models.lexcat.lexicon import BACKOFF, SMOOTHING
@@ -41,7 +41,6 @@ from ccgjax.runtime.mesh import Shards
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
-CPU_THREADS = 1  # the cores are busy with the beam search
 # A forest has the edges of the derivations that are at least this likely, beside the best one.
 LEAST_ODDS = 1e-3
 
@@ -87,7 +86,7 @@ def prepare(config: ConfigDict, corpora: Corpora) -> LexiconLearner:
     return LexiconLearner(config, model, raw if config.steps else ())
 
 
-class LexiconLearner:
+class LexiconLearner(Learner[State]):
     def __init__(self, config: ConfigDict, supervised: LexCat, raw: Iterable[Sentence]) -> None:
         self.config, self.shards = config, Shards.of(config)
         self.raw = read_raw_text(config, supervised, raw, self.shards)
@@ -181,3 +180,7 @@ def _release_free_memory() -> None:
     """Charts fragment glibc's heap, which would otherwise swell from shard to shard."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
+
+
+# XLA gets one thread: the cores are busy with the beam search.
+RECIPE = Recipe(prepare, cpu_threads=1)

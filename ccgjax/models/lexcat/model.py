@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from ccgjax.corpus.formats.dictionary import write_counts
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.vocabulary import Vocabulary
+from ccgjax.evaluation import lexical
 from ccgjax.forest.build.lexicalised_beam import Beam
 from ccgjax.grammar.category import Category, without_nb
 from ccgjax.grammar.heads import TREEBANK
-from ccgjax.models.interface import Storable, Stored
+from ccgjax.models.interface import Model, Stored
 from ccgjax.models.lexcat import decoding
 from ccgjax.models.lexcat.events import Events
 from ccgjax.models.lexcat.grammar import Grammar
@@ -28,6 +30,7 @@ from ccgjax.tagging.pos import PosTagger, with_pos
 from ccgjax.tagging.storing import restore_labeller, store_labeller
 
 VERSION = 1
+TAG_DICTIONARY = "tagdict.txt"
 
 _TABLES = ("treebank", "learned", "raw_pos", "by_pos", "rare_by_pos")
 _CHUNK = 64  # sentences that a thread takes
@@ -52,7 +55,7 @@ class Entry(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class LexCat(Storable):
+class LexCat(Model):
     grammar: Grammar
     entries: Lexicon
     pos_tagger: PosTagger
@@ -108,6 +111,22 @@ class LexCat(Storable):
     def known_words(self) -> Iterable[str]:
         return self.entries.vocabulary.words
 
+    def files(self) -> dict[str, str]:
+        return {TAG_DICTIONARY: "".join(write_counts(self.listing()))}
+
+    def report(self, gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> dict[str, float]:
+        """The lexicon paper's measures, against the supervised parser if that is still held."""
+        frequency, before = treebank_frequency(self), None
+        scores = divergence_scores(self, gold)
+        if self.entries.learned.nnz and not self.is_self_trained:
+            baseline = self.without_raw_counts()
+            before = lexical.outcomes(gold, baseline.parse(gold), frequency)
+            of_baseline = divergence_scores(baseline, gold)
+            scores |= {
+                f"{name}_baseline": of_baseline[name] for name in scores if "gold" not in name
+            }
+        return lexical.accuracies(lexical.outcomes(gold, predicted, frequency), before) | scores
+
     def store(self) -> Stored:
         tagger, arrays = store_labeller(self.pos_tagger.labeller, "pos")
         arrays["events"] = self.grammar.counts
@@ -145,6 +164,27 @@ class LexCat(Storable):
         pos = given.pos or (read.pos if self.has_pos else None)
         sentence = replace(given, pos=pos, candidates=found.candidates)
         return sentence.with_derivation(found.derivation, self.head_rule, found.fallback)
+
+
+def treebank_frequency(model: LexCat) -> dict[str, float]:
+    return dict(zip(model.entries.vocabulary.words, model.entries.frequency.tolist(), strict=False))
+
+
+def divergence_scores(
+    model: LexCat, gold: Sequence[Sentence], verbs: set[str] | None = None
+) -> dict[str, float]:
+    """Of the entries of `verbs`, which are by default all those that the treebank lacks."""
+    if verbs is None:
+        seen = treebank_frequency(model)
+        verbs = {word for word, _, verb in lexical.tokens(gold) if verb and not seen.get(word)}
+    if not verbs:
+        return {}
+    true, learned = lexical.gold_entries(gold, verbs), model.entries_for(verbs, gold)
+    return {
+        "unseen_verb_entropy": lexical.conditional_entropy(learned, true),
+        "unseen_verb_gold_entropy": lexical.conditional_entropy(true, true),
+        "unseen_verb_kl": lexical.mean_divergence(learned, true, len(model.grammar.events.tags)),
+    }
 
 
 def restore(stored: Stored) -> LexCat:

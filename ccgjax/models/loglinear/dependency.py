@@ -18,6 +18,7 @@ import numpy as np
 import optax
 from jaxtyping import PRNGKeyArray
 
+from ccgjax.models.interface import Learner
 from ccgjax.models.loglinear.beam import Beam, Candidate
 from ccgjax.models.loglinear.examples import Example
 from ccgjax.models.loglinear.features import UNKNOWN, Index
@@ -40,7 +41,7 @@ class State(NamedTuple):
     squares: optax.OptState
 
 
-class DependencyLearner:
+class DependencyLearner(Learner[State]):
     def __init__(
         self, config: ConfigDict, model: LogLinearParser, examples: list[Example], words: int
     ) -> None:

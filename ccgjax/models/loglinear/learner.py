@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.forest.build.headed_cky import MAX_WORDS
-from ccgjax.models.interface import Corpora
+from ccgjax.models.interface import Corpora, Recipe, Supertagger
 from ccgjax.models.loglinear.dependency import DependencyLearner
 from ccgjax.models.loglinear.examples import examples
 from ccgjax.models.loglinear.inventory import Inventory
@@ -25,7 +25,6 @@ from ccgjax.tagging.pos import PosTagger, train_pos_tagger
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
-__all__ = ["check_config", "check_data", "prepare"]
 
 LEARNERS: dict[str, type[NormalFormLearner | DependencyLearner]] = {
     "normal_form": NormalFormLearner,
@@ -39,7 +38,8 @@ def prepare(config: ConfigDict, corpora: Corpora) -> NormalFormLearner | Depende
     check_config(config)
     check_data(config, corpora)
     treebank, (given,) = whole_derivations(corpora.labelled), corpora.teachers
-    tagger: Any = getattr(given, "tagger", given)  # of a `penalty` model
+    if (tagger := given.supertagger()) is None:
+        raise InputError(f"{config.tagger!r} is not a supertagger", "--config.tagger")
     inventory = Inventory.from_treebank(treebank, tagger.grammar.tags)
     pos_key, fold_key = jax.random.split(jax.random.key(config.seed))
     pos_tagger, search = None, Search.of(config.search.to_dict())
@@ -77,7 +77,10 @@ def check_data(config: ConfigDict, corpora: Corpora) -> None:
         raise InputError("data.labelled has no POS tags; use `supertags`", "--config.tags")
 
 
-def _own_pos_tagger(tagger: Any, treebank: Sequence[Sentence]) -> PosTagger | None:
+def _own_pos_tagger(tagger: Supertagger, treebank: Sequence[Sentence]) -> PosTagger | None:
     """A `crf` brings one."""
-    own = getattr(tagger, "pos_tagger", None)
+    own = tagger.own_pos_tagger()
     return own if own is not None and all(map(own.knows, treebank)) else None
+
+
+RECIPE = Recipe(prepare, check_data)

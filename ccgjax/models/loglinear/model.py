@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from ccgjax.forest.build.headed_cky import (
 )
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK
-from ccgjax.models.interface import Storable, Stored
+from ccgjax.models.interface import Model, Stored, Supertagger
 from ccgjax.models.loglinear.beam import Beam
 from ccgjax.models.loglinear.features import Index, Tokens, Weights, normal_form_keys
 from ccgjax.models.loglinear.inventory import Inventory
@@ -40,10 +39,10 @@ MAX_EDGES = 50_000  # a sentence's margin shrinks until its chart has no more
 
 
 @dataclass(frozen=True, eq=False)
-class LogLinearParser(Storable):
+class LogLinearParser(Model):
     """Without a `pos_tagger`, features read Viterbi supertags. `programs` make it `dependency`."""
 
-    tagger: Any
+    tagger: Supertagger
     pos_tagger: PosTagger | None
     inventory: Inventory
     settings: Search
@@ -64,7 +63,7 @@ class LogLinearParser(Storable):
         return [replace(s, supertags=p.supertags) for s, p in zip(tagged, parses, strict=True)]
 
     def known_words(self) -> Iterable[str]:
-        return getattr(self.tagger, "known_words", tuple)()
+        return self.tagger.known_words()
 
     def store(self) -> Stored:
         tagger, arrays = store_tagger(self.tagger)

@@ -15,6 +15,7 @@ from jaxtyping import PRNGKeyArray
 from ccgjax.forest.build.bitset import CATEGORY, END, FIRST_EDGE, Edges
 from ccgjax.forest.build.headed_cky import MAX_WORDS
 from ccgjax.forest.packing import pack_forest
+from ccgjax.models.interface import Learner
 from ccgjax.models.loglinear.examples import Example
 from ccgjax.models.loglinear.features import Index, normal_form_keys
 from ccgjax.models.loglinear.likelihood import Forests, Loss, Weights, forest_gradient
@@ -41,7 +42,7 @@ class State(NamedTuple):
     memory: optax.OptState
 
 
-class NormalFormLearner:
+class NormalFormLearner(Learner[State]):
     def __init__(
         self, config: ConfigDict, model: LogLinearParser, examples: list[Example], words: int
     ) -> None:

@@ -6,7 +6,7 @@ The host searches each sentence's near-best derivations; the devices take the gr
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,11 +17,10 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from ccgjax.errors import InputError
 from ccgjax.fields import COUNT, Rule, between, check_fields
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
-from ccgjax.models.interface import Corpora
+from ccgjax.models.interface import Corpora, Learner, Recipe, Supertagger
 from ccgjax.models.penalty.examples import Steps, contrasted, examples
 from ccgjax.models.penalty.features import WEIGHTS, code_names
 from ccgjax.models.penalty.model import Penalised
-from ccgjax.models.registry import TAGGER_KINDS
 from ccgjax.parsing.grammar import Grammar
 from ccgjax.parsing.options import Options
 from ccgjax.parsing.parser import Parser
@@ -65,15 +64,13 @@ def check_data(config: ConfigDict, corpora: Corpora) -> None:
 def prepare(config: ConfigDict, corpora: Corpora) -> PenaltyLearner:
     check_config(config)
     check_data(config, corpora)
-    if isinstance(tagger := corpora.teachers[0], Penalised):
-        tagger = tagger.tagger
-    if tagger.store().kind not in TAGGER_KINDS:
+    if (tagger := corpora.teachers[0].supertagger()) is None:
         raise InputError(f"{config.tagger!r} is not a supertagger", "--config.tagger")
     return PenaltyLearner(config, tagger, corpora)
 
 
-class PenaltyLearner:
-    def __init__(self, config: ConfigDict, tagger: Any, corpora: Corpora) -> None:
+class PenaltyLearner(Learner[State]):
+    def __init__(self, config: ConfigDict, tagger: Supertagger, corpora: Corpora) -> None:
         self.config, self.tagger, self.shards = config, tagger, Shards.of(config)
         treebank = whole_derivations(corpora.labelled)
         self.grammar = tagger.grammar
@@ -146,3 +143,6 @@ def updated(state: State, gradient: Weights, learning_rate: float) -> State:
 
 def _optimiser(learning_rate: float) -> optax.GradientTransformation:
     return optax.adagrad(learning_rate, initial_accumulator_value=1.0)
+
+
+RECIPE = Recipe(prepare, check_data)

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from jaxtyping import Float
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
-from ccgjax.models.interface import Stored
+from ccgjax.models.interface import Stored, Supertagger
 from ccgjax.models.penalty.features import WEIGHTS
 from ccgjax.models.penalty.parser import PenaltyParser
 from ccgjax.models.registry import restore_tagger, store_tagger
@@ -25,8 +25,8 @@ VERSION = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Penalised(FactoredModel):
-    tagger: Any  # a Model and a FactoredModel
+class Penalised(FactoredModel, Supertagger):
+    tagger: Supertagger
     treebank: Grammar
     weights: Float[np.ndarray, "weights"]
     budget: int
@@ -41,15 +41,18 @@ class Penalised(FactoredModel):
     def scores(self, sentences: Sequence[Sentence]) -> Iterable[WordScores]:
         return self.tagger.scores(sentences)
 
+    def supertagger(self) -> Supertagger:
+        return self.tagger
+
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
         return self.tagger.tag(sentences, beta)
 
-    def report(self, gold: Sequence[Sentence]) -> dict[str, float]:
-        results = self.search(gold)
+    def report(self, gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> dict[str, float]:
+        results = self.search(gold := [sentence for sentence in gold if sentence.supertags])
         return {"certified": 100 * fmean(parse.certified for (parse,) in results)} if gold else {}
 
     def known_words(self) -> Iterable[str]:
-        return getattr(self.tagger, "known_words", tuple)()
+        return self.tagger.known_words()
 
     def store(self) -> Stored:
         tagger, arrays = store_tagger(self.tagger)

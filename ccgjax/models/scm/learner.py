@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import cycle, islice
 
 import jax
@@ -15,6 +16,7 @@ from ccgjax.corpus.weak_supervision import (
     root_categories,
     tag_dictionary,
     usable_raw,
+    why_burn_in_is_lost,
     word_counts,
 )
 from ccgjax.errors import InputError
@@ -23,7 +25,7 @@ from ccgjax.forest.build.pcfg import Chart, weighted_grammar
 from ccgjax.forest.packed import Trees, max_tree_nodes
 from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar, Productions
 from ccgjax.grammar.rules import rule_set
-from ccgjax.models.interface import Corpora
+from ccgjax.models.interface import Corpora, Recipe
 from ccgjax.models.scm.model import ScmModel
 from ccgjax.models.scm.parameters import mean_weights
 from ccgjax.models.scm.prior import (
@@ -38,9 +40,6 @@ from ccgjax.models.scm.sweeps import ScmLearner
 from ccgjax.runtime.mesh import Shards
 from ccgjax.runtime.threads import map_in_threads
 
-# The batches run in threads of their own, and XLA's pool only slows such small operations.
-CPU_THREADS = 1
-
 
 def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
     check_fields(config, FIELD_RULES)
@@ -52,7 +51,7 @@ def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
     dictionary = tag_dictionary(
         corpora.labelled, config.dictionary.tokens, config.dictionary.cutoff
     )
-    raw = usable_raw(config, corpora, dictionary)
+    raw = usable_raw(config, corpora.labelled, corpora.raw, dictionary)
     counts = word_counts(raw)
 
     grammar = IndexedGrammar.from_tags(dictionary.tags(), rules)
@@ -89,7 +88,7 @@ def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
         Trees(*trees),
         first=int(shards.gather(np.array([len(sentences)]))[: shards.host].sum()),
         lengths=lengths,
-        burn_in=int(config.burn_in * config.steps),
+        burn_in=_burn_in(config),
         least_live_weight=least_live_weight(config.alpha, counts.total()),
         proposals=config.mixing.proposals,
         spans=tuple(islice(cycle(SPANS), config.mixing.subtrees)),
@@ -133,3 +132,11 @@ def best_trees(
 
     results = zip(sentences, map_in_threads(parse, sentences), strict=True)
     return [(words, tree) for words, tree in results if tree is not None]
+
+
+def _burn_in(config: ConfigDict) -> int:
+    return int(config.burn_in * config.steps)
+
+
+# The batches run in threads of their own, and XLA's pool only slows such small operations.
+RECIPE = Recipe(prepare, why_not_extended=partial(why_burn_in_is_lost, _burn_in), cpu_threads=1)

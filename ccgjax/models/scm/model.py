@@ -15,7 +15,7 @@ from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.heads import FUNCTOR
 from ccgjax.grammar.productions import FIRST_ROOT, Productions
-from ccgjax.models.interface import Storable, Stored
+from ccgjax.models.interface import Model, Stored
 from ccgjax.models.scm.decoding import Decoder
 from ccgjax.runtime.threads import map_in_threads
 from ccgjax.tagging.given_tags import Given, given_tags
@@ -26,7 +26,7 @@ _LEVELS = 50
 
 
 @dataclass(frozen=True)
-class ScmModel(Storable):
+class ScmModel(Model):
     categories: tuple[Category, ...]
     productions: Productions
     weights: Float[np.ndarray, "productions"]

@@ -14,6 +14,7 @@ from ccgjax.dirichlet.sparse import sparse_counts
 from ccgjax.forest.build.bitset import LiveGrammar, find_edges, live_grammar
 from ccgjax.forest.packed import Trees
 from ccgjax.forest.packing import lay_out, locate
+from ccgjax.models.interface import Learner
 from ccgjax.models.scm.model import ScmModel
 from ccgjax.models.scm.parameters import (
     Parameters,
@@ -34,7 +35,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ScmLearner:
+class ScmLearner(Learner[State]):
     untrained: ScmModel
     prior: Prior
     sentences: Sequence[Int[np.ndarray, "words"]]  # this host's
@@ -78,7 +79,9 @@ class ScmLearner:
     def gather(self, state: State) -> State:
         return state._replace(trees=self.shards.gather(state.trees))
 
-    def scatter(self, state: State) -> State:
+    def resume(self, state: State, steps_done: int) -> State:
+        if steps_done <= self.burn_in:  # what a shorter run pooled is burn-in to a longer one
+            state = state._replace(pooled=np.zeros_like(state.pooled))
         own = slice(self.first, self.first + len(self.sentences))
         return state._replace(trees=_rows(state.trees, own))
 

@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
-from ccgjax.models.interface import Stored
+from ccgjax.models.interface import Stored, Supertagger
 from ccgjax.parsing.annotating import AnnotatingModel
 from ccgjax.parsing.grammar import Grammar
 from ccgjax.tagging.annotation import Annotator
@@ -24,7 +24,7 @@ VERSION = 2  # 1 had no annotator
 
 
 @dataclass(frozen=True)
-class Compact(AnnotatingModel):
+class Compact(AnnotatingModel, Supertagger):
     labeller: HostLabeller
     treebank: Grammar
 

@@ -11,11 +11,11 @@ from flax.traverse_util import flatten_dict
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.ud.generation.constructions import GENERATED
 from ccgjax.errors import InputError
-from ccgjax.models.interface import Corpora
+from ccgjax.models.interface import Corpora, Recipe
 from ccgjax.models.taggers.compact import Compact
 from ccgjax.models.taggers.distillation import distil, is_distilled
-from ccgjax.models.taggers.learner import State, TaggerLearner, labelled_and_dev
-from ccgjax.models.taggers.model import Supertagger
+from ccgjax.models.taggers.learner import State, TaggerLearner, labelled_and_dev, why_not_extended
+from ccgjax.models.taggers.model import SupervisedTagger
 from ccgjax.models.taggers.settings import check_config
 from ccgjax.tagging.features.spelling import normal_form
 from ccgjax.tagging.features.typography import plainly_typed
@@ -56,7 +56,7 @@ class CompactLearner(TaggerLearner):
         return compacted(super().finalize(state))
 
 
-def compacted(bilstm: Supertagger) -> Compact:
+def compacted(bilstm: SupervisedTagger) -> Compact:
     labeller = bilstm.labeller
     arrays = flatten_dict(labeller.parameters, sep="/") | labeller.fixed
     arrays = {name: np.asarray(array) for name, array in arrays.items()}
@@ -83,3 +83,6 @@ def _folded(
     joint = WordFeatures(unseen | featuriser.counts, featuriser.spellings, ())
     rows = np.array([featuriser.columns(spelled.get(word, word)) for word in joint.counts])
     return joint, np.vstack([learned[:1], learned[rows[:, WORD]] + given[rows[:, PRETRAINED]]])
+
+
+RECIPE = Recipe(prepare, check_data, why_not_extended, trains_supertagger=True)

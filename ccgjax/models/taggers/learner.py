@@ -14,10 +14,10 @@ from jaxtyping import PRNGKeyArray
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.grammar.heads import word_heads
-from ccgjax.models.interface import Corpora
+from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.models.taggers.dictionary import with_dictionary, with_preferences
 from ccgjax.models.taggers.distillation import is_distilled, soft_targets
-from ccgjax.models.taggers.model import Supertagger
+from ccgjax.models.taggers.model import SupervisedTagger
 from ccgjax.models.taggers.settings import check_config
 from ccgjax.models.taggers.tri_training import agreed_sentences
 from ccgjax.parsing.grammar import Grammar
@@ -69,14 +69,14 @@ def labelled_and_dev(config: ConfigDict, corpora: Corpora) -> tuple[list[Sentenc
 
 def untrained_tagger(
     key: PRNGKeyArray, config: ConfigDict, sentences: Sequence[Sentence]
-) -> tuple[Supertagger, list[Sentence]]:
+) -> tuple[SupervisedTagger, list[Sentence]]:
     """A `crf` comes with its POS tagger trained. Also returns the sentences as it reads them."""
     if not any(sentence.supertags for sentence in sentences):
         raise InputError("a supertagger needs sentences with categories")
     pos_tagger = train_pos_tagger(key, sentences) if config.model.architecture == "crf" else None
     read = with_pos(sentences, pos_tagger, use_given=True)
     labeller = build(config.model, read, supertags(read), config.category_cutoff)
-    tagger = Supertagger(labeller, pos_tagger, config.model.get("given_pos", False))
+    tagger = SupervisedTagger(labeller, pos_tagger, config.model.get("given_pos", False))
     return replace(tagger, treebank=Grammar.from_treebank(tagger.categories, sentences)), read
 
 
@@ -87,7 +87,7 @@ def hold_out(sentences: list[Sentence], share: float) -> tuple[list[Sentence], l
     return (rest, dev) if _words(dev) >= LEAST_HOLDOUT_WORDS else (sentences, [])
 
 
-class TaggerLearner:
+class TaggerLearner(Learner[State]):
     """An epoch has all the labelled sentences, and a fresh sample of the agreed ones."""
 
     dictionary: Sequence[Sentence] = ()  # further entries, for a `crf` once it is trained
@@ -169,7 +169,7 @@ class TaggerLearner:
             "converged": converged,
         }
 
-    def finalize(self, state: State) -> Supertagger:
+    def finalize(self, state: State) -> SupervisedTagger:
         labeller = replace(self.model.labeller, parameters=state.best)
         if self.dictionary and not self.config.model.strict_dictionary:
             labeller = with_preferences(labeller, self.dictionary)
@@ -211,3 +211,13 @@ class TaggerLearner:
 
 def _words(sentences: Sequence[Sentence]) -> int:
     return sum(len(sentence.words) for sentence in sentences)
+
+
+def why_not_extended(old: ConfigDict, new: ConfigDict, done: int) -> str:
+    is_annealed = new.optimiser.get("anneal")
+    return "its learning rate was annealed over the steps that it had" if is_annealed else ""
+
+
+RECIPE = Recipe(
+    prepare, lambda config, _: check_config(config), why_not_extended, trains_supertagger=True
+)

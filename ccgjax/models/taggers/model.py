@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category, without_nb
-from ccgjax.models.interface import Stored
+from ccgjax.models.interface import Stored, Supertagger
 from ccgjax.parsing.annotating import AnnotatingModel
 from ccgjax.parsing.grammar import Grammar
 from ccgjax.tagging.features.templates import TemplateFeatures
@@ -30,7 +30,7 @@ Scores = Float[np.ndarray, "words categories"]
 
 
 @dataclass(frozen=True)
-class Supertagger(AnnotatingModel):
+class SupervisedTagger(AnnotatingModel, Supertagger):
     """Only a `crf` reads POS tags: its own tagger's or, with `given_pos`, those of the input."""
 
     labeller: Labeller
@@ -48,9 +48,8 @@ class Supertagger(AnnotatingModel):
     def grammar(self) -> Grammar:
         return self.treebank or Grammar(self.categories)
 
-    @property
-    def saw_trees(self) -> bool:
-        return bool(self.grammar.roots)
+    def own_pos_tagger(self) -> PosTagger | None:
+        return self.pos_tagger
 
     def scores(self, sentences: Sequence[Sentence]) -> Iterator[WordScores]:
         return self.labeller.scores(with_pos(sentences, self.pos_tagger, self.given_pos))
@@ -76,8 +75,9 @@ class Supertagger(AnnotatingModel):
             return featuriser.values.get("word", ())
         return featuriser.counts if isinstance(featuriser, WordFeatures) else ()
 
-    def report(self, gold: Sequence[Sentence]) -> dict[str, float]:
+    def report(self, gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> dict[str, float]:
         """Table 3.2. With a POS tagger: its accuracy, and the table again from the gold tags."""
+        gold = [sentence for sentence in gold if sentence.supertags]
         # As in all our scores, [nb] does not count.
         ours = np.array([str(without_nb(category)) for category in self.categories])
         true = [ours == [[str(without_nb(tag))] for tag in s.supertags or ()] for s in gold]
@@ -108,11 +108,11 @@ class Supertagger(AnnotatingModel):
         return Stored("taggers", VERSION, description, arrays)
 
 
-def restore(stored: Stored) -> Supertagger:
+def restore(stored: Stored) -> SupervisedTagger:
     description, arrays = stored.description, stored.arrays
     pos = description["pos"] and PosTagger(restore_labeller(description["pos"], arrays, "pos"))
     labeller = restore_labeller(description["supertagger"], arrays, "supertagger")
-    tagger = Supertagger(labeller, pos, description["given_pos"])
+    tagger = SupervisedTagger(labeller, pos, description["given_pos"])
     if stored.version < 2:
         return tagger
     return replace(tagger, treebank=Grammar.restore(tagger.categories, description["grammar"]))

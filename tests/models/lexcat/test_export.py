@@ -1,7 +1,5 @@
 """The other learners, given the tag dictionary that a run wrote."""
 
-import importlib
-
 import jax
 import numpy as np
 import pytest
@@ -11,8 +9,8 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
 from ccgjax.models.interface import Corpora
 from ccgjax.models.lexcat.learner import LexiconLearner
-from ccgjax.models.lexcat.results import TAG_DICTIONARY, lexicon_results
-from ccgjax.models.registry import LEARNERS
+from ccgjax.models.lexcat.model import TAG_DICTIONARY, lexicon_results
+from ccgjax.models.registry import recipe
 from ccgjax.models.taggers import learner as taggers
 from ccgjax.models.taggers import model as tagger_model
 from ccgjax.models.taggers.dictionary import with_dictionary
@@ -31,7 +29,7 @@ def exported(supervised, tmp_path_factory):
 
 
 def untrained(config, corpora):
-    module = importlib.import_module(LEARNERS[config.learner])
+    module = recipe(config.learner)
     learner = module.prepare(config, corpora)
     return learner.finalize(learner.init(KEY))
 
