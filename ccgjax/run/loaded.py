@@ -12,7 +12,7 @@ from ccgjax.corpus.tokeniser import tokenise, tokenise_sentence
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.models.interface import Model
-from ccgjax.models.parsing.options import Options, Parse
+from ccgjax.parsing.options import Options, Parse
 from ccgjax.run.language import LanguageCheck
 from ccgjax.run.numba_cache import ensure_numba_cache
 from ccgjax.run.storage import load_model
@@ -29,7 +29,7 @@ class LoadedModel:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self.certifies: bool = getattr(model, "certifies", False)
+        self.certifies = model.certifies
         self._language = LanguageCheck()
 
     def parse(self, sentences: Sentences, roots: Roots = None) -> list[Sentence]:
@@ -46,14 +46,9 @@ class LoadedModel:
         return self.search(sentences, _options(roots, count))
 
     def search(self, sentences: Sentences, options: Options) -> list[list[Parse]]:
-        search = getattr(self._model, "search", None)
-        if not callable(search):
-            if options.roots:
-                raise InputError("this kind of model keeps the roots that it learned", "roots")
-            raise InputError("this model has one way to parse, and gives one parse for a sentence")
         given = self._given(sentences)
         with _full_precision():
-            return search(given, options)
+            return self._model.search(given, options)
 
     def tag(self, sentences: Sentences, beta: float | None = None) -> list[Sentence]:
         """Sentences with `supertags`. With `beta`, `candidates` has each word's categories whose

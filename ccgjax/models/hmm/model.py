@@ -11,20 +11,20 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from ccgjax.chain.algorithms import Cells, best_paths, by_tag, posterior
+from ccgjax.chain.lattice import NO_TAG, Lattice, by_sentence, lay_out_batches
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.grammar.category import Category, without_nb
-from ccgjax.inference.chain import Cells, best_paths, by_tag, posterior
-from ccgjax.inference.chain_lattice import NO_TAG, Lattice, by_sentence, lay_out_batches
-from ccgjax.models.given_tags import Given, given_tags
 from ccgjax.models.hmm.lexicon import learned_lexicon
 from ccgjax.models.hmm.memm import Memm, weights_shape
 from ccgjax.models.hmm.parameters import Tables, as_chain
 from ccgjax.models.hmm.vocabulary import Vocabulary
-from ccgjax.models.interface import Stored
-from ccgjax.models.parsing.factored import FactoredModel
-from ccgjax.models.parsing.grammar import Grammar
-from ccgjax.models.taggers.scores import WordScores, chunks
+from ccgjax.models.interface import Stored, Supertagger
+from ccgjax.parsing.factored import FactoredModel
+from ccgjax.parsing.grammar import Grammar
+from ccgjax.tagging.given_tags import Given, given_tags
+from ccgjax.tagging.scores import WordScores, chunks
 
 VERSION = 1
 # The MEMM scores every tag for every token of a batch.
@@ -37,7 +37,7 @@ Candidates = tuple[tuple[Category, float], ...]
 
 
 @dataclass(frozen=True)
-class HmmTagger(FactoredModel):
+class HmmTagger(FactoredModel, Supertagger):
     """Tags with the MEMM if it has one. Known words keep to their dictionary entries."""
 
     vocabulary: Vocabulary
@@ -62,7 +62,7 @@ class HmmTagger(FactoredModel):
         """The best sequence, and with `beta` the tags of high marginal probability too."""
         return self._in_batches(partial(self._tag, beta=beta), sentences) if sentences else []
 
-    def report(self, gold: Sequence[Sentence]) -> dict[str, float]:
+    def report(self, gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> dict[str, float]:
         """Accuracy on known and unknown words, and that of the HMM before the last step."""
         labelled = [sentence for sentence in gold if sentence.supertags is not None]
         expected = [without_nb(tag) for sentence in labelled for tag in sentence.supertags or ()]

@@ -15,17 +15,7 @@ from jaxtyping import Float, PRNGKeyArray
 from scipy.sparse import csr_array
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.grammar.derivation import MAX_PARSED_WORDS
-from ccgjax.models.interface import Corpora
-from ccgjax.models.lexcat.decoding import leaf_counts
-from ccgjax.models.lexcat.forests import Uses, Weighted, best_uses, expected_uses, packed
-from ccgjax.models.lexcat.lexicon import BACKOFF, SMOOTHING
-from ccgjax.models.lexcat.model import LexCat
-from ccgjax.models.lexcat.raw_text import check_raw_text, read_raw_text
-from ccgjax.models.lexcat.supervised import supervised_model
-from ccgjax.models.lexcat.tokens import Tokens
-from ccgjax.models.parallel import Shards
-from ccgjax.models.settings import (
+from ccgjax.fields import (
     AT_LEAST_ONE,
     COUNT,
     PART,
@@ -35,13 +25,22 @@ from ccgjax.models.settings import (
     check_fields,
     one_of,
 )
-from ccgjax.search import head_beam
-from ccgjax.search.head_beam import EVENT, NO_EVENT, SISTER_EVENT, Chart
+from ccgjax.forest.build import lexicalised_beam as head_beam
+from ccgjax.forest.build.lexicalised_beam import EVENT, NO_EVENT, SISTER_EVENT, Chart
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS
+from ccgjax.models.interface import Corpora, Learner, Recipe
+from ccgjax.models.lexcat.decoding import leaf_counts
+from ccgjax.models.lexcat.forests import Uses, Weighted, best_uses, expected_uses, packed
+from ccgjax.models.lexcat.lexicon import BACKOFF, SMOOTHING
+from ccgjax.models.lexcat.model import LexCat
+from ccgjax.models.lexcat.raw_text import check_raw_text, read_raw_text
+from ccgjax.models.lexcat.supervised import supervised_model
+from ccgjax.models.lexcat.tokens import Tokens
+from ccgjax.runtime.mesh import Shards
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
-CPU_THREADS = 1  # the cores are busy with the beam search
 # A forest has the edges of the derivations that are at least this likely, beside the best one.
 LEAST_ODDS = 1e-3
 
@@ -87,7 +86,7 @@ def prepare(config: ConfigDict, corpora: Corpora) -> LexiconLearner:
     return LexiconLearner(config, model, raw if config.steps else ())
 
 
-class LexiconLearner:
+class LexiconLearner(Learner[State]):
     def __init__(self, config: ConfigDict, supervised: LexCat, raw: Iterable[Sentence]) -> None:
         self.config, self.shards = config, Shards.of(config)
         self.raw = read_raw_text(config, supervised, raw, self.shards)
@@ -181,3 +180,7 @@ def _release_free_memory() -> None:
     """Charts fragment glibc's heap, which would otherwise swell from shard to shard."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
+
+
+# XLA gets one thread: the cores are busy with the beam search.
+RECIPE = Recipe(prepare, cpu_threads=1)

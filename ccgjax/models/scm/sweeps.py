@@ -10,11 +10,11 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int, PRNGKeyArray
 
-from ccgjax.inference.forest import Trees
-from ccgjax.inference.forest_edges import LiveGrammar, find_edges, live_grammar
-from ccgjax.inference.forest_packing import lay_out, locate
-from ccgjax.inference.sparse_dirichlet import sparse_counts
-from ccgjax.models.parallel import Shards
+from ccgjax.dirichlet.sparse import sparse_counts
+from ccgjax.forest.build.bitset import LiveGrammar, find_edges, live_grammar
+from ccgjax.forest.packed import Trees
+from ccgjax.forest.packing import lay_out, locate
+from ccgjax.models.interface import Learner
 from ccgjax.models.scm.model import ScmModel
 from ccgjax.models.scm.parameters import (
     Parameters,
@@ -24,6 +24,7 @@ from ccgjax.models.scm.parameters import (
     mean_weights,
 )
 from ccgjax.models.scm.sampler import Batch, Sweep, move_trees
+from ccgjax.runtime.mesh import Shards
 
 
 class State(NamedTuple):
@@ -34,7 +35,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ScmLearner:
+class ScmLearner(Learner[State]):
     untrained: ScmModel
     prior: Prior
     sentences: Sequence[Int[np.ndarray, "words"]]  # this host's
@@ -78,7 +79,9 @@ class ScmLearner:
     def gather(self, state: State) -> State:
         return state._replace(trees=self.shards.gather(state.trees))
 
-    def scatter(self, state: State) -> State:
+    def resume(self, state: State, steps_done: int) -> State:
+        if steps_done <= self.burn_in:  # what a shorter run pooled is burn-in to a longer one
+            state = state._replace(pooled=np.zeros_like(state.pooled))
         own = slice(self.first, self.first + len(self.sentences))
         return state._replace(trees=_rows(state.trees, own))
 
