@@ -3,7 +3,9 @@
 Fresh pages from the system cost more than the kernels that fill a forest.
 """
 
+import ctypes
 import math
+import sys
 import weakref
 from collections import defaultdict, deque
 from typing import NamedTuple
@@ -12,14 +14,13 @@ import numpy as np
 from jaxtyping import Int
 
 
-def record(*names: str) -> np.dtype:
-    """The fields of 64 bits, then those of 32, then those of 16."""
-    groups = zip(names, ("i8", "i4", "i2"), strict=False)
-    return np.dtype([(name, size) for group, size in groups for name in group.split()], align=True)
-
-
-def fields(**names: str) -> np.dtype:
+def record(*old: str, **names: str) -> np.dtype:
+    """An aligned record, from its fields by type: `record(f8="score", i4="left right")`."""
+    names = dict(zip(("i8", "i4", "i2"), old, strict=False)) | names
     return np.dtype([(n, kind) for kind, line in names.items() for n in line.split()], align=True)
+
+
+fields = record
 
 
 class Rows(NamedTuple):
@@ -62,3 +63,9 @@ def recycled(*shape: int, written: int | None = None) -> Int[np.ndarray, "..."]:
     dirty = size if written is None else written * math.prod(shape[1:])
     weakref.finalize(array, _unused[size].append, (memory, dirty))
     return array.reshape(shape)
+
+
+def release_free_memory() -> None:
+    """Charts fragment glibc's heap, which would otherwise swell from batch to batch."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

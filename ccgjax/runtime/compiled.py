@@ -1,5 +1,15 @@
-"""Machine instructions that the compiled charts need, by Numba's public way to extend it."""
+"""Numba's decorators, and the machine instructions that the compiled charts need.
 
+Numba's cache follows only a function's own file: after a change here, delete the `*.nbi` files.
+"""
+
+import atexit
+import logging
+import os
+import shutil
+import tempfile
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -7,9 +17,34 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-# These functions allocate nothing, and reference counting would take much of their time.
-compiled = numba.njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-overload]
+_log = logging.getLogger(__name__)
+_njit: Any = numba.njit  # its annotations lack some of these options
 
+
+def ensure_cache() -> None:
+    """Numba refuses to compile if it has nowhere to cache, as in a read-only container.
+
+    This falls back to a folder that lasts as long as the process.
+    """
+    if os.access(Path(__file__).parent, os.W_OK):
+        return
+    try:
+        _njit(cache=True)(lambda: None)
+    except RuntimeError:
+        numba.config.CACHE_DIR = folder = tempfile.mkdtemp(prefix="ccgjax-")  # type: ignore[attr-defined]
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        _log.warning("compiled code cannot be kept, so each start is slow; set NUMBA_CACHE_DIR")
+
+
+ensure_cache()  # before any of the decorators below is applied
+
+# All release the GIL. This one may be given a signature first.
+allocating: Any = partial(_njit, cache=True, nogil=True)
+inlined = allocating(inline="always")
+# For functions that allocate nothing, where reference counting would take much of the time.
+compiled = allocating(_nrt=False)
+# Likewise, for those that only compiled code calls: they compile sooner without wrappers.
+internal = _njit(nogil=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 LANES = 16
 

@@ -21,7 +21,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Int, PRNGKeyArray
 
 from ccgjax.runtime.random import allow_philox_on_mesh
-from ccgjax.runtime.threads import prefetched
+from ccgjax.runtime.threads import thread_map
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
@@ -99,7 +99,7 @@ class Shards:
         """
         if self.devices == 1:
             run = _jitted(work, tuple(static.items()))
-            return list(prefetched(lambda item: jax.device_get(run(shared, build(item))), items))
+            return list(thread_map(lambda item: jax.device_get(run(shared, build(item))), items))
         results = {}
         for places, stacked in self._rounds(work, shared, build, items, static):
             on_host = jax.device_get(stacked)
@@ -122,7 +122,7 @@ class Shards:
         """
         if self.devices == 1:
             run, total = _jitted(work, tuple(static.items())), zero
-            for result in prefetched(lambda item: run(shared, build(item)), items):
+            for result in thread_map(lambda item: run(shared, build(item)), items, ahead=2):
                 total = _add(total, result)
             return self.total(total)
         mesh = _mesh(self.devices, (self.host,))
@@ -207,7 +207,7 @@ class Shards:
             return list(group), run(shared, _stacked(mesh, batches))
 
         waiting: dict[Hashable, dict[int, Any]] = defaultdict(dict)
-        for place, batch in enumerate(prefetched(build, items)):
+        for place, batch in enumerate(thread_map(build, items, ahead=2)):
             leaves, structure = jax.tree.flatten(batch)
             shape = structure, *map(np.shape, leaves)
             waiting[shape][place] = batch

@@ -69,12 +69,17 @@ def shown(value: object) -> str:
 
 
 @contextmanager
-def progress(done: int, steps: int) -> Iterator[ShowStep]:
-    """Gives `show(step, its seconds, its diagnostics)`: a bar on a terminal, otherwise lines."""
+def progress(done: int, steps: int, task: str = "") -> Iterator[ShowStep]:
+    """Gives `show(step, its seconds, its diagnostics)`: a bar on a terminal, otherwise lines.
+
+    A `task` is a training inside the run's own. It gets fewer lines, as there may be many.
+    """
+    unit = f"{task}: epoch" if task else "step"
+    always_shown = (steps,) if task else (done + 1, done + 2, steps)
     durations: list[float] = []
 
     def status(step: int, seconds: float, diagnostics: Mapping[str, float]) -> str:
-        parts = [f"step {step}/{steps}"]
+        parts = [f"{unit} {step}/{steps}"]
         if step > done + 1:  # the first step includes compilation, and foretells nothing
             durations.append(seconds)
             pace = statistics.median(durations[-STEPS_IN_ESTIMATE:])
@@ -88,9 +93,9 @@ def progress(done: int, steps: int) -> Iterator[ShowStep]:
         columns = bars.BarColumn(20), bars.TextColumn("{task.description}", markup=False)
         terminal = console.Console(file=cast("TextIO", _Stderr()))
         with bars.Progress(*columns, console=terminal) as bar:
-            task = bar.add_task(f"step {done}/{steps}", total=steps, completed=done)
+            row = bar.add_task(f"{unit} {done}/{steps}", total=steps, completed=done)
             yield lambda step, *rest: bar.update(
-                task, completed=step, description=status(step, *rest)
+                row, completed=step, description=status(step, *rest)
             )
         return
 
@@ -99,7 +104,7 @@ def progress(done: int, steps: int) -> Iterator[ShowStep]:
     def show(step: int, seconds: float, diagnostics: Mapping[str, float]) -> None:
         nonlocal last_line
         line, waited = status(step, seconds, diagnostics), time.monotonic() - last_line
-        if step in (done + 1, done + 2, steps) or waited >= SECONDS_BETWEEN_LINES:
+        if step in always_shown or waited >= SECONDS_BETWEEN_LINES:
             note(line)
             last_line = time.monotonic()
 

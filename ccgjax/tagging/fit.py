@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,12 +14,13 @@ import numpy as np
 import optax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
+from ccgjax.runtime import messages
 from ccgjax.runtime.mesh import ONE_DEVICE, Shards, local
 from ccgjax.runtime.random import philox_key
-from ccgjax.tagging.batches import WIDTHS, Batch, Layout, gather
+from ccgjax.tagging.batches import WIDTHS, Batch, Layout, gather, shuffled_batches
 from ccgjax.tagging.biaffine import annotation_losses, arc_losses
 from ccgjax.tagging.features.encoded import NONE, Encoded
-from ccgjax.tagging.labeller import Labeller
+from ccgjax.tagging.labeller import BATCH_SIZE, Labeller
 from ccgjax.tagging.network import ANNOTATIONS, ARCS, FIXED, Network, Parameters
 
 
@@ -138,6 +142,37 @@ def fitting_batch_size(wanted: int, positions: int) -> int:
     while size > 2 * WIDTHS[0] and size * LEAST_UPDATES > positions:
         size //= 2
     return size
+
+
+def epoch_batches(key: PRNGKeyArray, encoded: Encoded, size: int = BATCH_SIZE) -> list[Layout]:
+    """All of `encoded`, shuffled, in batches of at most `size` positions."""
+    size, segments = fitting_batch_size(size, len(encoded.word)), encoded.segment[-1] + 1
+    return shuffled_batches(encoded, np.arange(segments), size, host_generator(key))
+
+
+def fit(
+    task: str,
+    keys: Sequence[PRNGKeyArray],
+    labeller: Labeller,
+    encoded: Encoded,
+    labels: Labels | Supervision,
+    optimiser: str,
+    schedule: Schedule,
+    batches: Callable[[PRNGKeyArray, Encoded], list[Layout]] = epoch_batches,
+) -> Labeller:
+    """Trains a helper tagger for one epoch a key, and gives it the average of its weights.
+
+    `task` names it while its progress is shown.
+    """
+    state = start(labeller.parameters, optimiser)
+    with messages.progress(0, len(keys), task) as show:
+        for epoch, key in enumerate(keys, 1):
+            began, layouts = time.monotonic(), batches(key, encoded)
+            state, loss = run_epoch(
+                key, state, labeller, encoded, labels, layouts, optimiser, schedule
+            )
+            show(epoch, time.monotonic() - began, {"loss": loss / max(1, len(encoded.word))})
+    return replace(labeller, parameters=state.averaged)
 
 
 def run_epoch(

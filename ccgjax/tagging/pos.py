@@ -7,14 +7,12 @@ from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.tagging import fit as epochs
 from ccgjax.tagging.architectures import build
-from ccgjax.tagging.batches import shuffled_batches
-from ccgjax.tagging.labeller import BATCH_SIZE, Labeller, number_labels
+from ccgjax.tagging.fit import Schedule, fit
+from ccgjax.tagging.labeller import Labeller, number_labels
 
 TEMPLATES = (
     *(f"word:{at}" for at in range(-2, 3)),
@@ -31,7 +29,7 @@ MODEL = {
 }
 EPOCHS = 6
 OPTIMISER = "adagrad"
-SCHEDULE = epochs.Schedule(learning_rate=0.2, warmup=0, decay=0.0, weight_decay=0.0)
+SCHEDULE = Schedule(learning_rate=0.2, warmup=0, decay=0.0, weight_decay=0.0)
 
 
 @dataclass(frozen=True)
@@ -73,13 +71,5 @@ def train_pos_tagger(key: PRNGKeyArray, sentences: Sequence[Sentence]) -> PosTag
     labeller = build(MODEL, tagged, tags).initialised(key)
     encoded = labeller.featuriser.encode(tagged)
     labels = jnp.asarray(number_labels(tags, labeller.labels))
-    size = epochs.fitting_batch_size(BATCH_SIZE, len(labels))
-    progress = epochs.start(labeller.parameters, OPTIMISER)
-    for epoch in range(EPOCHS):
-        epoch_key = jax.random.fold_in(key, epoch)
-        random = epochs.host_generator(epoch_key)
-        layouts = shuffled_batches(encoded, np.arange(len(tagged)), size, random)
-        progress, _ = epochs.run_epoch(
-            epoch_key, progress, labeller, encoded, labels, layouts, OPTIMISER, SCHEDULE
-        )
-    return PosTagger(replace(labeller, parameters=progress.averaged))
+    keys = [jax.random.fold_in(key, epoch) for epoch in range(EPOCHS)]
+    return PosTagger(fit("POS tagger", keys, labeller, encoded, labels, OPTIMISER, SCHEDULE))
