@@ -5,7 +5,7 @@ whose last row and column are the sentence boundary ∂. `weights` is w, in the 
 Neither need be normalised. Messages are rescaled at every token, so length cannot underflow.
 
 Each function is a `lax.scan` over positions, vectorised over the batch. Results have an entry
-for each node or row of the lattice; `chain_lattice.by_sentence` cuts them up.
+for each node or row of the lattice; `lattice.by_sentence` cuts them up.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from ccgjax.chain.lattice import NO_TAG, WIDTH, Indices, Lattice, Rows, Schedule
+from ccgjax.chain.lattice import NO_TAG, WIDTH, Indices, Lattice, LatticeRows, Schedule
 from ccgjax.runtime.random import sentence_keys
 
 Carry = TypeVar("Carry")
@@ -85,7 +85,7 @@ def sample_paths(
     transitions, weights = _padded(transitions, weights, lattice)
     forward = _forward(transitions, weights, lattice)
 
-    def uniforms(rows: Rows) -> Float[Array, "rows 2"]:
+    def uniforms(rows: LatticeRows) -> Float[Array, "rows 2"]:
         def of_row(sentence_key: PRNGKeyArray, rank: Indices) -> Array:
             return jax.random.uniform(jax.random.fold_in(sentence_key, rank), (2,), minval=2.0**-24)
 
@@ -196,7 +196,7 @@ def _forward(
         update = array.at[index].max if maximise else array.at[index].add
         return update(values, mode="promise_in_bounds", wrap_negative_indices=False)
 
-    def sent(cells: Array, rows: Rows, scale: Array, source: Array) -> Array:
+    def sent(cells: Array, rows: LatticeRows, scale: Array, source: Array) -> Array:
         return _ratio(_take(cells, source), _take(scale, _take(rows.node, source))[:, None])
 
     def to_narrow(messages: _Messages, target: Array, arriving: Array) -> _Messages:

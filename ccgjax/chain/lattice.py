@@ -1,4 +1,4 @@
-"""Lays a batch of sentences out for `chain`, so that work is spent on allowed tags alone.
+"""Lays a batch of sentences out for `algorithms`, so that work is spent on allowed tags alone.
 
 A token is *narrow* if a dictionary lists its tags, and takes one row of `WIDTH` cells for every
 `WIDTH` of them. It is *wide* if it may take any tag, and takes one row with a cell for each. A
@@ -52,7 +52,7 @@ class Schedule(NamedTuple):
     bounds: Int[Indices, "positions 2"]
 
 
-class Rows(NamedTuple):
+class LatticeRows(NamedTuple):
     """The narrow or the wide rows."""
 
     node: Int[Indices, " rows"]
@@ -71,8 +71,8 @@ class Lattice(NamedTuple):
     sentence: Int[Indices, " nodes"]  # the number that seeds the sentence's randomness
     position: Int[Indices, " nodes"]  # 0 before a sentence, and for padding
     tags: Int[Indices, "rows WIDTH"]
-    narrow: Rows
-    wide: Rows
+    narrow: LatticeRows
+    wide: LatticeRows
     narrow_to_narrow: Schedule
     narrow_to_wide: Schedule
     wide_to_narrow: Schedule
@@ -100,11 +100,11 @@ def lay_out(
     positions = _rounded_up(int(position.max(initial=0)) + 1)
     first_row = np.zeros_like(word)
 
-    def rows(nodes: np.ndarray, block_size: int) -> Rows:
+    def rows(nodes: np.ndarray, block_size: int) -> LatticeRows:
         first_row[nodes] = 1 + np.cumsum(num_rows[nodes]) - num_rows[nodes]
         owner, offset = _expand(num_rows[nodes])
         node = nodes[owner]
-        return Rows(
+        return LatticeRows(
             _with_padding(node + 1),
             _with_padding(entry[node] + offset),
             _with_padding(rank[node] + offset),

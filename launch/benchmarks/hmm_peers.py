@@ -27,8 +27,13 @@ from splits import converted_split  # noqa: E402
 
 from ccgjax.chain.lattice import NO_TAG  # noqa: E402
 from ccgjax.corpus.reading import read_corpus  # noqa: E402
-from ccgjax.models.hmm import em, gibbs  # noqa: E402
-from ccgjax.models.hmm.learner import GibbsLearner, prepare  # noqa: E402
+from ccgjax.models.hmm.learner import (  # noqa: E402
+    EM_BATCH_SIZE,
+    GibbsLearner,
+    em_step,
+    prepare,
+    sample_counts,
+)
 from ccgjax.models.hmm.parameters import LEAST_TRANSITION, Tables  # noqa: E402
 from ccgjax.models.interface import Corpora  # noqa: E402
 from ccgjax.run.configs import load_config  # noqa: E402
@@ -71,7 +76,7 @@ def race_ffbs(learner: GibbsLearner, hmm: Tables) -> Race:
     from third_party.adapters import dynamax_hmm
 
     key = jax.random.key(0)
-    ours = timed(partial(jax.jit(gibbs.sample_counts), key, hmm, learner.batches), repeat=5)
+    ours = timed(partial(jax.jit(sample_counts), key, hmm, learner.batches), repeat=5)
     transitions, emissions, sentences = for_peers(learner, hmm)
     sample = partial(dynamax_hmm.sample, key, transitions, dynamax_hmm.log_emissions(emissions))
     lanes = (dynamax_hmm.in_lanes(sentences, len(emissions), count) for count in LANES)
@@ -82,7 +87,7 @@ def race_ffbs(learner: GibbsLearner, hmm: Tables) -> Race:
 def race_em(learner: GibbsLearner, hmm: Tables) -> Race:
     from third_party.adapters import hmmlearn_hmm
 
-    ours = timed(partial(em.step, hmm, learner.batches, learner.tags), repeat=5)
+    ours = timed(partial(em_step, hmm, learner.batches, learner.tags), repeat=5)
     transitions, emissions, sentences = for_peers(learner, hmm)
     model = hmmlearn_hmm.as_hmmlearn(transitions, emissions)
     text = hmmlearn_hmm.observations(sentences, len(emissions))
@@ -94,7 +99,7 @@ def race(name: str, threads: int, paths: dict[str, Path]) -> tuple[Race, dict[st
     """In a process of its own, since XLA fixes its number of threads when it starts."""
     os.environ["PJRT_NPROC"] = str(threads)
     corpora = Corpora(*(read_corpus(str(paths[field])) for field in ("data.labelled", "data.raw")))
-    config = load_config("hmm", {"batch_size": em.BATCH_SIZE} if name == "em" else {})
+    config = load_config("hmm", {"batch_size": EM_BATCH_SIZE} if name == "em" else {})
     learner = prepare(config, corpora)
     return (race_em if name == "em" else race_ffbs)(learner, learner.means), learner.statistics
 

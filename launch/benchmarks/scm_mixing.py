@@ -21,10 +21,15 @@ from splits import news_split
 
 from ccgjax.dirichlet.sparse import sparse_counts
 from ccgjax.forest.packed import Forest, Trees
-from ccgjax.models.scm.learner import RECIPE, prepare
-from ccgjax.models.scm.parameters import Parameters, count_outcomes, draw_parameters
-from ccgjax.models.scm.sampler import Batch, Sweep, move_trees
-from ccgjax.models.scm.sweeps import ScmLearner
+from ccgjax.models.scm.learner import RECIPE, ScmLearner, prepare
+from ccgjax.models.scm.sampler import (
+    Batch,
+    Parameters,
+    Sweep,
+    count_outcomes,
+    draw_parameters,
+    move_trees,
+)
 from ccgjax.run.configs import load_config
 from ccgjax.run.data import prepare_data, read_sources
 from ccgjax.run.environment import configure_jax, limit_cpu_threads

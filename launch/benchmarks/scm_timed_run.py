@@ -11,7 +11,7 @@ from collections.abc import Callable
 import jax
 from numba.core import event
 
-from ccgjax.models.scm.sweeps import ScmLearner
+from ccgjax.models.scm.learner import ScmLearner
 from ccgjax.run.configs import load_config
 from ccgjax.run.training import train
 

@@ -24,8 +24,7 @@ from ccgjax.forest.build.pruned_chart import (
 )
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation
 from ccgjax.grammar.rules import UNLICENSED
-from ccgjax.models.beam_em.grammar import Grammar
-from ccgjax.models.beam_em.potentials import Potentials
+from ccgjax.models.beam_em.grammar import Potentials, RatioGrammar
 from ccgjax.parsing.trees import joined
 
 Leaves = Float[np.ndarray, "words tags"]
@@ -33,7 +32,7 @@ Arcs = Float[np.ndarray, "dependents heads"]  # the root is its own head
 
 TAG_RATIO = 1e-3  # to a word's best tag, below which a tag is not tried
 TAG_GAIN, EDGE_GAIN = 0.3, 0.01  # beside 1 for a right head
-SECOND_OPINION = 0.3  # its share of a head's probability
+TAGGER_SHARE = 0.3  # of a head's probability
 BEAM_RATIO, BEAM_WIDTH = 1e-3, 20
 FULL_BEAM_WORDS, LEAST_WIDTH = 60, 4  # in longer sentences the beam narrows, to bound the time
 TINY = 1e-300
@@ -47,7 +46,7 @@ class Decoded(NamedTuple):
 
 class ChartParser:
     def __init__(
-        self, grammar: Grammar, potentials: Potentials, context: float, attach_low: float
+        self, grammar: RatioGrammar, potentials: Potentials, context: float, attach_low: float
     ) -> None:
         self.grammar, self._rules = grammar, grammar.index
         self._powers = float(context), float(attach_low)
@@ -67,7 +66,7 @@ class ChartParser:
     def decode(self, leaves: Leaves, least_risk: bool, arcs: Arcs | None = None) -> Decoded:
         """The derivation with the most heads and tags right in expectation, or the likeliest.
 
-        `arcs` is a second opinion on the heads.
+        `arcs` are a tagger's probabilities of the heads.
         """
         words = len(leaves)
         chart = self.chart(leaves) if words <= MAX_PARSED_WORDS else None
@@ -77,7 +76,7 @@ class ChartParser:
         found = marginals(chart, self.grammar.tags)
         if least_risk:
             own = arc_marginals(chart, found, self._rules.head)
-            heads = own if arcs is None else own + SECOND_OPINION * (arcs - own)
+            heads = own if arcs is None else own + TAGGER_SHARE * (arcs - own)
             gains = EDGE_GAIN * found.edges, TAG_GAIN * found.tags, heads
         else:
             shares = chart.scores / np.maximum(chart.inside[chart.edges[:, PARENT]], TINY)

@@ -1,19 +1,28 @@
-"""The categories and rules that a dictionary gives, and each rule's weight before training."""
+"""The categories and rules that a dictionary gives, and the M-step that weighs them.
+
+A PCFG's probability of a tree is a product of count(rule) / count(parent). Moving each divisor
+to the rule above gives count(A → B C) / (count(B) count(C)), and leaves P(tag | word) at the
+words. Inside scores of different categories can then be compared, which a beam needs, and a rule
+with no counts falls back on a weight that says only what kind of rule it is.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from ccgjax.forest.build.marginals import Counts
 from ccgjax.forest.build.pruned_chart import RuleIndex, index_rules
 from ccgjax.grammar.category import Atom, Category
 from ccgjax.grammar.heads import functor_head
-from ccgjax.grammar.productions import IndexedGrammar, Productions
+from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar, Productions
 from ccgjax.grammar.rules import RULE_SETS, TYPE_CHANGE, TYPE_RAISING, RuleSet, name_rule
 from ccgjax.grammar.unification import is_modifier
 
@@ -29,17 +38,20 @@ PRIOR_WEIGHTS = {
 }  # fmt: skip
 OTHER_RULE, OTHER_ROOT, OTHER_CLAUSE = 0.005, 0.01, 0.3
 
+# How many chances a prior weight is worth.
+BINARY_PRIOR, UNARY_PRIOR, ROOT_PRIOR, CONTEXT_PRIOR = 1.0, 5.0, 5.0, 2.0
+
 
 @dataclass(frozen=True, eq=False)
-class Grammar:
+class RatioGrammar:
     categories: tuple[Category, ...]  # the tags come first
     tags: int
     productions: Productions  # with no lexical entries
 
     @staticmethod
-    def from_tags(tags: Sequence[Category], rules: RuleSet) -> Grammar:
+    def from_tags(tags: Sequence[Category], rules: RuleSet) -> RatioGrammar:
         closed = IndexedGrammar.from_tags(tags, rules)
-        return Grammar(closed.categories, len(tags), closed.with_lexicon([]))
+        return RatioGrammar(closed.categories, len(tags), closed.with_lexicon([]))
 
     @cached_property
     def steps(self) -> list[tuple[Category, tuple[Category, ...], str]]:
@@ -74,3 +86,40 @@ def _root_weight(category: Category, roots: Sequence[Category]) -> float:
 def _step_weight(parent: Category, children: tuple[Category, ...], rule: str) -> float:
     is_bare_noun = rule == TYPE_CHANGE and all(isinstance(c, Atom) for c in (parent, *children))
     return 1.0 if is_bare_noun else PRIOR_WEIGHTS.get(rule, OTHER_RULE)
+
+
+class Potentials(NamedTuple):
+    """`before[t, c]` is P(tag t to the left | constituent c) / P(tag t to the left)."""
+
+    weights: Float[Array, "productions"]
+    before: Float[Array, "tags+1 categories"]
+    after: Float[Array, "tags+1 categories"]
+
+
+@jax.jit
+def estimate(
+    productions: Productions, counts: Counts, prior: Float[Array, "productions"]
+) -> Potentials:
+    nodes = counts.before.sum(0)
+    pairs = nodes[productions.binary[:, 1:]].prod(1) / jnp.maximum(nodes.sum(), 1)
+    parts = (
+        (jnp.zeros(FIRST_ROOT), 1.0),
+        (nodes, ROOT_PRIOR),
+        (pairs, BINARY_PRIOR),
+        (nodes[productions.unary[:, 1]], UNARY_PRIOR),
+    )
+    chances = jnp.concatenate([part for part, _ in parts])
+    strength = jnp.concatenate([jnp.full_like(part, worth) for part, worth in parts])
+    weights = (counts.productions + strength * prior) / (chances + strength)
+    return Potentials(
+        weights,
+        _observed_over_expected(jnp.asarray(counts.before)),
+        _observed_over_expected(jnp.asarray(counts.after)),
+    )
+
+
+def _observed_over_expected(
+    counts: Float[Array, "tags categories"],
+) -> Float[Array, "tags categories"]:
+    by_chance = jnp.outer(counts.sum(1), counts.sum(0)) / jnp.maximum(counts.sum(), 1)
+    return (counts + CONTEXT_PRIOR) / (by_chance + CONTEXT_PRIOR)

@@ -1,45 +1,61 @@
-"""The first `em_steps` steps are EM. The rest are epochs of a tagger on the grammar's parses."""
+"""EM under a beam, and then a neural tagger on its parses: the learner of the config `scm_best`.
+
+It is this project's own model (docs/scm-best.md). A derivation weighs
+
+    w(root) Π w(A → B C) Π w(A → B) Π P(tag | word),    w(A → B C) ≈ C(A → B C) N / (C(B) C(C))
+
+where C counts rules and categories among N nodes. Each of the first `em_steps` steps takes those
+counts' expectations in pruned charts (`em`), and from them the weights (`grammar`) and the lexicon.
+Each later step is an epoch of the tagger.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray
+from ml_collections import ConfigDict
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.corpus.vocabulary import Vocabulary
-from ccgjax.corpus.weak_supervision import root_categories, tag_dictionary, usable_raw
+from ccgjax.corpus.weak_supervision import tag_dictionary
 from ccgjax.fields import check_fields
 from ccgjax.forest.build.marginals import Counts
-from ccgjax.models.beam_em import em, potentials
+from ccgjax.models.beam_em import em
 from ccgjax.models.beam_em.charts import ChartParser
-from ccgjax.models.beam_em.grammar import RULES, Grammar
-from ccgjax.models.beam_em.guesser import train_guesser
-from ccgjax.models.beam_em.lexicon import FREQUENCY_TOKENS, Lexicon, TagPrior
-from ccgjax.models.beam_em.model import Decoding, ScmBestModel
+from ccgjax.models.beam_em.grammar import RULES, RatioGrammar, estimate
+from ccgjax.models.beam_em.lexicon import FREQUENCY_TOKENS, Lexicon, TagPrior, train_guesser
+from ccgjax.models.beam_em.model import BeamEmModel, Decoding
 from ccgjax.models.beam_em.settings import FIELD_RULES
-from ccgjax.models.beam_em.tagger import untrained_tagger
 from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.runtime.mesh import Shards
 from ccgjax.runtime.threads import prefetched
+from ccgjax.supervision import root_categories, usable_raw
 from ccgjax.tagging import fit as epochs
+from ccgjax.tagging.architectures import build
 from ccgjax.tagging.batches import shuffled_batches
-from ccgjax.tagging.fit import Supervision
-from ccgjax.tagging.labeller import number_heads, number_labels, supertags
-
-if TYPE_CHECKING:
-    from ml_collections import ConfigDict
+from ccgjax.tagging.fit import Schedule, Supervision
+from ccgjax.tagging.labeller import Labeller, number_heads, number_labels, supertags
 
 # Counts are summed over chunks of this many sentences, in order, so threads change no bit.
 CHUNK = 64
 OPTIMISER = "adam"
+
+# Small, and briefly trained: a tagger that learns its teacher's errors by heart adds nothing.
+_BILSTM = {
+    "architecture": "bilstm", "word_size": 48, "spelling_size": 48, "hidden_size": 96,
+    "layers": 1, "dropout": 0.3, "word_dropout": 1.0,
+}  # fmt: skip
+_HEAD_SIZE = 64
+_BILSTM_SCHEDULE = Schedule(learning_rate=0.008, warmup=20, decay=0.1, weight_decay=0.05)
+_ENCODER_SCHEDULE = Schedule(learning_rate=0.0003, warmup=20, decay=0.3, weight_decay=0.01)
 
 
 class State(NamedTuple):
@@ -50,21 +66,21 @@ class State(NamedTuple):
     progress: epochs.Progress | None
 
 
-def prepare(config: ConfigDict, corpora: Corpora) -> ScmBestLearner:
+def prepare(config: ConfigDict, corpora: Corpora) -> BeamEmLearner:
     check_fields(config, FIELD_RULES)
     limits = config.dictionary
     dictionary = tag_dictionary(corpora.labelled, limits.tokens, limits.cutoff)
-    return ScmBestLearner(
+    return BeamEmLearner(
         config, dictionary, usable_raw(config, corpora.labelled, corpora.raw, dictionary)
     )
 
 
-class ScmBestLearner(Learner[State]):
+class BeamEmLearner(Learner[State]):
     def __init__(
         self, config: ConfigDict, dictionary: TagDictionary, raw: Sequence[Sentence]
     ) -> None:
         self.config, self.raw, self.shards = config, raw, Shards.of(config)
-        self.grammar = Grammar.from_tags(dictionary.tags(), RULES[config.grammar.rules])
+        self.grammar = RatioGrammar.from_tags(dictionary.tags(), RULES[config.grammar.rules])
         self.prior_weights = self.grammar.prior_weights(root_categories(config))
         tokens = [word for sentence in raw for word in sentence.words]
         self.prior = _tag_prior(config, dictionary, Counter(tokens))
@@ -88,7 +104,7 @@ class ScmBestLearner(Learner[State]):
         nothing, tagger = np.zeros(len(self.tokens), np.int32), self.tagger
         return State(
             0,
-            _narrowed(self.grammar.no_counts()),
+            _as_float32(self.grammar.no_counts()),
             em.no_posteriors(len(self.tokens), self.grammar.tags),
             Supervision(nothing, nothing),  # type: ignore[arg-type]
             epochs.start(tagger.initialised(key).parameters, OPTIMISER) if tagger else None,
@@ -103,18 +119,18 @@ class ScmBestLearner(Learner[State]):
             state = state._replace(parses=self._parses(state))
         return self._epoch(key, state)
 
-    def finalize(self, state: State) -> ScmBestModel:
+    def finalize(self, state: State) -> BeamEmModel:
         model = self._without_tagger(state)
         if self.tagger is None or state.progress is None:
             return model
         return replace(model, tagger=replace(self.tagger, parameters=state.progress.averaged))
 
-    def _without_tagger(self, state: State) -> ScmBestModel:
+    def _without_tagger(self, state: State) -> BeamEmModel:
         shape = len(self.vocabulary.words) + 1, self.grammar.tags
         counts = em.word_counts(state.posteriors, self.tokens, shape)
-        return ScmBestModel(
+        return BeamEmModel(
             self.grammar,
-            potentials.estimate(self.grammar.productions, state.counts, self.prior_weights),
+            estimate(self.grammar.productions, state.counts, self.prior_weights),
             Lexicon(self.prior, self.vocabulary, counts),
             Decoding(attach_low=self.config.grammar.attach_low, **self.config.decoding),
         )
@@ -135,7 +151,7 @@ class ScmBestLearner(Learner[State]):
             counts = jax.tree.map(np.add, counts, found.counts)
             sums += found.spanned, found.entropy
             parts.append(found.posteriors)
-        counts, (spanned, entropy) = self.shards.total((_narrowed(counts), sums))
+        counts, (spanned, entropy) = self.shards.total((_as_float32(counts), sums))
         posteriors = self.shards.gather(jax.tree.map(lambda *a: np.concatenate(a), *parts))
         return state._replace(counts=counts, posteriors=posteriors), {
             "raw_parsed_share": 100 * spanned / len(self.raw),
@@ -162,6 +178,15 @@ class ScmBestLearner(Learner[State]):
         return state._replace(progress=progress), {"tagger_loss": loss / len(self.tokens)}
 
 
+def untrained_tagger(
+    encoder: str, raw: Sequence[Sentence], dictionary: TagDictionary
+) -> tuple[Labeller, Schedule]:
+    model = {"architecture": "encoder", "encoder": encoder, "dropout": 0.1} if encoder else _BILSTM
+    labeller = build(model, raw, list(dictionary.entries.values()))
+    labeller = replace(labeller, network=labeller.network.clone(head_size=_HEAD_SIZE))
+    return labeller, _ENCODER_SCHEDULE if encoder else _BILSTM_SCHEDULE
+
+
 def _tag_prior(config: ConfigDict, dictionary: TagDictionary, counts: Counter[str]) -> TagPrior:
     number = {tag: at for at, tag in enumerate(dictionary.tags())}
     entries = {word: [number[tag] for tag in tags] for word, tags in dictionary.entries.items()}
@@ -171,7 +196,7 @@ def _tag_prior(config: ConfigDict, dictionary: TagDictionary, counts: Counter[st
     return TagPrior(entries, guesser, config.dictionary.gap, frequency)
 
 
-def _narrowed(counts: Counts) -> Counts:
+def _as_float32(counts: Counts) -> Counts:
     return Counts(*(part.astype(np.float32) for part in counts))
 
 

@@ -1,21 +1,31 @@
-"""P(tag | word): a prior from the dictionary and the guesser, and the raw text's counts."""
+"""P(tag | word) ∝ the word's expected counts in the raw text + PRIOR_TOKENS · its prior.
+
+The prior comes from the dictionary and from a guesser: a softmax regression on a word's spelling
+and listed tags, trained to predict each entry of the dictionary from the word's others.
+"""
 
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jax import lax
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 from scipy import sparse
 from scipy.special import softmax
 
 from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.errors import InputError
-from ccgjax.models.beam_em.guesser import Entries, Guesser, relatives
+from ccgjax.tagging.features.spelling import SPELLINGS, after_hyphen
+
+Entries = Mapping[str, Sequence[int]]  # each word's tags, by number
 
 LISTED_POWER = 0.5  # the guesser ranks a word's listed tags, but is not trusted fully
 RELATIVES_SHARE = 0.4  # of an unknown word's prior
@@ -23,33 +33,10 @@ PRIOR_TOKENS = 5.0  # a word's prior counts as this many of its raw tokens
 FREQUENCY_TOKENS = 25_000
 CACHED_WORDS = 1 << 15
 
-
-@dataclass(frozen=True, eq=False)
-class TagPrior:
-    entries: Entries
-    guesser: Guesser
-    gap: float  # the share of a rare known word's tokens whose tag the dictionary lacks
-    frequency: Mapping[str, float]  # of known words, in FREQUENCY_TOKENS raw tokens
-
-    def __call__(self, words: Sequence[str]) -> Float[np.ndarray, "words tags"]:
-        return np.stack([*map(self._cached, words)])
-
-    @cached_property
-    def _cached(self) -> Callable[[str], Float[np.ndarray, "tags"]]:
-        return lru_cache(CACHED_WORDS)(self._of_word)
-
-    def _of_word(self, word: str) -> Float[np.ndarray, "tags"]:
-        scores = self.guesser.logits(word, self.entries)
-        prior = softmax(scores)
-        if listed := list(self.entries.get(word, ())):
-            gap = self.gap / math.sqrt(1 + self.frequency.get(word, 0.0))
-            prior[listed] = 0
-            prior *= gap / max(prior.sum(), 1e-20)
-            prior[listed] = (1 - gap) * softmax(LISTED_POWER * scores[listed])
-        elif listed := list(relatives(word, self.entries)):
-            prior *= 1 - RELATIVES_SHARE
-            prior[listed] += RELATIVES_SHARE * softmax(LISTED_POWER * scores[listed])
-        return prior
+EPOCHS, BATCH_SIZE, LEARNING_RATE = 3, 32, 0.15
+LEAST_FEATURE_COUNT = 2
+MOST_LISTED = 12  # of a word's tags that serve as features; more say only that it is frequent
+_SPELLINGS = ("capitalisation", "shape", "prefix1", "prefix2", *(f"suffix{n}" for n in range(1, 5)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,3 +74,116 @@ class Lexicon:
         shape = len(vocabulary.words) + 1, guesser.weights.shape[1]
         table = arrays["counts"], arrays["count_tags"], arrays["count_start"]
         return Lexicon(prior, vocabulary, sparse.csr_array(table, shape))
+
+
+@dataclass(frozen=True, eq=False)
+class TagPrior:
+    entries: Entries
+    guesser: Guesser
+    gap: float  # the share of a rare known word's tokens whose tag the dictionary lacks
+    frequency: Mapping[str, float]  # of known words, in FREQUENCY_TOKENS raw tokens
+
+    def __call__(self, words: Sequence[str]) -> Float[np.ndarray, "words tags"]:
+        return np.stack([*map(self._cached, words)])
+
+    @cached_property
+    def _cached(self) -> Callable[[str], Float[np.ndarray, "tags"]]:
+        return lru_cache(CACHED_WORDS)(self._of_word)
+
+    def _of_word(self, word: str) -> Float[np.ndarray, "tags"]:
+        scores = self.guesser.logits(word, self.entries)
+        prior = softmax(scores)
+        if listed := list(self.entries.get(word, ())):
+            gap = self.gap / math.sqrt(1 + self.frequency.get(word, 0.0))
+            prior[listed] = 0
+            prior *= gap / max(prior.sum(), 1e-20)
+            prior[listed] = (1 - gap) * softmax(LISTED_POWER * scores[listed])
+        elif listed := list(relatives(word, self.entries)):
+            prior *= 1 - RELATIVES_SHARE
+            prior[listed] += RELATIVES_SHARE * softmax(LISTED_POWER * scores[listed])
+        return prior
+
+
+@dataclass(frozen=True, eq=False)
+class Guesser:
+    features: tuple[str, ...]
+    weights: Float[np.ndarray, "features tags"]
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {feature: row for row, feature in enumerate(self.features)}
+
+    def logits(self, word: str, entries: Entries) -> Float[np.ndarray, "tags"]:
+        """A tag's own listing has no weight for it, so each is judged by the word's others."""
+        features = _features(word, entries.get(word, ()), entries)
+        return self.weights[[self._rows[f] for f in features if f in self._rows]].sum(0)
+
+
+def relatives(word: str, entries: Entries) -> Sequence[int]:
+    """The tags of the same word in another case, or of its part after a hyphen."""
+    forms = word.lower(), word.capitalize(), after_hyphen(word)
+    return next((entries[form] for form in forms if form != word and form in entries), ())
+
+
+def train_guesser(key: PRNGKeyArray, entries: Entries, tags: int, spelling: bool) -> Guesser:
+    examples = [
+        (_features(word, others := [t for t in listed if t != tag], entries), others, tag)
+        for word, listed in entries.items()
+        for tag in listed
+    ]
+    counts = Counter(feature for features, *_ in examples for feature in features)
+    frequent = (f for f, count in counts.items() if count >= LEAST_FEATURE_COUNT or f == "bias")
+    names = sorted(f for f in frequent if spelling or f.partition("=")[0] in ("bias", "tag"))
+    number = {name: row for row, name in enumerate(names)}
+    rows = _padded([[number[f] for f in own if f in number] for own, *_ in examples], len(names))
+    excluded = _padded([others for _, others, _ in examples], tags)
+    targets = np.array([tag for *_, tag in examples], np.int32)
+    weights = _adagrad(key, jnp.zeros((len(names), tags)), rows, excluded, targets)
+    return Guesser(tuple(names), np.asarray(weights))
+
+
+@jax.jit
+def _adagrad(
+    key: PRNGKeyArray,
+    weights: Float[Array, "features tags"],
+    rows: Int[Array, "examples most"],
+    excluded: Int[Array, "examples others"],
+    targets: Int[Array, "examples"],
+) -> Float[Array, "features tags"]:
+    """AdaGrad on the rows that a batch touches. Indices out of range are padding."""
+    tags = weights.shape[1]
+
+    def update(state: tuple[Array, Array], batch: Array) -> tuple[tuple[Array, Array], None]:
+        weights, squares = state
+        touched = rows[batch]
+        logits = weights.at[touched].get(mode="fill", fill_value=0).sum(1)
+        logits = logits.at[jnp.arange(len(batch))[:, None], excluded[batch]].set(-jnp.inf)
+        gradient = (jax.nn.softmax(logits) - jax.nn.one_hot(targets[batch], tags))[:, None]
+        squares = squares.at[touched].add(gradient**2)
+        change = -LEARNING_RATE * gradient * lax.rsqrt(squares[touched])
+        return (weights.at[touched].add(change), squares), None
+
+    size = min(BATCH_SIZE, len(targets))
+    orders = [jax.random.permutation(k, len(targets)) for k in jax.random.split(key, EPOCHS)]
+    order = jnp.concatenate(orders)
+    batches = order[: len(order) // size * size].reshape(-1, size)
+    return lax.scan(update, (weights, jnp.full_like(weights, 0.1)), batches)[0][0]
+
+
+def _features(word: str, listed: Sequence[int], entries: Entries) -> list[str]:
+    """Stored models depend on these names and what they compute."""
+    return [
+        "bias",
+        f"listed={min(len(listed), 3)}",
+        f"length={min(len(word), 5)}",
+        *(f"{name}={SPELLINGS[name](word)}" for name in _SPELLINGS),
+        *(f"tag={tag}" for tag in listed if len(listed) <= MOST_LISTED),
+        *(f"relative={tag}" for tag in relatives(word, entries)[: MOST_LISTED // 2]),
+    ]
+
+
+def _padded(rows: Sequence[Sequence[int]], padding: int) -> Int[np.ndarray, "rows width"]:
+    table = np.full((len(rows), max(1, *map(len, rows))), padding, np.int32)
+    for line, row in zip(table, rows, strict=True):
+        line[: len(row)] = row
+    return table

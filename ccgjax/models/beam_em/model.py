@@ -16,10 +16,8 @@ from ccgjax.grammar.category import Category
 from ccgjax.grammar.heads import FUNCTOR
 from ccgjax.grammar.productions import Productions
 from ccgjax.models.beam_em.charts import TINY, Arcs, ChartParser, Decoded, Leaves
-from ccgjax.models.beam_em.grammar import Grammar
+from ccgjax.models.beam_em.grammar import Potentials, RatioGrammar
 from ccgjax.models.beam_em.lexicon import Lexicon
-from ccgjax.models.beam_em.potentials import Potentials
-from ccgjax.models.beam_em.tagger import opinions
 from ccgjax.models.interface import Model, Stored
 from ccgjax.runtime.threads import prefetched
 from ccgjax.tagging.given_tags import Given, fixed, given_tags
@@ -30,8 +28,9 @@ from ccgjax.tagging.storing import restore_labeller, store_labeller
 VERSION = 1
 LEXICON_POWER, TAGGER_POWER = 0.5, 0.5
 SHOWN_WORDS = 100
+LEAST_PROBABILITY = 1e-6
 
-Opinion = tuple[Leaves, Arcs | None]
+TaggerProbabilities = tuple[Leaves, Arcs | None]
 
 
 class Decoding(NamedTuple):
@@ -41,8 +40,8 @@ class Decoding(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class ScmBestModel(Model):
-    grammar: Grammar
+class BeamEmModel(Model):
+    grammar: RatioGrammar
     potentials: Potentials
     words: Lexicon
     decoding: Decoding
@@ -99,27 +98,40 @@ class ScmBestModel(Model):
     def _decoded(self, sentences: Sequence[Sentence]) -> Iterator[Decoded | None]:
         parser = self.parser
 
-        def decode(task: tuple[Sentence, Given, Opinion | None]) -> Decoded | None:
-            sentence, given, opinion = task
+        def decode(task: tuple[Sentence, Given, TaggerProbabilities | None]) -> Decoded | None:
+            sentence, given, tagged = task
             if not sentence.words:
                 return None
             leaves, arcs = self.words.pseudo_counts(sentence.words), None
-            if opinion is not None:
-                leaves, arcs = leaves**LEXICON_POWER * opinion[0] ** TAGGER_POWER, opinion[1]
+            if tagged is not None:
+                leaves, arcs = leaves**LEXICON_POWER * tagged[0] ** TAGGER_POWER, tagged[1]
             return parser.decode(fixed(leaves, given, 1, 0), self.decoding.least_risk, arcs)
 
-        second: Iterable[Opinion | None] = repeat(None)
+        of_tagger: Iterable[TaggerProbabilities | None] = repeat(None)
         if self.tagger:
-            second = opinions(self.tagger, self.tags, sentences)
+            of_tagger = _tagger_probabilities(self.tagger, self.tags, sentences)
         given = given_tags(sentences, self.tags)
-        return prefetched(decode, zip(sentences, given, second, strict=False))
+        return prefetched(decode, zip(sentences, given, of_tagger, strict=False))
 
 
-def restore(stored: Stored) -> ScmBestModel:
+def _tagger_probabilities(
+    tagger: Labeller, tags: Sequence[Category], sentences: Sequence[Sentence]
+) -> Iterator[tuple[Leaves, Arcs | None]]:
+    """Probabilities, with columns in the order of `tags`."""
+    column = {label: number for number, label in enumerate(tagger.labels)}
+    columns = [column[str(tag)] for tag in tags]
+    for scores in tagger.scores(sentences):
+        arcs = None
+        if scores.heads is not None:
+            arcs = np.exp(scores.heads[:, 1:]) + np.diag(np.exp(scores.heads[:, 0]))
+        yield np.exp(scores.tags[:, columns]) + LEAST_PROBABILITY, arcs
+
+
+def restore(stored: Stored) -> BeamEmModel:
     description, arrays = stored.description, stored.arrays
     categories = tuple(map(Category.parse, description["categories"]))
     productions = Productions(*(arrays[name] for name in Productions._fields))
-    grammar = Grammar(categories, description["tags"], productions)
+    grammar = RatioGrammar(categories, description["tags"], productions)
     potentials = Potentials(*(arrays[name] for name in Potentials._fields))  # type: ignore[arg-type]
     # The compiled chart does not check its indices.
     contexts = grammar.tags + 1, len(categories)
@@ -127,4 +139,4 @@ def restore(stored: Stored) -> ScmBestModel:
         raise InputError("damaged: its categories do not match its arrays")
     tagger = description["tagger"] and restore_labeller(description["tagger"], arrays, "tagger")
     words = Lexicon.restore(description["lexicon"], arrays)
-    return ScmBestModel(grammar, potentials, words, Decoding(**description["decoding"]), tagger)
+    return BeamEmModel(grammar, potentials, words, Decoding(**description["decoding"]), tagger)

@@ -49,7 +49,7 @@ class Memm:
     def as_chain(
         self, sentences: Sequence[Sentence], lattice: Lattice
     ) -> tuple[Array, Cells, Lattice]:
-        """The arguments of the functions in `inference.chain`, for the lattice of `sentences`."""
+        """The arguments of the functions in `chain.algorithms`, for the lattice of `sentences`."""
         is_token = (lattice.position > 0) & (np.roll(lattice.position, -1) > 0)
         features = np.zeros((len(is_token), TEMPLATES), dtype=np.int32)
         features[is_token] = self.encode(sentences)

@@ -16,10 +16,8 @@ from ccgjax.chain.lattice import NO_TAG, Lattice, by_sentence, lay_out_batches
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.grammar.category import Category, without_nb
-from ccgjax.models.hmm.lexicon import learned_lexicon
 from ccgjax.models.hmm.memm import Memm, weights_shape
-from ccgjax.models.hmm.parameters import Tables, as_chain
-from ccgjax.models.hmm.vocabulary import Vocabulary
+from ccgjax.models.hmm.parameters import Tables, TaggedVocabulary, as_chain
 from ccgjax.models.interface import Stored, Supertagger
 from ccgjax.parsing.factored import FactoredModel
 from ccgjax.parsing.grammar import Grammar
@@ -31,6 +29,9 @@ VERSION = 1
 BATCH_TOKENS = 7000
 SCORED_TOKENS = 4 * BATCH_TOKENS  # whose marginals are held at once
 
+_LISTED_WORDS = 100
+_MIXING_STEPS = 200
+
 T = TypeVar("T")
 Chain = tuple[Array, Cells, Lattice]
 Candidates = tuple[tuple[Category, float], ...]
@@ -40,7 +41,7 @@ Candidates = tuple[tuple[Category, float], ...]
 class HmmTagger(FactoredModel, Supertagger):
     """Tags with the MEMM if it has one. Known words keep to their dictionary entries."""
 
-    vocabulary: Vocabulary
+    vocabulary: TaggedVocabulary
     hmm: Tables
     memm: Memm | None
 
@@ -170,6 +171,27 @@ class HmmTagger(FactoredModel, Supertagger):
         return tuple((self.vocabulary.tags[tag], min(float(marginals[tag]), 1.0)) for tag in kept)
 
 
+def learned_lexicon(vocabulary: TaggedVocabulary, hmm: Tables) -> dict[str, dict[str, float]]:
+    """P(word, tag) in the text that the HMM would generate, the likeliest words first."""
+    transitions, table = np.asarray(hmm.transitions), vocabulary.table
+    share = np.full(len(transitions), 1 / len(transitions))
+    for _ in range(_MIXING_STEPS):  # to the stationary distribution; lazily, as the chain may cycle
+        share = (share + share @ transitions) / 2
+    known = np.asarray(hmm.emissions.narrow) * share[table.tags] * (table.tags != NO_TAG)
+    unknown = np.asarray(hmm.emissions.wide)[:-1] * share[:-1]
+    totals = np.bincount(vocabulary.row_words, known.sum(axis=1), table.known), unknown.sum(axis=1)
+    words, lexicon = [*vocabulary.dictionary.entries, *vocabulary.unknown], {}
+    for word in np.argsort(-np.concatenate(totals), kind="stable")[:_LISTED_WORDS]:
+        if word < table.known:
+            rows = known[table.first_row[word] : table.first_row[word + 1]]
+            pairs = list(zip(vocabulary.allowed[word], rows.ravel(), strict=False))
+        else:
+            pairs = list(enumerate(unknown[word - table.known]))
+        if entry := {str(vocabulary.tags[tag]): float(weight) for tag, weight in pairs if weight}:
+            lexicon[words[word]] = entry
+    return lexicon
+
+
 def restore(stored: Stored) -> HmmTagger:
     description, arrays = stored.description, stored.arrays
     tags = [Category.parse(text) for text in description["tags"]]
@@ -177,7 +199,7 @@ def restore(stored: Stored) -> HmmTagger:
         word: tuple(tags[tag] for tag in allowed)
         for word, allowed in zip(description["known_words"], description["known_tags"], strict=True)
     }
-    vocabulary = Vocabulary(TagDictionary(entries), description["unknown_words"])
+    vocabulary = TaggedVocabulary(TagDictionary(entries), description["unknown_words"])
     narrow = np.zeros(vocabulary.table.tags.shape, dtype=np.float32)
     narrow[vocabulary.table.tags != NO_TAG] = arrays["known_emissions"]
     wide = arrays["unknown_emissions"].reshape(len(vocabulary.unknown) + 1, len(tags))

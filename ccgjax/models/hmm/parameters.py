@@ -1,18 +1,22 @@
-"""An HMM's tables, which hold probabilities, counts or concentrations alike."""
+"""An HMM's words and tags, and its tables of probabilities, counts or concentrations."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from ccgjax.chain.algorithms import Cells, look_up
-from ccgjax.chain.lattice import NO_TAG, Lattice
+from ccgjax.chain.lattice import NO_TAG, Lattice, TagTable
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.tag_dictionary import TagDictionary
 
 TableTags = Int[Array, "rows WIDTH"]
 
@@ -21,6 +25,26 @@ LEAST_TRANSITION = 1e-20
 # XLA sums a smaller table on one thread.
 _LEAST_SPLIT = 4096
 _GROUPS = 4, 4, 16
+
+
+class TaggedVocabulary:
+    """The dictionary's words, then the raw text's unknown words, then one for all others."""
+
+    def __init__(self, dictionary: TagDictionary, raw_words: Iterable[str]) -> None:
+        self.dictionary = dictionary
+        self.tags = dictionary.tags()
+        self.unknown = sorted(set(raw_words).difference(dictionary.entries))
+        tag_numbers = {tag: number for number, tag in enumerate(self.tags)}
+        self.allowed = [[tag_numbers[tag] for tag in tags] for tags in dictionary.entries.values()]
+        self.table = TagTable.of(self.allowed, len(self.tags))
+        # For each row of the table, its word.
+        self.row_words = np.repeat(np.arange(self.table.known), np.diff(self.table.first_row))
+        words = [*dictionary.entries, *self.unknown]
+        self._numbers = {word: number for number, word in enumerate(words)}
+        self.unseen = len(words)
+
+    def encode(self, sentences: Sequence[Sentence]) -> list[list[int]]:
+        return [[self._numbers.get(word, self.unseen) for word in s.words] for s in sentences]
 
 
 class Tables(NamedTuple):
@@ -35,7 +59,7 @@ class Tables(NamedTuple):
 
 
 def as_chain(hmm: Tables, lattice: Lattice) -> tuple[Array, Cells, Lattice]:
-    """The arguments of the functions in `inference.chain`."""
+    """The arguments of the functions in `chain.algorithms`."""
     return jnp.maximum(hmm.transitions, LEAST_TRANSITION), look_up(hmm.emissions, lattice), lattice
 
 

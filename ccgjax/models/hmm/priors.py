@@ -19,8 +19,7 @@ from ccgjax.corpus.weak_supervision import emission_means, known_count, tag_coun
 from ccgjax.grammar.category import subcategories
 from ccgjax.grammar.category_prior import CategoryPrior, atom_distribution
 from ccgjax.grammar.combinability import kappa_table
-from ccgjax.models.hmm.parameters import Tables
-from ccgjax.models.hmm.vocabulary import Vocabulary
+from ccgjax.models.hmm.parameters import Tables, TaggedVocabulary
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
 Square = Float[np.ndarray, "tags+1 tags+1"]
 
 
-def prior_means(prior: ConfigDict, vocabulary: Vocabulary, raw: Sequence[Sentence]) -> Tables:
+def prior_means(prior: ConfigDict, vocabulary: TaggedVocabulary, raw: Sequence[Sentence]) -> Tables:
     counts = word_counts(raw)
     p_grammar = _grammar_probabilities(prior, vocabulary, counts)
     transitions = prior.tag_share * _unigram(prior, vocabulary, p_grammar, raw)
@@ -44,7 +43,7 @@ def prior_means(prior: ConfigDict, vocabulary: Vocabulary, raw: Sequence[Sentenc
 
 
 def _grammar_probabilities(
-    prior: ConfigDict, vocabulary: Vocabulary, counts: Counter[str]
+    prior: ConfigDict, vocabulary: TaggedVocabulary, counts: Counter[str]
 ) -> Float[np.ndarray, " tags"]:
     """P_G, normalised over the dictionary's tags."""
     estimates = tag_counts(vocabulary.dictionary, counts, prior.emission_smoothing)
@@ -54,7 +53,7 @@ def _grammar_probabilities(
 
 
 def _unigram(
-    prior: ConfigDict, vocabulary: Vocabulary, p_grammar: np.ndarray, raw: Sequence[Sentence]
+    prior: ConfigDict, vocabulary: TaggedVocabulary, p_grammar: np.ndarray, raw: Sequence[Sentence]
 ) -> Float[np.ndarray, " tags+1"]:
     """P_π(u). The end of a sentence is no category, so it takes its share of the raw text."""
     if prior.tags == "uniform":
@@ -66,7 +65,7 @@ def _unigram(
     return np.append((1 - p_end) * weights / weights.sum(), p_end)
 
 
-def _bigram(prior: ConfigDict, vocabulary: Vocabulary, raw: Sequence[Sentence]) -> Square:
+def _bigram(prior: ConfigDict, vocabulary: TaggedVocabulary, raw: Sequence[Sentence]) -> Square:
     """P_π(u | t)."""
     weights = np.ones((len(vocabulary.tags) + 1,) * 2)
     if prior.transitions == "uniform":
@@ -87,7 +86,7 @@ def _favouring(
     return mixture / mixture.sum(axis=1, keepdims=True)
 
 
-def _bigram_estimates(vocabulary: Vocabulary, raw: Sequence[Sentence]) -> Square:
+def _bigram_estimates(vocabulary: TaggedVocabulary, raw: Sequence[Sentence]) -> Square:
     """C(t, u): each pair of adjacent known words, spread evenly over their pairs of tags."""
     allowed = [*vocabulary.allowed, [len(vocabulary.tags)]]
     boundary = len(allowed) - 1
@@ -105,14 +104,14 @@ def _bigram_estimates(vocabulary: Vocabulary, raw: Sequence[Sentence]) -> Square
     return (shares[first].T @ shares[second]).toarray()
 
 
-def _uniform_emissions(vocabulary: Vocabulary) -> tuple[np.ndarray, np.ndarray]:
+def _uniform_emissions(vocabulary: TaggedVocabulary) -> tuple[np.ndarray, np.ndarray]:
     """Over the words that a tag may emit."""
     each = 1 / (np.bincount(np.concatenate(vocabulary.allowed)) + len(vocabulary.unknown))
     return each[vocabulary.table.tags], np.tile(each, (len(vocabulary.unknown), 1))
 
 
 def _corpus_emissions(
-    vocabulary: Vocabulary, p_grammar: np.ndarray, counts: Counter[str], smoothing: float
+    vocabulary: TaggedVocabulary, p_grammar: np.ndarray, counts: Counter[str], smoothing: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """P_em."""
     tags, dictionary = vocabulary.tags, vocabulary.dictionary

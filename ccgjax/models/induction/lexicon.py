@@ -1,6 +1,13 @@
-"""Category induction (§3.1): rounds of proposing categories, and keeping those that parse."""
+"""Category induction: Bisk and Hockenmaier (2012), §3.1.
 
-from collections.abc import Sequence
+Nouns start as N and verbs as S. In each round, a tag with the category X gains X/Y and Y/Y from a
+Y to its right, and their mirror images from the left, within the paper's six constraints. It keeps
+those that take part in a whole parse.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
 from itertools import chain, compress, pairwise
 from typing import NamedTuple
 
@@ -8,11 +15,20 @@ import numpy as np
 
 from ccgjax.forest.build.bitset import FIRST_EDGE, find_edges, live_grammar
 from ccgjax.forest.build.pcfg import Chart, weighted_grammar
-from ccgjax.grammar.category import BACKWARD, FORWARD, Category
-from ccgjax.models.induction.batches import TagString, batches
-from ccgjax.models.induction.categories import PUNCTUATION, induced
-from ccgjax.models.induction.rules import Lexicon, build_grammar
+from ccgjax.grammar.category import BACKWARD, FORWARD, Category, Functor, arity
+from ccgjax.models.induction.rules import (
+    PUNCTUATION,
+    Lexicon,
+    N,
+    S,
+    build_grammar,
+    heads_sentence,
+    is_plain_modifier,
+)
+from ccgjax.models.induction.tags import TagString, batches
 from ccgjax.runtime.threads import map_in_threads
+
+MAX_ARITY = 3
 
 
 class Neighbours(NamedTuple):
@@ -27,9 +43,11 @@ def induce_lexicon(
 ) -> tuple[Lexicon, list[TagString]]:
     """The lexicon, and the strings that it parses."""
     lexicon, parsed = seeds, list[TagString]()
-    marks = {tag for tag, categories in enumerate(seeds) if PUNCTUATION in categories}
+    punctuation = {tag for tag, categories in enumerate(seeds) if PUNCTUATION in categories}
     # Punctuation takes no other category, and does not keep two words from being neighbours.
-    words = sorted({tuple(tag for tag in string.tags if tag not in marks) for string in strings})
+    words = sorted(
+        {tuple(tag for tag in string.tags if tag not in punctuation) for string in strings}
+    )
     for remaining in reversed(range(rounds)):
         if remaining:
             neighbours = adjacent_words(lexicon, words)
@@ -45,6 +63,35 @@ def proposed(lexicon: Lexicon, neighbours: Neighbours) -> Lexicon:
         sorted({*own, *induced(own, BACKWARD, left), *induced(own, FORWARD, right)})
         for own, left, right in zip(lexicon, *neighbours, strict=True)
     ]
+
+
+def induced(
+    own: Collection[Category], slash: str, neighbours: Collection[Category]
+) -> set[Category]:
+    """What a word with the categories `own` gains from those on the side that `slash` faces."""
+    modifiers = {Functor(other, slash, other) for other in neighbours if can_be_modified(other)}
+    functors = {
+        Functor(category, slash, other)
+        for category in own
+        for other in neighbours
+        if can_take(category, slash, other)
+    }
+    return {*modifiers, *functors}
+
+
+def can_be_modified(category: Category) -> bool:
+    """An atom, or by constraint 4 the modifier of one."""
+    return (category.result if is_plain_modifier(category) else category) in (N, S)
+
+
+def can_take(functor: Category, slash: str, argument: Category) -> bool:
+    if argument not in (N, S) or arity(functor) >= MAX_ARITY:  # constraints 2 and 5
+        return False
+    if functor == S:  # 3
+        return argument == N
+    if isinstance(functor, Functor) and heads_sentence(functor):  # 2 and 6
+        return (functor.slash, slash) != (FORWARD, BACKWARD)
+    return is_plain_modifier(functor)  # 1 and 2
 
 
 def adjacent_words(lexicon: Lexicon, strings: Sequence[Sequence[int]]) -> Neighbours:

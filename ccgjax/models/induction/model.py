@@ -1,4 +1,4 @@
-"""The induced lexicon and its parser."""
+"""The induced lexicon, and its parser of strings of tags."""
 
 from __future__ import annotations
 
@@ -7,18 +7,26 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.evaluation.attachment import attachment_scores
+from ccgjax.forest.build.pcfg import Chart, weighted_grammar
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation, right_branching
 from ccgjax.grammar.heads import TREEBANK
-from ccgjax.models.induction.categories import PUNCTUATION, N
-from ccgjax.models.induction.decoding import Decoder, with_punctuation
+from ccgjax.grammar.productions import FIRST_ROOT
+from ccgjax.grammar.rules import TYPE_RAISING
 from ccgjax.models.induction.dependencies import CONVENTIONS, read_heads, with_head_marks
-from ccgjax.models.induction.rules import COMPOSITIONS, Lexicon, build_grammar
+from ccgjax.models.induction.rules import (
+    COMPOSITIONS,
+    PUNCTUATION,
+    InducedGrammar,
+    Lexicon,
+    N,
+    build_grammar,
+)
 from ccgjax.models.induction.tags import Tag, Tagset
 from ccgjax.models.interface import Model, Stored
 from ccgjax.runtime.threads import map_in_threads
@@ -59,25 +67,27 @@ class InducedParser(Model):
             sentence, given = task[0], {at: categories[n] for at, n in task[1].items()}
             if not (tags := self.tagset.read(sentence)):
                 return sentence
-            marks = [
+            is_punctuation = [
                 given[at] == PUNCTUATION if at in given else tag.is_punctuation
                 for at, tag in enumerate(tags)
             ]
-            left_out = [is_mark and not self.punctuation for is_mark in marks]
+            left_out = [each and not self.punctuation for each in is_punctuation]
             kept = [given.get(at, tag) for at, tag in enumerate(tags) if not left_out[at]]
             if len(tags) <= MAX_PARSED_WORDS and (derivation := decoder.decode(kept)):
                 derivation = with_punctuation(derivation, left_out)
                 heads = read_heads(derivation, self.convention, tags)
                 parsed = sentence.with_derivation(with_head_marks(derivation, heads), TREEBANK)
                 return replace(parsed, heads=tuple(head + 1 for head in heads))
-            marks[0] &= not all(marks)
+            is_punctuation[0] &= not all(is_punctuation)
             leaves = [
                 Derivation(given.get(at) or likeliest.get(tag.name, tag.seed or N))
                 for at, tag in enumerate(tags)
-                if not marks[at]
+                if not is_punctuation[at]
             ]
             flat = right_branching(leaves)
-            return sentence.with_derivation(with_punctuation(flat, marks), TREEBANK, "flat")
+            return sentence.with_derivation(
+                with_punctuation(flat, is_punctuation), TREEBANK, "flat"
+            )
 
         return map_in_threads(
             parse_one, zip(sentences, given_tags(sentences, categories), strict=True)
@@ -94,8 +104,10 @@ class InducedParser(Model):
     ) -> dict[str, float]:
         """Only heads can be compared: a treebank's categories have other atoms."""
         coarse = replace(self.tagset, granularity="coarse")
-        marks = [[tag.is_punctuation for tag in coarse.read(sentence)] for sentence in gold]
-        return attachment_scores(gold, predicted, marks)
+        is_punctuation = [
+            [tag.is_punctuation for tag in coarse.read(sentence)] for sentence in gold
+        ]
+        return attachment_scores(gold, predicted, is_punctuation)
 
     def lexicon(self) -> dict[str, dict[str, float]]:
         """p(category | tag), from expected counts. Common tags and likely categories come first."""
@@ -130,6 +142,102 @@ class InducedParser(Model):
         }
         arrays = {"weights": self.weights, "entry_counts": self.entry_counts}
         return Stored("induction", VERSION, description, arrays)
+
+
+class Decoder:
+    """A tag that training never saw is parsed as any of the tags that are most like it."""
+
+    def __init__(
+        self,
+        grammar: InducedGrammar,
+        weights: Float[np.ndarray, "productions"],
+        tags: Sequence[Tag],
+    ) -> None:
+        p = grammar.productions
+        self._grammar = grammar
+        self._roots = [
+            np.where(grammar.allowed(has_verb), weights, -np.inf)[FIRST_ROOT : p.first_binary]
+            for has_verb in (False, True)
+        ]
+        emissions = np.zeros((len(tags), len(grammar.symbols)))
+        owner = np.repeat(np.arange(len(tags)), np.diff(p.entry_start))
+        emissions[owner, p.entry_category] = np.exp(weights[p.first_entry :].astype(float))
+        groups: dict[tuple[object, ...], list[int]] = {}
+        for number, tag in enumerate(tags):
+            for likeness in _likenesses(tag):
+                groups.setdefault(likeness, []).append(number)
+        by_likeness = {like: emissions[members].sum(axis=0) for like, members in groups.items()}
+        for symbol in np.unique(p.entry_category):
+            (given,) = _likenesses(grammar.symbols[symbol].category)
+            by_likeness.setdefault(given, np.zeros(len(grammar.symbols)))[symbol] = 1
+        self._rows = {likeness: row for row, likeness in enumerate(by_likeness)}
+        table = np.array(list(by_likeness.values()))
+        rows, columns = np.nonzero(table)
+        start = np.searchsorted(rows, np.arange(len(table) + 1)).astype(np.int32)
+        self._productions = p._replace(entry_start=start, entry_category=columns.astype(np.int32))
+        self._category_of = self._productions.categories()
+        all_weights = np.append(weights[: p.first_entry], np.log(table[rows, columns]))
+        self._weighted = weighted_grammar(self._productions, all_weights)
+
+    def decode(self, tags: Sequence[Tag | Category]) -> Derivation | None:
+        """A category in place of a tag is that word's supertag."""
+        rows = [next((self._rows[k] for k in _likenesses(t) if k in self._rows), -1) for t in tags]
+        if not rows or min(rows) < 0:
+            return None
+        chart = Chart(self._weighted, np.array(rows))
+        has_verb = any(isinstance(tag, Tag) and tag.forces_sentence for tag in tags)
+        scores = chart.scores(0, len(tags)) + self._roots[has_verb]
+        if scores.max() == -np.inf:
+            return None
+        return self._derivation(chart.tree(int(scores.argmax()), 0, len(tags)))
+
+    def _derivation(self, preorder: Int[np.ndarray, "nodes 3"]) -> Derivation:
+        p, built = self._productions, list[Derivation]()
+        for production in reversed(preorder[:, 0].tolist()):
+            category = self._grammar.symbols[self._category_of[production]].category
+            if production >= p.first_entry:
+                built.append(Derivation(category))
+            elif production >= p.first_unary:
+                built.append(Derivation(category, (built.pop(),), TYPE_RAISING))
+            else:
+                _, rule, head = self._grammar.steps[production - p.first_binary]
+                built.append(Derivation(category, (built.pop(), built.pop()), rule, head))
+        return built[0]
+
+
+def _likenesses(tag: Tag | Category) -> list[tuple[object, ...]]:
+    """What another tag may share with this one, from the most to the least."""
+    if isinstance(tag, Category):
+        return [("given", tag)]
+    return [
+        ("name", tag.name),
+        ("coarse", tag.coarse, tag.seed),
+        ("seed", tag.seed),
+        ("mark", tag.is_punctuation),
+    ]
+
+
+def with_punctuation(derivation: Derivation, is_punctuation: Sequence[bool]) -> Derivation:
+    """Puts back the marks that were left out. Each is absorbed by the largest phrase after it,
+    and those that end the sentence by the whole."""
+    places = [place for place, mark in enumerate(is_punctuation) if not mark]
+    before = np.diff([-1, *places]) - 1
+    mark = Derivation(PUNCTUATION)
+
+    def opened(node: Derivation, marks: int) -> Derivation:
+        for _ in range(marks):
+            node = Derivation(node.category, (mark, node), "lp", 1)
+        return node
+
+    def branch(node: Derivation, parts: list[tuple[Derivation, int]]) -> tuple[Derivation, int]:
+        (first, waiting), *rest = parts
+        children = first, *(opened(*part) for part in rest)
+        return Derivation(node.category, children, node.rule, node.head), waiting
+
+    whole = opened(*derivation.fold(lambda node, at: (node, int(before[at])), branch))
+    for _ in range(len(is_punctuation) - 1 - places[-1]):
+        whole = Derivation(whole.category, (whole, mark), "rp", 0)
+    return whole
 
 
 def restore(stored: Stored) -> InducedParser:

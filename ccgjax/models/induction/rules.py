@@ -4,17 +4,29 @@ The rules of `ccgjax.grammar` unify features and bar some compositions over N; t
 neither, and its categories have no features.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 from jaxtyping import Bool
 
-from ccgjax.grammar.category import BACKWARD, CONJ, FORWARD, Category, Conjunct, Functor
+from ccgjax.grammar.category import (
+    BACKWARD,
+    CONJ,
+    FORWARD,
+    Atom,
+    Category,
+    Conjunct,
+    Functor,
+)
 from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar, Productions
-from ccgjax.models.induction.categories import PUNCTUATION, N, S, heads_sentence, is_modifier
+
+N, S = Atom("N"), Atom("S")
+PUNCTUATION = Atom(".")
 
 COMPOSITIONS = ("all", "verbal", "none")
 # How a constituent was built, where the normal form needs to know.
@@ -31,17 +43,17 @@ class Symbol(NamedTuple):
     origin: str = PLAIN
 
 
-class Step(NamedTuple):
+class Combination(NamedTuple):
     parent: Symbol
     rule: str
     head: int  # the child that the model generates first
 
 
 @dataclass(frozen=True)
-class Grammar:
+class InducedGrammar:
     symbols: tuple[Symbol, ...]
     productions: Productions
-    steps: tuple[Step, ...]  # one for each binary production
+    steps: tuple[Combination, ...]  # one for each binary production
 
     def allowed(self, has_verb: bool) -> Bool[np.ndarray, "productions"]:
         """Every production, but of the roots only S, and N if the sentence has no verb."""
@@ -53,7 +65,19 @@ class Grammar:
         return allowed
 
 
-def combine(left: Symbol, right: Symbol, composition: str) -> Iterator[Step]:
+def is_plain_modifier(category: Category) -> TypeGuard[Functor]:
+    """X|X. These categories have no features, so nothing need unify."""
+    return isinstance(category, Functor) and category.result == category.argument
+
+
+def heads_sentence(category: Category) -> bool:
+    """S with any arguments, unless it is a modifier on the way, as (S\\S)/N is."""
+    while isinstance(category, Functor) and not is_plain_modifier(category):
+        category = category.result
+    return category == S
+
+
+def combine(left: Symbol, right: Symbol, composition: str) -> Iterator[Combination]:
     yield from _combine_functor(left, FORWARD, right, composition)
     yield from _combine_functor(right, BACKWARD, left, composition)
     if RAISED in (left.origin, right.origin):
@@ -61,15 +85,15 @@ def combine(left: Symbol, right: Symbol, composition: str) -> Iterator[Step]:
     # Absorption keeps the origin, or a comma would hide a composition from the normal form.
     if right.category == PUNCTUATION:
         if _absorbs(left.category):
-            yield Step(left, "rp", 0)
+            yield Combination(left, "rp", 0)
     elif left.category == PUNCTUATION:
         if _absorbs(right.category):
-            yield Step(right, "lp", 1)
+            yield Combination(right, "lp", 1)
     elif isinstance(right.category, Conjunct):
         if left.category == right.category.inner:
-            yield Step(Symbol(left.category), "coord", 0)
+            yield Combination(Symbol(left.category), "coord", 0)
     elif left.category == CONJ != right.category:
-        yield Step(Symbol(Conjunct(right.category)), "mconj", 1)
+        yield Combination(Symbol(Conjunct(right.category)), "mconj", 1)
 
 
 def _absorbs(category: Category) -> bool:
@@ -78,22 +102,22 @@ def _absorbs(category: Category) -> bool:
 
 def _combine_functor(
     primary: Symbol, slash: str, other: Symbol, composition: str
-) -> Iterator[Step]:
+) -> Iterator[Combination]:
     """In normal form, a composition's result is never the next functor in the same direction,
     and a raised noun is never applied (Eisner 1996; Hockenmaier and Bisk 2010)."""
     functor, secondary = primary.category, other.category
     if not isinstance(functor, Functor) or functor.slash != slash or primary.origin == COMPOSED:
         return
-    passes_head = is_modifier(functor) or primary.origin == RAISED
+    passes_head = is_plain_modifier(functor) or primary.origin == RAISED
     head = int(passes_head == (slash == FORWARD))
     if functor.argument == secondary and primary.origin != RAISED:
-        yield Step(Symbol(functor.result), _APPLICATION[slash], head)
+        yield Combination(Symbol(functor.result), _APPLICATION[slash], head)
     if isinstance(secondary, Functor) and functor.argument == secondary.result:
         verbal = passes_head and heads_sentence(secondary) and other.origin != RAISED
         if composition == "all" or (composition == "verbal" and verbal):
             parent = Functor(functor.result, secondary.slash, secondary.argument)
             origin = COMPOSED if secondary.slash == slash else PLAIN
-            yield Step(Symbol(parent, origin), _COMPOSITION[slash + secondary.slash], head)
+            yield Combination(Symbol(parent, origin), _COMPOSITION[slash + secondary.slash], head)
 
 
 def raised_nouns(lexical: Sequence[Category], composition: str) -> list[Symbol]:
@@ -106,13 +130,13 @@ def raised_nouns(lexical: Sequence[Category], composition: str) -> list[Symbol]:
     ]
 
 
-def build_grammar(lexicon: Lexicon, composition: str) -> Grammar:
+def build_grammar(lexicon: Lexicon, composition: str) -> InducedGrammar:
     """All that the rules can build. First-degree composition only builds finitely much."""
     lexical = sorted({N, S, *(category for categories in lexicon for category in categories)})
     raised = raised_nouns(lexical, composition)
     symbols = [*map(Symbol, lexical), *raised]
     number = {symbol: n for n, symbol in enumerate(symbols)}
-    steps: dict[tuple[int, int, int], Step] = {}
+    steps: dict[tuple[int, int, int], Combination] = {}
     offering: dict[Category | None, list[int]] = defaultdict(list)
     seeking: dict[Category | None, list[int]] = defaultdict(list)
     for new, symbol in enumerate(symbols):  # the list grows under the loop
@@ -136,7 +160,7 @@ def build_grammar(lexicon: Lexicon, composition: str) -> Grammar:
         np.array(unary, np.int32).reshape(-1, 2),
     )
     entries = ([number[Symbol(category)] for category in categories] for categories in lexicon)
-    return Grammar(
+    return InducedGrammar(
         tuple(symbols), indexed.with_lexicon(entries), tuple(map(steps.__getitem__, binary))
     )
 

@@ -1,44 +1,61 @@
-"""Prepares a corpus for the sampler: the grammar, the prior and each sentence's first tree."""
+"""Runs the sweeps of `sampler` over a corpus, feeding the devices this host's live forests."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import cycle, islice
+from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, PRNGKeyArray
 from ml_collections import ConfigDict
 
 from ccgjax.corpus.vocabulary import Vocabulary
-from ccgjax.corpus.weak_supervision import (
-    lexicon_productions,
-    root_categories,
-    tag_dictionary,
-    usable_raw,
-    why_burn_in_is_lost,
-    word_counts,
-)
+from ccgjax.corpus.weak_supervision import tag_dictionary, word_counts
+from ccgjax.dirichlet.sparse import sparse_counts
 from ccgjax.errors import InputError
 from ccgjax.fields import check_fields
+from ccgjax.forest.build.bitset import LiveGrammar, find_edges, live_grammar
 from ccgjax.forest.build.pcfg import Chart, weighted_grammar
 from ccgjax.forest.packed import Trees, max_tree_nodes
+from ccgjax.forest.packing import lay_out, locate
 from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar, Productions
 from ccgjax.grammar.rules import rule_set
-from ccgjax.models.interface import Corpora, Recipe
+from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.models.scm.model import ScmModel
-from ccgjax.models.scm.parameters import mean_weights
 from ccgjax.models.scm.prior import (
     build_prior,
     category_probabilities,
     context_means,
+    lexicon_productions,
     terminal_means,
 )
+from ccgjax.models.scm.sampler import (
+    SPANS,
+    Batch,
+    Parameters,
+    Prior,
+    Sweep,
+    count_outcomes,
+    draw_parameters,
+    mean_weights,
+    move_trees,
+)
 from ccgjax.models.scm.settings import FIELD_RULES
-from ccgjax.models.scm.subtrees import SPANS
-from ccgjax.models.scm.sweeps import ScmLearner
 from ccgjax.runtime.mesh import Shards
 from ccgjax.runtime.threads import map_in_threads
+from ccgjax.supervision import root_categories, usable_raw, why_burn_in_is_lost
+
+
+class State(NamedTuple):
+    trees: Trees  # of this host's sentences, on the host
+    parameters: Parameters
+    pooled: Int[np.ndarray, "outcomes"]  # counts, summed over the sweeps after burn-in
+    sweeps: Int[np.ndarray, ""]
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
@@ -108,6 +125,110 @@ def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
     )
 
 
+@dataclass(frozen=True)
+class ScmLearner(Learner[State]):
+    untrained: ScmModel
+    prior: Prior
+    sentences: Sequence[Int[np.ndarray, "words"]]  # this host's
+    first_trees: Trees
+    first: int  # the place in the corpus of this host's first sentence
+    lengths: Int[np.ndarray, "all_sentences"]
+    burn_in: int  # sweeps
+    least_live_weight: float
+    proposals: int
+    spans: tuple[int, ...]
+    batch_size: int
+    shards: Shards
+    statistics: dict[str, float]
+
+    any_layout = True
+
+    def init(self, key: PRNGKeyArray) -> State:
+        counts = self.shards.total(count_outcomes(self.first_trees, self.prior))
+        pooled = np.zeros(len(self.prior.alpha), np.int32)
+        return State(self.first_trees, self._draw(key, counts), pooled, np.zeros((), np.int32))
+
+    def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
+        tree_key, parameter_key = jax.random.split(key)
+        trees, totals = self._move(tree_key, state)
+        counts, totals = self.shards.total((count_outcomes(trees, self.prior), totals))
+        parameters, pooled = self._draw(parameter_key, counts), state.pooled
+        if state.sweeps >= self.burn_in:
+            pooled = pooled + counts[: len(pooled)]
+        accepted, changed, log_probability = totals.tolist()
+        return State(trees, parameters, pooled, state.sweeps + 1), {
+            "acceptance_rate": 100 * accepted / (self.proposals * len(self.lengths)),
+            "new_tree_rate": 100 * changed / len(self.lengths),
+            "log_probability": log_probability,
+        }
+
+    def finalize(self, state: State) -> ScmModel:
+        """The PCFG of the pooled trees. The context parameters are dropped, as in the paper."""
+        counts = np.float32(state.pooled) / max(int(state.sweeps) - self.burn_in, 1)
+        return replace(self.untrained, weights=np.asarray(mean_weights(counts, self.prior)))
+
+    def gather(self, state: State) -> State:
+        return state._replace(trees=self.shards.gather(state.trees))
+
+    def resume(self, state: State, steps_done: int) -> State:
+        if steps_done <= self.burn_in:  # what a shorter run pooled is burn-in to a longer one
+            state = state._replace(pooled=np.zeros_like(state.pooled))
+        own = slice(self.first, self.first + len(self.sentences))
+        return state._replace(trees=_rows(state.trees, own))
+
+    @cached_property
+    def batches(self) -> list[Int[np.ndarray, "sentences"]]:
+        """Sentences are dealt out by length, so that forests are of a size and share one shape."""
+        order = np.argsort([len(words) for words in self.sentences], kind="stable")
+        count = self.shards.devices * math.ceil(len(order) / self.batch_size / self.shards.devices)
+        return [order[first::count] for first in range(min(count, len(order)))]
+
+    def grammar(self, parameters: Parameters) -> LiveGrammar:
+        live = np.asarray(parameters.weights) >= np.float32(self.least_live_weight)
+        return live_grammar(self.untrained.productions, live)
+
+    def batch(self, grammar: LiveGrammar, trees: Trees, rows: Int[np.ndarray, "rows"]) -> Batch:
+        size = len(self.batches[0])
+        found = find_edges(grammar, [self.sentences[row] for row in rows])
+        forest, node = lay_out(found, grammar.unary_depth, size)
+        padded = np.resize(rows, size).astype(np.int32)  # the repeats have no forest
+        trees = _rows(trees, padded)
+        nodes = None
+        if self.spans:
+            items = np.zeros_like(trees.start)
+            locate(*found, trees.production, trees.end, items)
+            nodes = np.where(items > 0, node[items], 0).astype(np.int32)
+        return Batch(forest, self.first + padded, trees, nodes)
+
+    def _move(self, key: PRNGKeyArray, state: State) -> tuple[Trees, Float[np.ndarray, "3"]]:
+        """This host's new trees, and the totals of their diagnostics."""
+        grammar = self.grammar(state.parameters)
+        least = np.array(self.least_live_weight, np.float32)
+        results = self.shards.map(
+            move_trees,
+            Sweep(key, state.parameters, self.prior.sparse.group, least),
+            lambda rows: self.batch(grammar, state.trees, rows),
+            self.batches,
+            max_words=int(self.lengths.max()),
+            proposals=self.proposals,
+            spans=self.spans,
+        )
+        trees, totals = jax.tree.map(np.empty_like, self.first_trees), np.zeros(3)
+        for rows, (moved, info) in zip(self.batches, results, strict=True):
+            for array, part in zip(trees, moved, strict=True):
+                array[rows] = part[: len(rows)]
+            totals += [part[: len(rows)].sum(dtype=np.float64) for part in info]
+        return trees, totals
+
+    def _draw(self, key: PRNGKeyArray, counts: Int[np.ndarray, "all_outcomes"]) -> Parameters:
+        room = min(2 * int(self.lengths.sum()), len(counts))
+        return draw_parameters(key, sparse_counts(counts, room), self.prior)
+
+
+def _rows(trees: Trees, rows: slice | Int[np.ndarray, "rows"]) -> Trees:
+    return jax.tree.map(lambda array: np.asarray(array)[rows], trees)
+
+
 def least_live_weight(alpha: ConfigDict, tokens: int) -> float:
     """A log: e⁻⁵ of the least weight that one use earns, within the range of the sparse draws."""
     heaviest = max(alpha.root, alpha.binary, alpha.unary, alpha.terminal) + tokens
@@ -135,6 +256,7 @@ def best_trees(
 
 
 def _burn_in(config: ConfigDict) -> int:
+    """Rounded down, unlike the HMM's. Rounding it otherwise would change released results."""
     return int(config.burn_in * config.steps)
 
 

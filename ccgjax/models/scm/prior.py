@@ -1,4 +1,10 @@
-"""The prior means of §3.1 to §3.3, scaled by their concentrations."""
+"""The supertag-context model's prior: means (§3.1 to §3.3) times their concentrations.
+
+θ^ROOT(t) = P_CAT(t)    θ^BIN(u, v) = P_CAT(u) P_CAT(v)    θ^UN(u) = P_CAT(u)
+θ_t^TERM(w) = P_em(w | t)    θ_t^LCTX(u), θ_t^RCTX(u) ∝ σ if u combines with t, and else 1
+"""
+
+from __future__ import annotations
 
 from collections import Counter
 
@@ -8,15 +14,30 @@ from ml_collections import ConfigDict
 
 from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.corpus.vocabulary import Vocabulary
-from ccgjax.corpus.weak_supervision import emission_means, known_count, tag_counts
+from ccgjax.corpus.weak_supervision import (
+    emission_means,
+    known_count,
+    tag_counts,
+)
 from ccgjax.dirichlet.sparse import sparse_prior
 from ccgjax.grammar.category_prior import CategoryPrior, atom_distribution
 from ccgjax.grammar.combinability import kappa_table
 from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar, Productions
-from ccgjax.models.scm.parameters import BINARY, KINDS, TERMINAL, UNARY, Prior
+from ccgjax.models.scm.sampler import BINARY, KINDS, TERMINAL, UNARY, Prior
 
 # The four settings of the paper's Table 1.
 CONTEXTS = ("none", "uniform", "combine", "combine_category")
+
+
+def lexicon_productions(
+    grammar: IndexedGrammar, vocabulary: Vocabulary, dictionary: TagDictionary
+) -> Productions:
+    """A word that the dictionary lacks may take any tag."""
+    number = {category: i for i, category in enumerate(grammar.categories)}
+    any_tag = np.array([number[tag] for tag in dictionary.tags()], np.int32)
+    known = (dictionary.entries.get(word) for word in vocabulary.words)
+    entries = (any_tag if tags is None else [number[tag] for tag in tags] for tags in known)
+    return grammar.with_lexicon([*entries, any_tag])
 
 
 def category_probabilities(

@@ -4,8 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from ccgjax.models.hmm import em
-from ccgjax.models.hmm.batches import deal
+from ccgjax.models.hmm.learner import deal
 from ccgjax.models.hmm.parameters import column_sums
 from ccgjax.models.interface import Corpora
 from ccgjax.run.configs import load_config
@@ -38,7 +37,7 @@ def test_column_sums_are_as_exact_as_single_precision_allows(rows):
 
 
 def test_em_adds_its_floats_in_one_order_on_any_devices(monkeypatch):
-    monkeypatch.setattr(em, "BATCH_SIZE", 1)
+    monkeypatch.setattr("ccgjax.models.hmm.learner.EM_BATCH_SIZE", 1)
     one, four = (toy.learner({"em": True, "parallel.devices": n}) for n in (1, 4))
     found = [learner.step(None, learner.init(None))[0] for learner in (one, four)]
     jax.tree.map(np.testing.assert_array_equal, *found)

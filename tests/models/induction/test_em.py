@@ -5,9 +5,8 @@ import jax
 import numpy as np
 import pytest
 
-from ccgjax.models.induction import em
-from ccgjax.models.induction.categories import N, S
-from ccgjax.models.induction.events import events
+from ccgjax.models.induction.learner import events, maximise
+from ccgjax.models.induction.rules import N, S
 from ccgjax.run.configs import load_config
 from tests.learner_checks import assert_resumes, assert_step_lowers
 from tests.models.induction.toy import corpora, derivations, learner_of
@@ -60,7 +59,7 @@ def test_an_iteration_equals_enumeration(composition):
     for event, count in expected.items():
         for length in range(1, len(event) + 1):
             totals[event[:length]] += count
-    learned = dict(zip(names, np.exp(em.maximise(found.counts, learner.outcomes)), strict=True))
+    learned = dict(zip(names, np.exp(maximise(found.counts, learner.outcomes)), strict=True))
     for event in expected:
         factors = (totals[event[: n + 1]] / totals[event[:n]] for n in range(1, len(event)))
         assert learned[event] == pytest.approx(prod(factors), abs=1e-4)

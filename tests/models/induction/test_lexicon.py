@@ -1,9 +1,15 @@
 import pytest
 
 from ccgjax.grammar.category import arity
-from ccgjax.models.induction.batches import TagString
-from ccgjax.models.induction.categories import N, S, induced
-from ccgjax.models.induction.lexicon import adjacent_words, induce_lexicon, proposed, used_entries
+from ccgjax.models.induction.lexicon import (
+    adjacent_words,
+    induce_lexicon,
+    induced,
+    proposed,
+    used_entries,
+)
+from ccgjax.models.induction.rules import N, S
+from ccgjax.models.induction.tags import TagString
 from tests.models.induction.toy import TAGSET, categories, derivations, learner_of, parses
 
 # As in the paper's examples, a determiner starts with no category.

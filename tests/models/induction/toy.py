@@ -6,9 +6,8 @@ from itertools import product
 from ccgjax import Category
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.derivation import Derivation
-from ccgjax.models.induction.categories import N
 from ccgjax.models.induction.learner import prepare
-from ccgjax.models.induction.rules import Symbol, combine, raised_nouns
+from ccgjax.models.induction.rules import N, Symbol, combine, raised_nouns
 from ccgjax.models.induction.tags import Tagset
 from ccgjax.models.interface import Corpora
 from ccgjax.run.configs import load_config

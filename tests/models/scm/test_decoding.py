@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from ccgjax.grammar.category import Category
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.grammar.heads import word_heads
 from ccgjax.grammar.productions import IndexedGrammar
 from ccgjax.grammar.rules import RULE_SETS
-from ccgjax.models.scm.decoding import MAX_PARSED_WORDS, Decoder
+from ccgjax.models.scm.model import Decoder
 
 LEXICON = {"the": "NP/N", "owl": "N", "hoots": r"S[dcl]\NP", "at": "PP/NP", "oh": "X/Y", ".": "."}
 TAGS = [Category.parse(text) for text in LEXICON.values()]

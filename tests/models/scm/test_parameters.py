@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 from ccgjax.dirichlet.sparse import sparse_counts
-from ccgjax.models.scm.parameters import count_outcomes, draw_parameters, mean_weights
+from ccgjax.models.scm.sampler import count_outcomes, draw_parameters, mean_weights
 from tests.models.scm.toy_model import ALPHA, P_CAT, PRIOR, TERMINAL, contexts, padded
 from tests.toy_grammar import ANY, NOUN, PRODUCTIONS, VERB, all_trees
 

@@ -5,11 +5,12 @@ import pytest
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tag_dictionary import TagDictionary
-from ccgjax.corpus.weak_supervision import Vocabulary, lexicon_productions, tag_dictionary
+from ccgjax.corpus.vocabulary import Vocabulary
+from ccgjax.corpus.weak_supervision import tag_dictionary
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.productions import IndexedGrammar
 from ccgjax.grammar.rules import RULE_SETS
-from ccgjax.models.scm.prior import context_means, terminal_means
+from ccgjax.models.scm.prior import context_means, lexicon_productions, terminal_means
 
 N, DETERMINER, VERB = map(Category.parse, ["N", "NP/N", r"S\NP"])
 DICTIONARY = TagDictionary({"dog": (N,), "runs": (N, VERB), "the": (DETERMINER,)})

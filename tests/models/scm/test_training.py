@@ -15,7 +15,7 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.rules import RULE_SETS
 from ccgjax.models.interface import Corpora
 from ccgjax.models.scm.learner import prepare
-from ccgjax.models.scm.parameters import mean_weights
+from ccgjax.models.scm.sampler import mean_weights
 from ccgjax.run.configs import load_config
 from ccgjax.run.storage import load_model
 from ccgjax.run.training import train
