@@ -28,9 +28,13 @@ from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
 from ccgjax.errors import InputError
 from ccgjax.evaluation import lexical
 from ccgjax.models.interface import Corpora, Learner, Model
-from ccgjax.models.lexcat.learner import CPU_THREADS, LexiconLearner
+from ccgjax.models.lexcat.learner import (
+    RECIPE,
+    LexiconLearner,
+    supervised_model,
+    treebank_lexicon,
+)
 from ccgjax.models.lexcat.model import LexCat, divergence_scores, treebank_frequency
-from ccgjax.models.lexcat.supervised import supervised_model, treebank_lexicon
 from ccgjax.models.taggers import learner as taggers
 from ccgjax.models.taggers.dictionary import with_dictionary, with_preferences
 from ccgjax.run.configs import load_config
@@ -233,7 +237,7 @@ def main() -> None:
     parser.add_argument("--no-crf", action="store_true", help="leave out the supertagger's table")
     args = parser.parse_args()
     configure_jax()
-    limit_cpu_threads(CPU_THREADS)
+    limit_cpu_threads(RECIPE.cpu_threads)
     args.workdir.mkdir(parents=True, exist_ok=True)
     tables = {
         "english": english(args.data),

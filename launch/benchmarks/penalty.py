@@ -19,7 +19,7 @@ from ccgjax.evaluation.significance import compare
 from ccgjax.evaluation.tallies import tally, totals
 from ccgjax.grammar.heads import TREEBANK
 from ccgjax.models.penalty.model import Penalised
-from ccgjax.models.penalty.parser import PenaltyParser
+from ccgjax.models.penalty.rescoring import PenaltyParser
 from ccgjax.parsing.options import Options
 from ccgjax.parsing.parser import Parser
 from ccgjax.run.storage import load_model

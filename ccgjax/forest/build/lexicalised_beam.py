@@ -6,12 +6,11 @@ with its head child's state, and one with the sister's. Weights are natural logs
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from jaxtyping import Float, Int
 
 from ccgjax.runtime.arrays import Rows
-from ccgjax.runtime.compiled import trailing_zeros
+from ccgjax.runtime.compiled import allocating, trailing_zeros
 
 widened: Any = np.int64
 
@@ -87,7 +86,7 @@ def _empty_chart(capacity: int, sentences: int) -> Chart:
     return Chart(items, edges, np.empty((capacity, 2)), np.zeros(sentences, np.int32))
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def _search_all(
     rules: HeadRules, leaves: Leaves, beam: Beam, work: Chart, out: Chart
 ) -> tuple[int, int]:
@@ -129,7 +128,7 @@ def _search_all(
     return items, edges
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def _fill(
     rules: HeadRules,
     leaves: Leaves,
@@ -258,7 +257,7 @@ def _fill(
     return count, e if e < room else -1
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def _tightened(
     floor: float,
     beam: Beam,
@@ -286,7 +285,7 @@ def _tightened(
     return floor
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def _settle(
     edges: np.ndarray,
     scores: np.ndarray,

@@ -7,12 +7,15 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jax import lax
+from jaxtyping import Array, Float, Int
 from scipy.sparse import csr_array
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.forest.build import lexicalised_beam as head_beam
+from ccgjax.forest.build.bitset import Edges
 from ccgjax.forest.build.lexicalised_beam import (
     LEAF,
     NO_EVENT,
@@ -22,15 +25,17 @@ from ccgjax.forest.build.lexicalised_beam import (
     Beam,
     Chart,
 )
+from ccgjax.forest.inside import best, edge_scores, inside
+from ccgjax.forest.outside import log_partition
+from ccgjax.forest.packed import BLOCK, FAN_IN, LEFT, PRODUCTION, RIGHT, Forest
+from ccgjax.forest.packing import pack_forest
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation
-from ccgjax.models.lexcat.events import Events
-from ccgjax.models.lexcat.forests import expected_uses, packed
-from ccgjax.models.lexcat.grammar import Grammar
-from ccgjax.models.lexcat.lexicon import Lexicon
-from ccgjax.models.lexcat.tokens import Tokens
+from ccgjax.models.lexcat.grammar import Events, Grammar
+from ccgjax.models.lexcat.lexicon import Lexicon, Tokens
 from ccgjax.parsing.trees import joined
 from ccgjax.tagging.given_tags import given_tags
+from ccgjax.tagging.scores import beta_candidates
 
 # A sentence with no derivation is tried again, with every word smoothed and this much more beam.
 WIDER_MARGIN, WIDER_WIDTH = math.log(100), 2
@@ -38,8 +43,6 @@ LONGEST_FOR_WIDER_BEAM = 80
 _BATCH_SIZE = 64
 
 Candidates = tuple[tuple[tuple[Category, float], ...], ...]
-
-_expected_uses = jax.jit(expected_uses)
 
 
 class Analysis(NamedTuple):
@@ -83,7 +86,7 @@ class Decoder:
         entries = self._with_given(entries, sentences, 0.0)
         chart = head_beam.search(self.rules, tokens.leaves(entries, self.events), beam)
         if self.beta is not None:
-            uses = _expected_uses(None, packed(chart, self.events.depth, _BATCH_SIZE))
+            uses = jax.jit(expected_uses)(None, packed(chart, self.events.depth, _BATCH_SIZE))
             entries = leaf_counts(chart, uses.of_edges(chart), entries)
         starts = np.cumsum(tokens.lengths) - tokens.lengths
         results: list[Analysis | None] = [None] * len(sentences)
@@ -117,13 +120,14 @@ class Decoder:
     def _candidates(self, counts: csr_array, rows: range) -> Candidates | None:
         if self.beta is None:
             return None
-        words = []
+        found = []
         for row in rows:
             own = slice(*counts.indptr[row : row + 2])
-            shares, tags = counts.data[own] / counts.data[own].sum(), counts.indices[own]
-            kept = [n for n in np.argsort(-shares) if shares[n] >= self.beta * shares.max()]
-            words.append(tuple((self.events.tags[tags[n]], float(shares[n])) for n in kept))
-        return tuple(words)
+            tags = [self.events.tags[tag] for tag in counts.indices[own]]
+            found.append(
+                beta_candidates(tags, counts.data[own] / counts.data[own].sum(), self.beta)
+            )
+        return tuple(found)
 
 
 def leaf_counts(chart: Chart, uses: Float[np.ndarray, "edges"], entries: csr_array) -> csr_array:
@@ -157,3 +161,55 @@ def best_derivations(chart: Chart, events: Events) -> list[tuple[int, list[Deriv
                 built[item] = [Derivation(step.parent, tuple(below), step.rule, step.head)]
         results.append((sentence, built[top], best[top][head_beam.EVENT] != NO_EVENT))
     return results
+
+
+class Weighted(NamedTuple):
+    """Edge n of the chart is production n + 1, so no shape depends on the size of the lexicon."""
+
+    forest: Forest
+    weights: Float[Array, "productions"]
+
+
+class Uses(NamedTuple):
+    scores: Float[Array, "sentences"]  # minus infinity where there is no derivation
+    counts: Float[Array, "productions"]
+
+    def of_edges(self, chart: Chart) -> Float[np.ndarray, "edges"]:
+        return np.asarray(self.counts)[1 : 1 + len(chart.edges)]
+
+
+def packed(chart: Chart, unary_depth: Int[np.ndarray, "states"], batch_size: int) -> Weighted:
+    size = len(chart.edges)
+    items = np.column_stack([np.pad(chart.items, ((0, 1), (0, 0))), chart.first_edges()])
+    states = items[:, head_beam.STATE]
+    states[states == head_beam.NO_STATE] = len(unary_depth)
+    children = chart.edges[:, [head_beam.LEFT, head_beam.RIGHT]]
+    edges = np.column_stack([np.arange(1, size + 1), children]).astype(np.uint32)
+    found = Edges(items.astype(np.int32), edges, chart.top)
+    forest = pack_forest(found, unary_depth, batch_size)
+    weights = np.zeros(FAN_IN * len(forest.edges), np.float32)
+    weights[1 : 1 + size] = chart.scores[:, head_beam.WEIGHT]
+    return Weighted(forest, jnp.asarray(weights))
+
+
+def expected_uses(_: None, batch: Weighted) -> Uses:
+    """Over all derivations, for classic EM: the gradient of the log-partition."""
+    scores, pull_back = jax.vjp(lambda weights: log_partition(batch.forest, weights), batch.weights)
+    return Uses(scores, pull_back(jnp.isfinite(scores).astype(scores.dtype))[0])
+
+
+def best_uses(_: None, batch: Weighted) -> Uses:
+    """In each sentence's Viterbi derivation. Of equal edges the first wins, so counts are whole."""
+    forest, weights = batch
+    chart = inside(forest, weights, best)
+
+    def descend(done: Array, totals: tuple[Array, Array]) -> tuple[Array, Array]:
+        used, counts = totals
+        first = (forest.blocks - done) * BLOCK
+        edges, times = (lax.dynamic_slice_in_dim(a, first, BLOCK) for a in (forest.edges, used))
+        chosen = edges[jnp.arange(BLOCK), edge_scores(edges, weights, chart).argmax(1)]
+        used = used.at[chosen[:, LEFT]].add(times).at[chosen[:, RIGHT]].add(times)
+        return used, counts.at[chosen[:, PRODUCTION]].add(times)
+
+    start = jnp.zeros_like(chart).at[forest.top].set(1), jnp.zeros_like(weights)
+    return Uses(chart[forest.top], lax.fori_loop(1, forest.blocks, descend, start)[1])

@@ -10,14 +10,171 @@ where the kind is a word, a unary step, or a binary one headed on the left or on
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from graphlib import TopologicalSorter
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from ccgjax.forest.build.lexicalised_beam import NO_EVENT, NO_STATE, HeadRules
-from ccgjax.models.lexcat.events import NO_STEP, Events
+from ccgjax.grammar.category import Category
+from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.steps import Step
+from ccgjax.parsing.grammar import without_cycles
+from ccgjax.runtime.arrays import grouped
+
+State = tuple[Category, Category]  # a constituent's category, and the lexical category of its head
+NO_STEP = -1
+
+
+class Events:
+    """After event 0, which is none, come four blocks:
+
+    - `roots`: a state is the root.
+    - `leaves`: a state is a word.
+    - `heads`: a step is taken, with its head child in some state.
+    - `sisters`: the other child of a step is in some state.
+    """
+
+    def __init__(self, states: Iterable[State], steps: Sequence[Step]) -> None:
+        self.steps = list(steps)
+        depth = _unary_depths(self.steps)
+        self.states = sorted(states, key=lambda s: (depth.get(s[0], 0), s[0].text, s[1].text))
+        self.categories = list(dict.fromkeys(category for category, _ in self.states))
+        self.tags = tuple(sorted({tag for _, tag in self.states}))
+        number = {category: n for n, category in enumerate(self.categories)}
+        self.tag_numbers = {tag: n for n, tag in enumerate(self.tags)}
+        self.state_numbers = {state: n for n, state in enumerate(self.states)}
+
+        self.category = np.array([number[category] for category, _ in self.states], np.int32)
+        self.tag = np.array([self.tag_numbers[tag] for _, tag in self.states], np.int32)
+        self.depth = np.array([depth.get(category, 0) for category, _ in self.states], np.int32)
+        self.leaf_state = np.array([self.state_numbers[tag, tag] for tag in self.tags], np.int32)
+        # For each step: parent, head child, sister or -1, and the head's side.
+        rows = [
+            (
+                number[parent],
+                number[given[head]],
+                number[given[1 - head]] if given[1:] else -1,
+                head,
+            )
+            for parent, given, _, head in self.steps
+        ]
+        self.step_table = np.array(rows, np.int64).reshape(-1, 4)
+
+        size = len(self.states)
+        self.roots, self.leaves = slice(1, 1 + size), slice(1 + size, 1 + 2 * size)
+        self.heads, self.head_base, *of_heads = self._block(self.leaves.stop, self.step_table[:, 1])
+        self.sisters, self.sister_base, *of_sisters = self._block(
+            self.heads.stop, self.step_table[:, 2]
+        )
+        self.size = self.sisters.stop
+        self.step = np.concatenate([np.full(1 + 2 * size, NO_STEP), of_heads[0], of_sisters[0]])
+        own = np.arange(size)
+        self.state = np.concatenate([[NO_STATE], own, own, of_heads[1], of_sisters[1]])
+
+    @staticmethod
+    def counted(trees: Iterable[Derivation]) -> tuple[Events, Float[np.ndarray, "events"]]:
+        """The states and steps of a treebank, and how often each event occurs in it."""
+        roots: Counter[State] = Counter()
+        words: Counter[Category] = Counter()
+        uses: Counter[tuple[Step, tuple[Category, ...]]] = Counter()
+
+        def leaf(node: Derivation, _: int) -> Category:
+            words[node.category] += 1
+            return node.category
+
+        def branch(node: Derivation, tags: list[Category]) -> Category:
+            uses[Step.of(node), tuple(tags)] += 1
+            return tags[node.head]
+
+        for tree in trees:
+            roots[tree.category, tree.fold(leaf, branch)] += 1
+        states = {(step.parent, tags[step.head]) for step, tags in uses} | {(t, t) for t in words}
+        events = Events(states, _distinct_steps(uses))
+        counts, state_of = np.zeros(events.size), events.state_numbers
+        for state, count in roots.items():
+            counts[events.roots.start + state_of[state]] = count
+        for tag, count in words.items():
+            counts[events.leaves.start + state_of[tag, tag]] = count
+        numbers = {_shape(step): n for n, step in enumerate(events.steps)}
+        for (step, tags), count in uses.items():
+            if (n := numbers.get(_shape(step))) is not None:
+                for side, state in enumerate(zip(step.children, tags, strict=True)):
+                    bases = events.head_base if side == step.head else events.sister_base
+                    counts[bases[n] + state_of[state]] += count
+        return events, counts
+
+    @cached_property
+    def parent(self) -> Int[np.ndarray, "events"]:
+        """The state that a leaf or head event expands; NO_STATE if the treebank has none such."""
+        state_of = np.full((len(self.categories), len(self.tags)), NO_STATE, np.int32)
+        state_of[self.category, self.tag] = np.arange(len(self.states))
+        parent = np.full(self.size, NO_STATE, np.int32)
+        parent[self.leaves.start + self.leaf_state] = self.leaf_state
+        above, tag = self.step_table[self.step[self.heads], 0], self.tag[self.state[self.heads]]
+        parent[self.heads] = state_of[above, tag]
+        return parent
+
+    def rules(
+        self, weights: Float[np.ndarray, "events"], prior: Float[np.ndarray, "states"]
+    ) -> HeadRules:
+        size, (_, head, sister, side) = len(self.categories), self.step_table.T
+        pair, two = np.where(side, sister * size + head, head * size + sister), sister >= 0
+        binary = grouped(pair[two], size**2, side[two], self.head_base[two], self.sister_base[two])
+        unary = grouped(head[~two], size, self.head_base[~two])
+        firsts = self.roots.start, self.leaves.start
+        return HeadRules(self.category, binary, unary, self.parent, *firsts, weights, prior)
+
+    def store(self) -> dict[str, list[str]]:
+        return {
+            "states": [f"{category} {tag}" for category, tag in self.states],
+            "steps": [str(step) for step in self.steps],
+        }
+
+    @staticmethod
+    def restore(stored: Mapping[str, Any]) -> Events:
+        parse, steps = Category.parse, [Step.parse(text) for text in stored["steps"]]
+        return Events([(parse(a), parse(b)) for a, b in map(str.split, stored["states"])], steps)
+
+    def _block(
+        self, first: int, child: Int[np.ndarray, "steps"]
+    ) -> tuple[slice, np.ndarray, np.ndarray, np.ndarray]:
+        """An event for each step and state of its `child`: their span, bases, steps and states."""
+        lowest, beyond = (np.searchsorted(self.category, child, side) for side in ("left", "right"))
+        base = first + np.cumsum(beyond - lowest) - beyond
+        step = np.repeat(np.arange(len(child)), beyond - lowest)
+        state = first + np.arange(len(step)) - base[step]
+        return slice(first, first + len(step)), base, step, state
+
+
+def _shape(step: Step) -> tuple[Category, tuple[Category, ...], int]:
+    return step.parent, step.children, step.head
+
+
+def _distinct_steps(uses: Mapping[tuple[Step, Any], int]) -> list[Step]:
+    """Each under its commonest rule name, and without the rarest unary step of any cycle."""
+    counts: Counter[Step] = Counter()
+    for (step, _), count in uses.items():
+        counts[step] += count
+    named = {_shape(step): step for step, _ in reversed(counts.most_common())}
+    return list(without_cycles({step: -counts[step] for step in reversed(named.values())}))
+
+
+def _unary_depths(steps: Sequence[Step]) -> dict[Category, int]:
+    below: dict[Category, list[Category]] = {}
+    for step in steps:
+        if len(step.children) == 1:
+            below.setdefault(step.parent, []).append(step.children[0])
+    depths: dict[Category, int] = {}
+    for category in TopologicalSorter(below).static_order():
+        depths[category] = max((depths[child] + 1 for child in below.get(category, ())), default=0)
+    return depths
+
 
 Column = Int[np.ndarray, "rows"]
 

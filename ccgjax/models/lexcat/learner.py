@@ -1,64 +1,111 @@
-"""EM on the lexicon, from the supervised parser on: the paper's §5. One step is one iteration."""
+"""EM on the lexicon, from the supervised parser on: Deoskar et al. (2014), §5.
+
+    count(word, category) = treebank count + count in the last parses of the raw text / scale
+
+Only rare words get the second term, except in full self-training. One step is one iteration.
+"""
 
 from __future__ import annotations
 
-import ctypes
 import logging
 import math
-import sys
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Float, PRNGKeyArray
 from scipy.sparse import csr_array
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.fields import (
-    AT_LEAST_ONE,
-    COUNT,
-    PART,
-    PROBABILITY,
-    Rule,
-    between,
-    check_fields,
-    one_of,
-)
+from ccgjax.corpus.vocabulary import Vocabulary
+from ccgjax.errors import InputError
 from ccgjax.forest.build import lexicalised_beam as head_beam
 from ccgjax.forest.build.lexicalised_beam import EVENT, NO_EVENT, SISTER_EVENT, Chart
-from ccgjax.grammar.derivation import MAX_PARSED_WORDS
+from ccgjax.grammar.category import Category, atoms, without_features
 from ccgjax.models.interface import Corpora, Learner, Recipe
-from ccgjax.models.lexcat.decoding import leaf_counts
-from ccgjax.models.lexcat.forests import Uses, Weighted, best_uses, expected_uses, packed
-from ccgjax.models.lexcat.lexicon import BACKOFF, SMOOTHING
-from ccgjax.models.lexcat.model import LexCat
+from ccgjax.models.lexcat.decoding import (
+    Uses,
+    Weighted,
+    best_uses,
+    expected_uses,
+    leaf_counts,
+    packed,
+)
+from ccgjax.models.lexcat.grammar import Events, Grammar
+from ccgjax.models.lexcat.lexicon import Lexicon, Settings, Tokens
+from ccgjax.models.lexcat.model import LexCat, Pruning
 from ccgjax.models.lexcat.raw_text import check_raw_text, read_raw_text
-from ccgjax.models.lexcat.supervised import supervised_model
-from ccgjax.models.lexcat.tokens import Tokens
+from ccgjax.runtime.arrays import release_free_memory
 from ccgjax.runtime.mesh import Shards
+from ccgjax.tagging.pos import PosTagger, train_pos_tagger, with_pos
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
+
+
+def supervised_model(config: ConfigDict, labelled: Sequence[Sentence]) -> LexCat:
+    """Sentences with supertags and no derivation add to the lexicon and the POS tagger alone."""
+    parsed = [s for s in labelled if s.derivation and not s.fallback]
+    if not parsed:
+        cause = "lexcat needs derivations or UD trees; supertags alone give it no grammar"
+        raise InputError(cause, "--config.data.labelled")
+    events, counts = Events.counted(s.derivation for s in parsed if s.derivation)
+    has_pos = any(sentence.pos for sentence in labelled)
+    if not has_pos:
+        labelled = [replace(s, pos=tuple(map(_word_class, s.supertags or ()))) for s in labelled]
+    tagger = train_pos_tagger(jax.random.key(config.seed), labelled)
+    assert tagger is not None
+    return LexCat(
+        Grammar(events, counts, config.grammar.diversity),
+        treebank_lexicon(config, labelled, events, tagger),
+        tagger,
+        has_pos,
+        config.given_pos,
+        Pruning(**config.beam),
+        Counter(sentence.head_rule for sentence in parsed).most_common(1)[0][0],
+    )
+
+
+def treebank_lexicon(
+    config: ConfigDict, labelled: Sequence[Sentence], events: Events, tagger: PosTagger
+) -> Lexicon:
+    """Leaves out the tokens of any category that no derivation has."""
+    vocabulary = Vocabulary(tuple(sorted({word for s in labelled for word in s.words})))
+    names, size = tagger.labeller.labels, len(events.tags)
+    lengths, words, pos = Tokens.of(with_pos(labelled, tagger, use_given=True), vocabulary, names)
+    tags = np.array([events.tag_numbers.get(t, -1) for s in labelled for t in s.supertags or ()])
+    times = np.repeat([float(sentence.count) for sentence in labelled], lengths)
+    words, pos, times, tags = (column[tags >= 0] for column in (words, pos, times, tags))
+    treebank = csr_array((times, (words, tags)), (len(vocabulary.words) + 1, size))
+    by_pos = csr_array((times, (pos, tags)), (len(names), size)).toarray()
+    by_pos[~by_pos.any(1)] = by_pos.sum(0)
+    rare = np.bincount(words, times)[words] <= config.lexicon.cutoff
+    rare_by_pos = csr_array((times[rare], (pos[rare], tags[rare])), by_pos.shape)
+    return Lexicon(
+        Settings(**config.lexicon),
+        vocabulary,
+        treebank,
+        learned=csr_array(treebank.shape),
+        raw_pos=csr_array((treebank.shape[0], len(names))),
+        scale=1.0,
+        by_pos=csr_array(by_pos),
+        rare_by_pos=rare_by_pos,
+    )
+
+
+def _word_class(tag: Category) -> str:
+    """Stands in for a POS tag: the kind of clause that a predicate makes, or the bare category."""
+    result = atoms(tag)[0]
+    return result.text if result.name == "S" and result.feature else without_features(tag).text
+
 
 # A forest has the edges of the derivations that are at least this likely, beside the best one.
 LEAST_ODDS = 1e-3
 
 _log = logging.getLogger(__name__)
-
-_RULES: dict[str, Rule] = {
-    "method": one_of("viterbi", "em", "self_training"),
-    "data.raw_tokens": COUNT,
-    "data.max_length": between(1, MAX_PARSED_WORDS),
-    "data.shard_tokens": AT_LEAST_ONE,
-    "lexicon.unseen": one_of(SMOOTHING, BACKOFF),
-    "lexicon.cutoff": COUNT,
-    "lexicon.top": AT_LEAST_ONE,
-    "lexicon.treebank_weight": PROBABILITY,
-    "grammar.diversity": COUNT,
-    "beam.ratio": PART,
-    "beam.width": COUNT,
-}
 
 
 class State(NamedTuple):
@@ -76,7 +123,6 @@ class Parsed(NamedTuple):
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> LexiconLearner:
-    check_fields(config, _RULES)
     raw = corpora.streamed or corpora.raw
     if config.steps and raw:
         check_raw_text(config, corpora.labelled, raw)
@@ -170,16 +216,10 @@ class LexiconLearner(Learner[State]):
         for shard in self.raw.shards():
             found = self.shards.map(work, None, build, enumerate(shard.batches(size)))
             yield from (Parsed(*charts.pop(number), uses) for number, uses in enumerate(found))
-            _release_free_memory()
+            release_free_memory()
 
     def _keys(self, word: np.ndarray, tag: np.ndarray) -> np.ndarray:
         return word.astype(np.int64) * len(self.start.grammar.events.tags) + tag
-
-
-def _release_free_memory() -> None:
-    """Charts fragment glibc's heap, which would otherwise swell from shard to shard."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
 
 
 # XLA gets one thread: the cores are busy with the beam search.

@@ -20,14 +20,12 @@ from ccgjax.grammar.category import Category, without_nb
 from ccgjax.grammar.heads import TREEBANK
 from ccgjax.models.interface import Model, Stored
 from ccgjax.models.lexcat import decoding
-from ccgjax.models.lexcat.events import Events
-from ccgjax.models.lexcat.grammar import Grammar
-from ccgjax.models.lexcat.lexicon import Lexicon, Settings
-from ccgjax.models.lexcat.tokens import Tokens
-from ccgjax.runtime.threads import map_in_threads
+from ccgjax.models.lexcat.grammar import Events, Grammar
+from ccgjax.models.lexcat.lexicon import Lexicon, Settings, Tokens
+from ccgjax.runtime.threads import thread_map
+from ccgjax.tagging.architectures import restore_labeller, store_labeller
 from ccgjax.tagging.given_tags import given_tags
 from ccgjax.tagging.pos import PosTagger, with_pos
-from ccgjax.tagging.storing import restore_labeller, store_labeller
 
 VERSION = 1
 TAG_DICTIONARY = "tagdict.txt"
@@ -156,7 +154,7 @@ class LexCat(Model):
         tagged = with_pos([s for s in given if s.words], self.pos_tagger, self.given_pos)
         chunks = [tagged[start : start + _CHUNK] for start in range(0, len(tagged), _CHUNK)]
         decoder = decoding.Decoder(self.grammar, self.entries, self.tokens, self.pruning.beam, beta)
-        found = (one for chunk in map_in_threads(decoder.analyse, chunks) for one in chunk)
+        found = (one for chunk in thread_map(decoder.analyse, chunks) for one in chunk)
         read = iter(tagged)
         return [self._result(s, next(read), next(found)) if s.words else s for s in given]
 

@@ -12,9 +12,8 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.spool import Spool
 from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.errors import InputError
-from ccgjax.models.lexcat.lexicon import count_table
+from ccgjax.models.lexcat.lexicon import Tokens, count_table
 from ccgjax.models.lexcat.model import LexCat
-from ccgjax.models.lexcat.tokens import Tokens
 from ccgjax.runtime.mesh import Shards
 from ccgjax.tagging.pos import with_pos
 

@@ -14,12 +14,12 @@ from ccgjax.models.loglinear import features as templates
 from ccgjax.models.loglinear import slot_filling
 from ccgjax.models.loglinear.features import Index, Keys, Tokens, Weights, key, number
 from ccgjax.models.loglinear.slot_filling import CONJUNCTION, SCRATCH, SLOT_SIZE, Programs, Unifier
-from ccgjax.runtime.arrays import fields
+from ccgjax.runtime.arrays import record
 from ccgjax.runtime.compiled import compiled
 
 # Row 0 stands for none. `base` is the edges' own part of the score. `below` is the outermost
 # dependent of the head. In `pool` lie its registers, its unfilled slots and its step's features.
-TREE = fields(
+TREE = record(
     f8="score base", i4="edge left right left_rank right_rank below gold registers slots keys stop"
 )
 MAX_TREES = 400_000  # in all the beams of a chart; they narrow to fit
@@ -116,9 +116,9 @@ def _search(
             if not waiting:
                 break
             choice = 0
-            for rival in range(waiting):
-                if trees[offered[rival]].score > trees[offered[choice]].score:
-                    choice = rival
+            for other in range(waiting):
+                if trees[offered[other]].score > trees[offered[choice]].score:
+                    choice = other
             chosen, waiting = offered[choice], waiting - 1
             offered[choice], best, place = offered[waiting], trees[chosen], kept
             while place and trees[beams[item, place - 1]].score < best.score:

@@ -5,18 +5,22 @@ so the hash and the templates' numbers are part of their format. Each `write_` f
 keys to `out` at `at`, and returns where it stopped.
 """
 
+import hashlib
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 
 from ccgjax.forest.build.headed_cky_kernel import NO_WORD
-from ccgjax.runtime.arrays import fields
-from ccgjax.runtime.compiled import compiled
+from ccgjax.grammar.category import PUNCTUATION, Category, atoms, is_punctuation
+from ccgjax.grammar.predicate_argument import is_verb_tag, may_coordinate
+from ccgjax.runtime.arrays import record
+from ccgjax.runtime.compiled import allocating, compiled
 
 # `word` and `tag` are hashes. `marks` and `verbs` count those before the word.
-TOKEN = fields(i8="word tag", i4="marks verbs is_mark is_verb is_conjunction")
+TOKEN = record(i8="word tag", i4="marks verbs is_mark is_verb is_conjunction")
 (
     STRUCTURE,
     RULE_DISTANCE,
@@ -68,7 +72,7 @@ def _number_all(index: Index, keys: Keys, out: Int[np.ndarray, "keys"]) -> None:
         out[at] = number(index, keys[at])
 
 
-@numba.njit("i8(i8, i8, i8, i8)", cache=True, nogil=True)
+@allocating("i8(i8, i8, i8, i8)")
 def key(template: int, a: int, b: int, c: int) -> int:
     mixed = np.uint64(0)
     for value in (template, a, b, c):
@@ -153,3 +157,33 @@ def frequent(keys: Keys, cutoff: int) -> Index:
     """The features that occur at least `cutoff` times."""
     distinct, counts = np.unique(keys[keys != 0], return_counts=True)
     return Index.of(distinct[counts >= cutoff])
+
+
+_MARK_TAGS = PUNCTUATION | {"PUNCT", "-LRB-", "-RRB-", "``", "''", "HYPH"}
+_VERB_FEATURES = frozenset({"dcl", "b", "ng", "pt", "pss", "q", "inv"})
+
+
+def encode(words: Sequence[str], tags: Sequence[str] | Sequence[Category]) -> Tokens:
+    rows, marks, verbs = [], 0, 0
+    for word, tag in zip(words, tags, strict=True):
+        hashed, is_mark, is_verb = _read_tag(tag)
+        is_conjunction = may_coordinate(word, tag if isinstance(tag, str) else "")
+        rows.append((_hashed(word.lower()), hashed, marks, verbs, is_mark, is_verb, is_conjunction))
+        marks, verbs = marks + is_mark, verbs + is_verb
+    return np.array(rows, TOKEN)
+
+
+@lru_cache(maxsize=1 << 12)
+def _read_tag(tag: str | Category) -> tuple[int, bool, bool]:
+    """Its hash, and whether it is that of a punctuation mark, or of a verb."""
+    if isinstance(tag, str):
+        return _hashed(tag), tag in _MARK_TAGS, is_verb_tag(tag)
+    target = atoms(tag)[0]
+    is_verb = target.name == "S" and target.feature in _VERB_FEATURES
+    return _hashed(str(tag)), is_punctuation(tag), is_verb
+
+
+@lru_cache(maxsize=1 << 16)
+def _hashed(text: str) -> int:
+    digest = hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=8).digest()
+    return int.from_bytes(digest, "little", signed=True)

@@ -6,20 +6,33 @@ head, which is the word ~i or a node, and the code of the category that mediates
 
 A subderivation's state lies in `pool`: a register for each part of its category, then its unfilled
 slots. Subderivations share nodes, so a binding holds only for the step whose stamp it bears.
+
+A program is compiled by running that extraction on registers in place of words, and recording what
+it asks of its bindings. So the two cannot disagree about a category.
 """
 
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Int, Shaped
 
-from ccgjax.runtime.arrays import fields
+from ccgjax.errors import InputError
+from ccgjax.grammar.category import Category, Functor, as_functor
+from ccgjax.grammar.coindexation import OWN_WORD, Coindexation, Term
+from ccgjax.grammar.dependency_bindings import Bindings
+from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.predicate_argument import Extraction
+from ccgjax.grammar.rules import TYPE_RAISING
+from ccgjax.grammar.steps import Step
+from ccgjax.runtime.arrays import record
 from ccgjax.runtime.compiled import compiled
 
 END, WORD, VARIABLE, GAP, UNIFY, FILLED_OR, COORDINATE, SLOT, OUTPUT = range(9)
 VARIANTS, CONJUNCTION = range(3), 2  # a program's first word is plain, a verb, or a conjunction
 LOCAL = -1  # no category mediates
-NODE = fields(i4="is_pair first second value bound seen live")  # a variable, or a coordination
+NODE = record(i4="is_pair first second value bound seen live")  # a variable, or a coordination
 SLOT_SIZE = 5  # word, tag, slot, the head that fills it, mediator
 SCRATCH = 1024  # no step may need more registers, slots or conjuncts
 
@@ -157,3 +170,127 @@ def _members(unifier: Unifier, head: int, stamp: int) -> int:
             stack[0, size], stack[0, size + 1] = nodes[head].first, nodes[head].second
             size += 2
     return count
+
+
+Operation = tuple[int, int, int]
+Program = tuple[Operation, ...]
+
+_POS_OF_VARIANTS = ("NN", "VB", "CC")
+
+
+def compile_programs(tags: Sequence[Category], steps: Sequence[Step], roots: int) -> Programs:
+    listed = [[_tag_program(tag, pos) for pos in _POS_OF_VARIANTS] for tag in tags]
+    for step in steps:
+        plain = _step_program(step, is_conjunction=False)
+        may_coordinate = len(step.children) == 2 and isinstance(step.children[0], Functor)
+        listed.append([plain, plain, _step_program(step, True) if may_coordinate else plain])
+    listed += [[()] * len(VARIANTS)] * roots
+    places: dict[Program, int] = {}
+    operations: list[Operation] = []
+    for program in dict.fromkeys(program for variants in listed for program in variants):
+        places[program] = len(operations)
+        operations += [*program, (END, 0, 0)]
+    first = [[places[program] for program in variants] for variants in listed]
+    return Programs(np.array(first, np.int32), np.array(operations, np.int32))
+
+
+def _tag_program(tag: Category, pos: str) -> Program:
+    extraction = Extraction(("",), (pos,), recorder := _Recorder())
+    term = extraction.leaf(Derivation(tag), 0)
+    for _, _, slots in extraction.predicates:
+        recorder.operations += [(SLOT, register, slot) for slot, register in slots]
+    return recorder.finished(term, tag)
+
+
+def _step_program(step: Step, is_conjunction: bool) -> Program:
+    recorder = _Recorder(may_mediate=step.rule != TYPE_RAISING)
+    extraction = Extraction(None, None, recorder)
+    terms = [recorder.loaded(as_functor(child)) for child in step.children]
+    if is_conjunction:
+        extraction.conjunctions.add(terms[0].head)
+    node = Derivation(step.parent, tuple(map(Derivation, step.children)), step.rule, step.head)
+    return recorder.finished(extraction.branch(node, terms), step.parent)
+
+
+class _Recorder(Bindings):
+    """Its heads are the numbers of registers."""
+
+    def __init__(self, may_mediate: bool = True) -> None:
+        self.may_mediate, self.registers = may_mediate, 0
+        self.operations: list[Operation] = []
+
+    def loaded(self, category: Category) -> Term:
+        """A child's registers, in preorder."""
+        head, self.registers = self.registers, self.registers + 1
+        if isinstance(category, Functor):
+            return Term(head, (self.loaded(category.result), self.loaded(category.argument)))
+        return Term(head)
+
+    def finished(self, term: Term, category: Category) -> Program:
+        if self.registers > SCRATCH // 2:
+            raise InputError(f"this category is too large: {category}", "--config.data.labelled")
+        outputs = [(OUTPUT, head, head) for head in _heads(term, as_functor(category))]
+        return (*self.operations, *outputs)
+
+    def instantiate(
+        self, pattern: Coindexation, own_head: int
+    ) -> tuple[Term, list[tuple[int, int]]]:
+        heads = [own_head if own_head >= 0 else self._new(WORD)]
+        heads += [self._new(VARIABLE) for _ in range(pattern.variables - 1)]
+        uses = Counter(
+            v for argument in _arguments(pattern.term) for v in set(_variables(argument))
+        )
+
+        def renamed(term: Term, in_argument: bool = False, is_gap: bool = False) -> Term:
+            head = heads[term.head]
+            if is_gap and self.may_mediate and (uses[term.head] > 1 or term.head == OWN_WORD):
+                head = self._new(GAP, head, head)
+            if not term.parts:
+                return Term(head)
+            result, argument = term.parts
+            # A modifier hands its argument's gaps on, and so mediates nothing.
+            takes = term.head == OWN_WORD and result != argument
+            inner = renamed(argument, in_argument or takes, in_argument)
+            return Term(head, (renamed(result, in_argument), inner))
+
+        return renamed(pattern.term), [(slot, heads[v]) for slot, v in pattern.slots]
+
+    def filled_or(self, head: int, other: int) -> int:
+        return self._new(FILLED_OR, head, other)
+
+    def unify(self, a: Term, b: Term) -> None:
+        self.operations.append((UNIFY, a.head, b.head))
+        for pair in zip(a.parts, b.parts, strict=False):
+            self.unify(*pair)
+
+    def _both_and_left(self, right: Term) -> tuple[Term, Term]:
+        both = self._new(COORDINATE, right.head, right.head)
+        self.registers += 1
+        parts = [self._both_and_left(part) for part in right.parts]
+        return Term(both, tuple(p[0] for p in parts)), Term(both + 1, tuple(p[1] for p in parts))
+
+    def _new(self, what: int, a: int = 0, b: int = 0) -> int:
+        self.operations.append((what, a, b))
+        self.registers += 1
+        return self.registers - 1
+
+
+def _arguments(term: Term) -> Iterator[Term]:
+    while term.parts and term.head == OWN_WORD:
+        term, argument = term.parts
+        yield argument
+
+
+def _variables(term: Term) -> Iterator[int]:
+    yield term.head
+    for part in term.parts:
+        yield from _variables(part)
+
+
+def _heads(term: Term, category: Category) -> Iterator[int]:
+    """One for each part of the category, whatever the term's own shape."""
+    yield term.head
+    if isinstance(category, Functor):
+        result, argument = term.parts or (term, term)
+        yield from _heads(result, category.result)
+        yield from _heads(argument, category.argument)

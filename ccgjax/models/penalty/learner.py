@@ -1,10 +1,16 @@
-"""Trains the penalty by a ramp loss, with averaged AdaGrad. One step is one epoch.
+"""Trains the penalty by a ramp loss (Gimpel and Smith, 2012), with averaged AdaGrad.
 
-The host searches each sentence's near-best derivations; the devices take the gradient.
+    hope = argmax score(d) − 2 · margin · errors(d)
+    fear = argmax score(d) + margin · errors(d)
+    loss = penalty(hope) − penalty(fear) + caution · penalty(hope)
+
+The host finds both among the derivations near A*'s best; the devices take the gradient. One step is
+one epoch.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,33 +21,113 @@ import optax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from ccgjax.errors import InputError
-from ccgjax.fields import COUNT, Rule, between, check_fields
-from ccgjax.grammar.derivation import MAX_PARSED_WORDS
+from ccgjax.forest.build.astar import Chart, Limits
+from ccgjax.forest.build.rule_table import NAT, ROOT_CODE, quantised
+from ccgjax.forest.hypergraph import Hypergraph
+from ccgjax.grammar.category import Category
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation
+from ccgjax.grammar.heads import marked_heads
+from ccgjax.grammar.steps import Step
 from ccgjax.models.interface import Corpora, Learner, Recipe, Supertagger
-from ccgjax.models.penalty.examples import Steps, contrasted, examples
-from ccgjax.models.penalty.features import WEIGHTS, code_names
+from ccgjax.models.penalty.features import TEMPLATES, WEIGHTS, Names, Text, code_names, encode
 from ccgjax.models.penalty.model import Penalised
+from ccgjax.models.penalty.rescoring import Gold, Rescorer
 from ccgjax.parsing.grammar import Grammar
 from ccgjax.parsing.options import Options
-from ccgjax.parsing.parser import Parser
+from ccgjax.parsing.parser import Parser, Scored
 from ccgjax.runtime.mesh import Shards, Share
 from ccgjax.tagging.fit import host_generator
-from ccgjax.tagging.jackknife import FOLDS, training_scores, whole_derivations
+from ccgjax.tagging.jackknife import training_scores, whole_derivations
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
-Weights = Float[Array, "weights"]
-
+# These bound the time and the memory that one sentence takes.
+_LIMITS, _FURTHER_STEPS, _MAX_EDGES = Limits(max_steps=100_000), 20_000, 600
+_MARGIN = 6 * NAT
+_WIDTH = 3  # subderivations of an item
+_HOPE_COST = 2  # of an error in the hope derivation, over its reward in the fear derivation
+_TAG_ERRORS = 2  # a wrong step or head is one
 _LEAST_UPDATES = 16  # in an epoch; a small treebank gets smaller batches
-_UP_TO_TEN: Rule = "above 0 and at most 10", lambda value: 0 < value <= 10
-_RULES = {
-    "budget": COUNT,
-    "caution": between(0, 10),
-    "folds": FOLDS,
-    "learning_rate": _UP_TO_TEN,
-    "margin": _UP_TO_TEN,
-}
+
+Weights = Float[Array, "weights"]
+Codes = Mapping[Category | Step, int]
+
+
+class Example(NamedTuple):
+    graph: Hypergraph
+    text: Text
+    errors: Int[np.ndarray, "edges"]  # these two as `Gold` has them
+    heads: Int[np.ndarray, "words"]
+
+
+class Steps(NamedTuple):
+    """Of the hope and the fear derivations. Padding is in neither."""
+
+    features: Int[np.ndarray, "steps templates"]
+    in_hope: Float[np.ndarray, "steps"]
+    in_fear: Float[np.ndarray, "steps"]
+
+
+def examples(parser: Parser, names: Names, scored: Iterable[Scored]) -> list[Example]:
+    """Leaves out a sentence that A* cannot parse quickly."""
+    coded: list[Category | Step] = [*parser.tags, *parser.steps]
+    codes = {each: code for code, each in enumerate(coded)}
+    return list(parser.in_threads(partial(_examples, codes, names), scored))
+
+
+def _examples(codes: Codes, names: Names, chart: Chart, chunk: list[Scored]) -> list[Example]:
+    made = []
+    for sentence, scores in chunk:
+        tree, edge = sentence.derivation, chart.search(scores, _LIMITS, keep_rivals=True)
+        if not (tree and edge):
+            continue
+        chart.explore_within(chart.cost(edge) + _MARGIN, _FURTHER_STEPS)
+        graph = chart.hypergraph(_MARGIN)
+        if len(graph) > _MAX_EDGES:
+            graph = chart.hypergraph(int(np.partition(graph["slack"], _MAX_EDGES)[_MAX_EDGES]))
+        text, heads = (
+            encode(sentence.words, scores[0], names),
+            np.array(marked_heads(tree), np.int32),
+        )
+        made.append(Example(graph.copy(), text, errors_of(graph, tree, codes), heads - 1))
+    return made
+
+
+def errors_of(graph: Hypergraph, gold: Derivation, codes: Codes) -> Int[np.ndarray, "edges"]:
+    """Steps count too: with the same tags and heads, they can still give other dependencies."""
+    starts: list[int] = []
+    right, words = set(), 0
+    for node in gold.postorder():
+        words += not node.children
+        below = [starts.pop() for _ in node.children]
+        starts.append(below[-1] if below else words - 1)
+        right.add((codes.get(Step.of(node) if below else node.category), starts[-1], words))
+    is_wrong = [edge not in right for edge in graph[["code", "start", "end"]].tolist()]
+    sizes = np.where(graph["left"], graph["code"] != ROOT_CODE, _TAG_ERRORS)
+    return (sizes * is_wrong).astype(np.int8)
+
+
+def contrasted(
+    names: Names, weights: Float[np.ndarray, "weights"], margin: float, batch: Sequence[Example]
+) -> Steps:
+    """Errors are subtracted from the score to find hope, and added to it to find fear."""
+    rescorer, cost = Rescorer(names), quantised(margin)
+    features, roles = [np.zeros((0, TEMPLATES), np.int32)], [np.zeros((0, 2), bool)]
+    for graph, text, errors, heads in batch:
+        sides = []
+        for gold in Gold(errors, heads, _HOPE_COST * cost), Gold(errors, heads, -cost):
+            rescorer.best(graph, text, weights, _WIDTH, gold=gold)
+            sides.append(rescorer.features())
+        hope, fear = sides
+        same = (hope[:, None] == fear).all(2)
+        fear = fear[~same.any(0)]
+        features += [hope, fear]
+        roles += [np.c_[np.ones(len(hope)), same.any(1)], np.tile([0, 1], (len(fear), 1))]
+    count = sum(map(len, features))
+    padding = (0, 4 ** max(5, (count.bit_length() + 1) // 2) - count), (0, 0)  # few shapes
+    in_hope, in_fear = np.pad(np.concatenate(roles).astype(np.float32), padding).T
+    return Steps(np.pad(np.concatenate(features), padding), in_hope, in_fear)
 
 
 class State(NamedTuple):
@@ -51,10 +137,6 @@ class State(NamedTuple):
     updates: Int[Array, ""]
 
 
-def check_config(config: ConfigDict) -> None:
-    check_fields(config, _RULES)
-
-
 def check_data(config: ConfigDict, corpora: Corpora) -> None:
     if not whole_derivations(corpora.labelled):
         cause = f"the penalty needs whole derivations, of at most {MAX_PARSED_WORDS} words"
@@ -62,7 +144,6 @@ def check_data(config: ConfigDict, corpora: Corpora) -> None:
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> PenaltyLearner:
-    check_config(config)
     check_data(config, corpora)
     if (tagger := corpora.teachers[0].supertagger()) is None:
         raise InputError(f"{config.tagger!r} is not a supertagger", "--config.tagger")
@@ -117,15 +198,15 @@ class PenaltyLearner(Learner[State]):
 
 
 def loss(weights: Weights, caution: float, steps: Steps) -> tuple[Array, Float[Array, "2"]]:
-    """A step's penalty is max(0, total). For a step that only the rival has, the total itself
+    """A step's penalty is max(0, total). For a step that only fear has, the total itself
     stands in, which bounds the loss from above and has a gradient where the penalty has none."""
     totals = weights[steps.features].sum(1)
     penalties = jax.nn.relu(totals)
-    only_better = steps.in_better * (1 - steps.in_rival)
-    only_rival = steps.in_rival * (1 - steps.in_better)
-    on_better = (steps.in_better * penalties).sum()
-    ramp = (only_better * penalties - only_rival * totals).sum()
-    return ramp + caution * on_better, jnp.stack([only_rival.sum(), on_better])
+    only_hope = steps.in_hope * (1 - steps.in_fear)
+    only_fear = steps.in_fear * (1 - steps.in_hope)
+    on_hope = (steps.in_hope * penalties).sum()
+    ramp = (only_hope * penalties - only_fear * totals).sum()
+    return ramp + caution * on_hope, jnp.stack([only_fear.sum(), on_hope])
 
 
 def gradient_of(shared: tuple[Weights, float], steps: Steps) -> tuple[Weights, Float[Array, "2"]]:

@@ -14,7 +14,7 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.models.interface import Stored, Supertagger
 from ccgjax.models.penalty.features import WEIGHTS
-from ccgjax.models.penalty.parser import PenaltyParser
+from ccgjax.models.penalty.rescoring import PenaltyParser
 from ccgjax.models.registry import restore_tagger, store_tagger
 from ccgjax.parsing.factored import FactoredModel
 from ccgjax.parsing.grammar import Grammar

@@ -1,6 +1,10 @@
-"""The best derivation of a hypergraph once its steps are penalised.
+"""The best derivation under A*'s score less a penalty for each step: Musa (2016), §5.2.3.
 
-Each item keeps whole subderivations, and merges two only if no later step could tell them apart.
+    score(d) = base(d) − Σ over steps of max(0, w · f(step))
+
+A* finds a first parse. If that is penalised, the search goes on until none can beat the best. In
+rescoring, each item of a hypergraph keeps whole subderivations, and merges two only if no later
+step could tell them apart.
 """
 
 from typing import NamedTuple
@@ -8,17 +12,35 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.forest.build.astar import Chart, Found, Scores
 from ccgjax.forest.build.astar_kernel import CAPACITY, UNLIMITED, cost_below
-from ccgjax.forest.build.rule_table import ROOT_CODE
-from ccgjax.forest.hypergraph import Hypergraph
-from ccgjax.models.penalty.features import NO_WORD, TEMPLATES, Names, Text, write_features
+from ccgjax.forest.build.rule_table import NAT, ROOT_CODE
+from ccgjax.forest.hypergraph import Hypergraph, codes_of
+from ccgjax.models.penalty.features import (
+    NO_WORD,
+    TEMPLATES,
+    Names,
+    Text,
+    code_names,
+    encode,
+    write_features,
+)
+from ccgjax.parsing.grammar import Costs
+from ccgjax.parsing.options import Options
+from ccgjax.parsing.parser import Parser
 from ccgjax.runtime.arrays import record
 from ccgjax.runtime.compiled import compiled
 
+_FIRST_WIDTH = 8
+_FIRST_MARGIN = 2 * NAT
+_WIDENING = 2
+_CANDIDATES = 4  # for each place of an n-best list
+
 # `latest` is the last word that `head` took as a dependent. Subderivation 0 is no child.
-TREE = record("cost", "edge left right code tag", "head latest")
+TREE = record(i8="cost", i4="edge left right code tag", i2="head latest")
 # The item's least cost before penalties, and its range of subderivations.
-CELL = record("least", "first last")
+CELL = record(i8="least", i4="first last")
 
 
 class Gold(NamedTuple):
@@ -76,6 +98,61 @@ class Rescorer:
         out = np.empty((len(nodes), TEMPLATES), np.int32)
         _list_features(self._graph, self._text, self._names, self._trees, nodes, out)
         return out
+
+
+class PenaltyParser(Parser):
+    def __init__(self, costs: Costs, options: Options, weights: Float[np.ndarray, "weights"]):
+        super().__init__(costs, options)
+        self.weights, self.names = weights, code_names(self.tags, self.steps)
+        self._rescorers: dict[Chart, Rescorer] = {}
+
+    def _derivations(self, chart: Chart, sentence: Sentence, scores: Scores) -> list[Found]:
+        if not (edge := self.first_edge(chart, scores, keep_rivals=True)):
+            return []
+        if chart not in self._rescorers:
+            self._rescorers[chart] = Rescorer(self.names)
+        given = chart, self._rescorers[chart], encode(sentence.words, scores[0], self.names), edge
+        best = self._best(*given)
+        return self._with_runners_up(*given, best) if self.options.nbest > 1 else [best]
+
+    def _best(self, chart: Chart, rescorer: Rescorer, text: Text, edge: int) -> Found:
+        """Each round rescores the derivations within a wider margin of A*'s best. No penalty is
+        a reward, so none outside the margin can gain on the best that is known."""
+        least, budget = chart.cost(edge), min(self.options.budget or 0, UNLIMITED)
+        graph, margin, width = chart.hypergraph(0), 0, _FIRST_WIDTH
+        cost, _, is_exact = rescorer.best(graph, text, self.weights, width)
+        codes = codes_of(graph, rescorer.rows())
+        while True:
+            is_certified = is_exact and cost - least <= margin and chart.proves(cost)
+            if is_certified or budget <= 0 or not chart.is_exact():
+                return Found(codes, chart.score(cost), is_certified)
+            margin = min(cost - least, max(_FIRST_MARGIN, _WIDENING * margin))
+            width *= 1 if is_exact else 4
+            budget -= chart.explore_within(least + margin, budget // 2)
+            graph = chart.hypergraph(margin)
+            better, steps, is_exact = rescorer.best(
+                graph, text, self.weights, width, cost - least, budget
+            )
+            budget = 0 if chart.is_spent() else budget - steps - 1
+            if better < cost:
+                cost, codes = better, codes_of(graph, rescorer.rows())
+
+    def _with_runners_up(
+        self, chart: Chart, rescorer: Rescorer, text: Text, edge: int, best: Found
+    ) -> list[Found]:
+        """From a longer list of A*'s own, each with its penalty."""
+        count = self.options.nbest
+        chart.allow(self.attempts[0].max_steps)
+        graph, listed = chart.listed(edge, _CANDIDATES * count)
+        unlisted = listed[-1][0] if len(listed) == _CANDIDATES * count else UNLIMITED
+        found = [best]
+        for _, rows in listed:
+            cost = rescorer.best(graph[sorted(rows)], text, self.weights, 1).cost
+            if (codes := codes_of(graph, rows)) != best.codes:
+                found.append(
+                    Found(codes, chart.score(cost), cost <= unlisted and chart.proves(cost))
+                )
+        return sorted(found, key=lambda each: -each.score)[:count]
 
 
 @compiled
@@ -139,18 +216,18 @@ def _fill(
                     continue
 
                 # It competes with its equal; failing that, if the cell is full, with the worst.
-                rival = worst = cell.first
-                while rival < cell.last:
-                    old = trees[rival]
+                slot = worst = cell.first
+                while slot < cell.last:
+                    old = trees[slot]
                     if (old.head, old.tag, old.latest, old.code) == (head, tag, latest, edge.code):
                         break
-                    worst = rival if old.cost > trees[worst].cost else worst
-                    rival += 1
-                if rival == cell.first + width:
-                    rival, is_exact = worst, False
-                if rival == cell.last or cost < trees[rival].cost:
-                    cell.last += rival == cell.last
-                    new = trees[rival]
+                    worst = slot if old.cost > trees[worst].cost else worst
+                    slot += 1
+                if slot == cell.first + width:
+                    slot, is_exact = worst, False
+                if slot == cell.last or cost < trees[slot].cost:
+                    cell.last += slot == cell.last
+                    new = trees[slot]
                     new.cost, new.edge, new.left, new.right = cost, row, left, right
                     new.head, new.tag, new.latest, new.code = head, tag, latest, edge.code
     return cell.first if cell.last > cell.first else 0, steps, is_exact

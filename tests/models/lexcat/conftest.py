@@ -1,6 +1,6 @@
 import pytest
 
-from ccgjax.models.lexcat.supervised import supervised_model
+from ccgjax.models.lexcat.learner import supervised_model
 from ccgjax.run.configs import load_config
 from tests.models.lexcat import tiny
 

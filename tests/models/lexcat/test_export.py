@@ -9,7 +9,7 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
 from ccgjax.models.interface import Corpora
 from ccgjax.models.lexcat.learner import LexiconLearner
-from ccgjax.models.lexcat.model import TAG_DICTIONARY, lexicon_results
+from ccgjax.models.lexcat.model import TAG_DICTIONARY
 from ccgjax.models.registry import recipe
 from ccgjax.models.taggers import learner as taggers
 from ccgjax.models.taggers import model as tagger_model
@@ -24,7 +24,8 @@ KEY = jax.random.key(0)
 def exported(supervised, tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
     learner = LexiconLearner(load_config("lexcat"), supervised, RAW)
-    lexicon_results(learner.finalize(learner.step(KEY, learner.init(KEY))[0]), [], [], folder)
+    model = learner.finalize(learner.step(KEY, learner.init(KEY))[0])
+    (folder / TAG_DICTIONARY).write_text(model.files()[TAG_DICTIONARY])
     return read_corpus(str(folder / TAG_DICTIONARY), "labelled")
 
 

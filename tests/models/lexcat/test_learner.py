@@ -12,7 +12,7 @@ from ccgjax.corpus.tag_dictionary import tag_counts
 from ccgjax.corpus.writing import write_sentences
 from ccgjax.grammar.category import Category
 from ccgjax.models.interface import Corpora
-from ccgjax.models.lexcat import supervised as supervision
+from ccgjax.models.lexcat import learner as lexcat
 from ccgjax.models.lexcat.learner import LexiconLearner, prepare
 from ccgjax.run.configs import load_config
 from ccgjax.run.storage import fingerprint
@@ -24,7 +24,7 @@ from tests.models.lexcat.tiny import IV, RAW, TV, tagged, treebank
 
 @pytest.fixture(autouse=True)
 def one_pos_tagger(supervised, monkeypatch):
-    monkeypatch.setattr(supervision, "train_pos_tagger", lambda *_: supervised.pos_tagger)
+    monkeypatch.setattr(lexcat, "train_pos_tagger", lambda *_: supervised.pos_tagger)
 
 
 def config(**fields):
@@ -75,7 +75,7 @@ def test_a_word_above_the_cutoff_learns_nothing(supervised):
 
 def test_a_tag_dictionary_beside_the_treebank_keeps_its_counts():
     listed = Sentence(("nap",), supertags=(Category.parse(TV),), count=6)
-    model = supervision.supervised_model(config(), [*treebank(), listed])
+    model = lexcat.supervised_model(config(), [*treebank(), listed])
     learner = LexiconLearner(config(), model, RAW)
     assert entries(learner.finalize(learner.step(None, learner.init(None))[0]), "nap") == {TV: 6}
 

@@ -14,9 +14,8 @@ import ccgjax
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.forest.build import lexicalised_beam as head_beam
 from ccgjax.grammar.derivation import Derivation
-from ccgjax.models.lexcat.decoding import leaf_counts
-from ccgjax.models.lexcat.events import Events
-from ccgjax.models.lexcat.forests import best_uses, expected_uses, packed
+from ccgjax.models.lexcat.decoding import best_uses, expected_uses, leaf_counts, packed
+from ccgjax.models.lexcat.grammar import Events
 from ccgjax.models.lexcat.model import Pruning, restore
 from ccgjax.runtime.mesh import Shards
 from tests.bracketed import sentence

@@ -10,10 +10,8 @@ from ccgjax.grammar.category import Category
 from ccgjax.grammar.predicate_argument import dependencies
 from ccgjax.models.loglinear import features as feature_keys
 from ccgjax.models.loglinear.beam import Beam
-from ccgjax.models.loglinear.features import Index, frequent, key, normal_form_keys
-from ccgjax.models.loglinear.programs import compile_programs
-from ccgjax.models.loglinear.slot_filling import LOCAL
-from ccgjax.models.loglinear.tokens import tokens
+from ccgjax.models.loglinear.features import Index, encode, frequent, key, normal_form_keys
+from ccgjax.models.loglinear.slot_filling import LOCAL, compile_programs
 from tests.models.loglinear.gold import NO_FEATURES, filled_slots, gold_examples, table_4_1
 
 
@@ -95,7 +93,7 @@ def test_grandparent_features_see_each_step_with_the_one_below_and_chains_of_hea
 
 def test_viterbi_supertags_say_which_words_are_verbs_and_marks():
     tags = map(Category.parse, ("NP", ",", r"(S[dcl]\NP)/NP", r"(S\NP)\(S\NP)", "NP"))
-    found = tokens(["It", ",", "is", "not", "it"], list(tags))
+    found = encode(["It", ",", "is", "not", "it"], list(tags))
     assert found["marks"].tolist() == [0, 0, 1, 1, 1]
     assert found["verbs"].tolist() == [0, 0, 0, 1, 1]
     assert found[0][["word", "tag"]] == found[4][["word", "tag"]]

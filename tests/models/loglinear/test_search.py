@@ -13,13 +13,10 @@ from ccgjax.forest.build import headed_cky as head_chart
 from ccgjax.forest.build.adaptive import Failure
 from ccgjax.forest.build.headed_cky import HeadChart, Scores, best_derivations
 from ccgjax.models.loglinear.beam import Beam
-from ccgjax.models.loglinear.examples import Example
-from ccgjax.models.loglinear.features import frequent, normal_form_keys
-from ccgjax.models.loglinear.inventory import Inventory
-from ccgjax.models.loglinear.likelihood import Lists, forest_gradient, list_gradient
-from ccgjax.models.loglinear.normal_form import packed
-from ccgjax.models.loglinear.programs import compile_programs
-from ccgjax.models.loglinear.tokens import tokens
+from ccgjax.models.loglinear.features import encode, frequent, normal_form_keys
+from ccgjax.models.loglinear.learner import Example, Lists, forest_gradient, list_gradient, packed
+from ccgjax.models.loglinear.model import Inventory
+from ccgjax.models.loglinear.slot_filling import compile_programs
 from tests.models.loglinear.gold import NO_FEATURES
 from tests.parsing.enumeration import all_derivations, random_case
 
@@ -37,7 +34,7 @@ class Case(NamedTuple):
 
     @property
     def tokens(self):
-        return tokens(self.sentence.words, ["VB" if w == "a" else "," for w in self.sentence.words])
+        return encode(self.sentence.words, ["VB" if w == "a" else "," for w in self.sentence.words])
 
     def example(self, gold=None, margin=ALL[1]):
         rows = head_chart.NO_GOLD if gold is None else self.inventory.gold(gold)

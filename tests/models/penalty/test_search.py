@@ -17,8 +17,7 @@ from ccgjax.models.penalty.features import (
     encode,
     write_features,
 )
-from ccgjax.models.penalty.parser import PenaltyParser
-from ccgjax.models.penalty.rescoring import TREE
+from ccgjax.models.penalty.rescoring import TREE, PenaltyParser
 from ccgjax.parsing.options import Options
 from ccgjax.parsing.parser import Parser
 from tests.parsing.enumeration import GRAIN, all_derivations, left_widths, random_case

@@ -15,8 +15,7 @@ from ccgjax.forest.build.rule_table import ROOT_CODE
 from ccgjax.forest.hypergraph import EDGE
 from ccgjax.grammar.steps import Step
 from ccgjax.models.interface import Corpora
-from ccgjax.models.penalty.examples import errors_of
-from ccgjax.models.penalty.learner import prepare
+from ccgjax.models.penalty.learner import errors_of, prepare
 from ccgjax.parsing.options import Options
 from ccgjax.run.configs import load_config
 from ccgjax.run.storage import load_model, save_model
