@@ -1,5 +1,6 @@
 """What every learner's tests check: that its step lowers for accelerators, and that it resumes."""
 
+import copy
 import os
 import re
 import subprocess
@@ -19,10 +20,25 @@ from ccgjax.models.registry import recipe
 from ccgjax.run.checkpoints import Checkpoint, latest_checkpoint, save_checkpoint
 from ccgjax.run.configs import load_config
 from ccgjax.run.environment import configure_jax
-from ccgjax.run.storage import fingerprint
-from ccgjax.runtime import mesh as parallel
+from ccgjax.run.storage import fingerprint, load_model, save_model
+from ccgjax.runtime import mesh
 
 _JITTED = type(jax.jit(abs))
+
+
+def assert_conforms(config, corpora, folder):
+    """Its step lowers, it resumes, and its model is stored whole. `config` has two devices."""
+    assert_step_lowers(config, corpora)
+    learner, resumed = _prepare(config, corpora), copy.deepcopy(config)
+    if learner.any_layout:
+        resumed.parallel.devices = 1
+    unbroken = assert_resumes(config, corpora, folder / "checkpoints", resumed)
+    state = _stepped(learner, learner.init(_key(config, 0)), config, 0, config.steps)
+    model = learner.finalize(mesh.local(learner.gather(state)))
+    assert save_model(model.store(), folder) == unbroken
+    loaded = load_model(folder)
+    assert fingerprint(loaded.store().arrays) == unbroken
+    assert loaded.parse(corpora.raw) == model.parse(corpora.raw)
 
 
 def assert_step_lowers(config, corpora):
@@ -53,8 +69,8 @@ def assert_lowers(call, *owners):
                 if isinstance(value, _JITTED):
                     patch.setitem(vars(owner), name, partial(checked, value))
         for name in "_jitted", "_on_each_device", "_all_reduce":
-            make = getattr(parallel, name)
-            patch.setattr(parallel, name, lambda *given, make=make: partial(checked, make(*given)))
+            make = getattr(mesh, name)
+            patch.setattr(mesh, name, lambda *given, make=make: partial(checked, make(*given)))
         call()
     assert lowered, "no jitted function was called"
     return list(lowered.values())
@@ -76,7 +92,7 @@ def assert_resumes(config, corpora, folder, resumed_config=None):
     assert half, "needs at least two steps"
     learner = _prepare(config, corpora)
     state = _stepped(learner, learner.init(_key(config, 0)), config, 0, half)
-    whole = parallel.local(learner.gather(state))
+    whole = mesh.local(learner.gather(state))
     save_checkpoint(folder, Checkpoint(whole, [{}] * half, 0.0))
     unbroken = _fingerprint(learner, _stepped(learner, state, config, half, config.steps))
 
@@ -125,8 +141,7 @@ def assert_same_on_one_device(name, *settings):
 
 
 def _prepare(config, corpora):
-    module = recipe(config.learner)
-    return module.prepare(config, corpora)
+    return recipe(config.learner).prepare(config, corpora)
 
 
 def _key(config, step):
@@ -140,5 +155,5 @@ def _stepped(learner, state, config, done, last):
 
 
 def _fingerprint(learner, state):
-    whole = parallel.local(learner.gather(state))
+    whole = mesh.local(learner.gather(state))
     return fingerprint(learner.finalize(whole).store().arrays)

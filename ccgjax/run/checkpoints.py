@@ -7,27 +7,29 @@ it or none.
 import asyncio
 import errno
 import hashlib
+import io
 import json
 import logging
 import os
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import orbax.checkpoint as ocp
 
 from ccgjax.errors import InputError
 from ccgjax.run.files import PARTIAL, NewerFormatError, read_json, write_json, writing
-from ccgjax.run.leaves import as_array, as_leaf, kind_of
 from ccgjax.runtime.messages import warn
 
 CHECKPOINT_VERSION = 2  # 1 did not name its leaves
 KEPT = 2
 _MANIFEST, _STATE = "manifest.json", "state"
+_KEY = "key:"  # and the name of its generator
 
 Leaves = dict[str, Any]  # by their paths in a state, such as `.trees.start`
 
@@ -41,9 +43,9 @@ class Checkpoint(NamedTuple):
 def save_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
     named = _named_leaves(checkpoint.state)
     leaves = named.values()
-    arrays = list(map(as_array, leaves))
+    arrays = list(map(_as_array, leaves))
     layout = [
-        (kind_of(leaf), a.shape, a.dtype.name) for leaf, a in zip(leaves, arrays, strict=True)
+        (_kind_of(leaf), a.shape, a.dtype.name) for leaf, a in zip(leaves, arrays, strict=True)
     ]
     content: dict[str, Any] = {"names": list(named), "leaves": layout}
     content |= {"seconds": checkpoint.seconds, "history": checkpoint.history}
@@ -180,9 +182,42 @@ def _read_leaves(path: Path, layout: list[Any]) -> list[Any]:
         with _checkpointer() as checkpointer:
             for index, array in checkpointer.restore(path.resolve(), filled).items():
                 arrays[int(index)] = array
-    return [as_leaf(kind, array) for (kind, _, _), array in zip(layout, arrays, strict=True)]
+    return [_as_leaf(kind, array) for (kind, _, _), array in zip(layout, arrays, strict=True)]
 
 
 def _filled(arrays: list[np.ndarray]) -> dict[str, np.ndarray]:
     """Orbax refuses empty arrays; the manifest has all that there is to know of those."""
     return {str(index): array for index, array in enumerate(arrays) if array.size}
+
+
+def _kind_of(leaf: Any) -> str:
+    """A leaf is a JAX or NumPy array, a key or a Python number, and comes back as what it was."""
+    if not isinstance(leaf, jax.Array):
+        return "numpy" if isinstance(leaf, np.ndarray | np.generic) else "python"
+    if jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key):
+        return f"{_KEY}{jax.random.key_impl(leaf)}"
+    return "jax"
+
+
+def _as_array(leaf: Any) -> np.ndarray:
+    return np.asarray(jax.random.key_data(leaf) if _kind_of(leaf).startswith(_KEY) else leaf)
+
+
+def _as_leaf(kind: str, array: np.ndarray) -> Any:
+    if kind.startswith(_KEY):
+        return jax.random.wrap_key_data(jnp.asarray(array), impl=kind.removeprefix(_KEY))
+    if kind == "jax":
+        return jnp.asarray(array)
+    return np.array(array) if kind == "numpy" else np.asarray(array).item()
+
+
+def leaves_to_bytes(leaves: Sequence[Any]) -> bytes:
+    """For another host."""
+    buffer = io.BytesIO()
+    np.savez(buffer, *map(_as_array, leaves), kinds=list(map(_kind_of, leaves)), allow_pickle=False)
+    return buffer.getvalue()
+
+
+def leaves_from_bytes(data: bytes) -> list[Any]:
+    arrays = np.load(io.BytesIO(data), allow_pickle=False)
+    return [_as_leaf(str(kind), arrays[f"arr_{at}"]) for at, kind in enumerate(arrays["kinds"])]

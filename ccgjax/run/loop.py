@@ -10,9 +10,14 @@ from typing import TYPE_CHECKING, Any
 import jax
 
 from ccgjax.models.interface import Learner
-from ccgjax.run.checkpoints import Checkpoint, latest_checkpoint, save_checkpoint
-from ccgjax.run.hosts import Hosts
-from ccgjax.run.leaves import packed, unpacked
+from ccgjax.run.checkpoints import (
+    Checkpoint,
+    latest_checkpoint,
+    leaves_from_bytes,
+    leaves_to_bytes,
+    save_checkpoint,
+)
+from ccgjax.run.cluster import Hosts
 from ccgjax.run.signals import deferred_signals
 from ccgjax.run.workdir import Workdir
 from ccgjax.runtime.messages import note, progress, warn
@@ -92,7 +97,7 @@ def _start(learner: Learner[Any], key: jax.Array, workdir: Workdir, hosts: Hosts
         return Checkpoint(initial, [], 0.0)
     leaves = jax.tree.leaves(found and found.state)
     if hosts.count > 1:
-        leaves = unpacked(hosts.broadcast(packed(leaves)))
+        leaves = leaves_from_bytes(hosts.broadcast(leaves_to_bytes(leaves)))
     state = jax.tree.unflatten(jax.tree.structure(initial), leaves)
     return Checkpoint(learner.resume(state, len(done[0])), *done)
 

@@ -15,8 +15,8 @@ from ccgjax.run.configs import load_config
 from ccgjax.run.data import data_hashes, read_sources
 from ccgjax.run.environment import environment_changes
 from ccgjax.run.files import read_json
-from ccgjax.run.ingredients import ingredient_hashes
 from ccgjax.run.storage import stored_fingerprint
+from ccgjax.run.teachers import ingredient_hashes
 from ccgjax.run.training import train
 from ccgjax.run.workdir import Workdir, data_differences, defining_fields
 from ccgjax.runtime.messages import note, silenced

@@ -1,10 +1,12 @@
-"""The models that a run builds on: the teachers of tri-training, or a parser's supertagger."""
+"""What a run builds on besides its data: teachers, a supertagger, word vectors or an encoder."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import hashlib
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ml_collections import ConfigDict
 
@@ -12,8 +14,13 @@ from ccgjax.errors import InputError, suggestion
 from ccgjax.models.interface import Model
 from ccgjax.models.registry import recipe
 from ccgjax.run.configs import config_names, flattened, load_config
-from ccgjax.run.storage import load_model
+from ccgjax.run.storage import DESCRIPTION, load_model
 from ccgjax.runtime.messages import note, warn
+from ccgjax.tagging.pretrained import encoder_paths
+
+if TYPE_CHECKING:
+    from ml_collections import ConfigDict
+
 
 _FIELD, _TAGGER_FIELD = "--config.tri_training.teachers", "--config.tagger"
 _SHARED_FIELDS = ("data.labelled", "data.dev", "data.holdout", "data.scheme")
@@ -118,3 +125,34 @@ def _teacher(student: ConfigDict, name: str, number: int) -> ConfigDict | Model:
         fields = {field: fields[field] for field in _SHARED_FIELDS}
     seed = (student.seed + number) % 2**32
     return load_config(name, fields | {"seed": seed, "data.raw": "", "data.eval": ""})
+
+
+def ingredient_hashes(config: ConfigDict) -> dict[str, str]:
+    """By config field. A missing file is left out: whatever needs it will say so."""
+    fields, files = flattened(config), {}
+    if embeddings := fields.get("model.embeddings"):
+        files["model.embeddings"] = [Path(embeddings).expanduser()]
+    if encoder := fields.get("model.encoder"):
+        files["model.encoder"] = encoder_paths(encoder)
+    for field, names in teacher_names(config).items():
+        # A model's description holds the fingerprint of its arrays.
+        if workdirs := [name for name in names if not is_config_name(field, name)]:
+            files[field] = [Path(workdir).expanduser() / DESCRIPTION for workdir in workdirs]
+    return {field: _hash(paths) for field, paths in files.items() if all(map(Path.is_file, paths))}
+
+
+def without_paths(config: ConfigDict, hashed: Collection[str]) -> dict[str, Any]:
+    """The `hashed` ingredients' fields, less what only says where their files are."""
+    names = teacher_names(config)
+    return {
+        field: ",".join(n if is_config_name(field, n) else "PATH" for n in names.get(field, [""]))
+        for field in flattened(config).keys() & set(hashed)
+    }
+
+
+def _hash(paths: Iterable[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()

@@ -13,19 +13,22 @@ from typing import TYPE_CHECKING, Any
 
 from ccgjax.models.interface import Model
 from ccgjax.models.registry import recipe
-from ccgjax.run.cluster import check_agreement, joined
+from ccgjax.run.cluster import Hosts, check_agreement, connected
 from ccgjax.run.common_fields import is_common
 from ccgjax.run.configs import flattened
 from ccgjax.run.conversion import needs_conversion
 from ccgjax.run.data import Sources, data_hashes, prepare_data, read_sources, uses_sample
 from ccgjax.run.environment import configure_jax, describe_environment
 from ccgjax.run.files import read_json, replacing
-from ccgjax.run.hosts import Hosts
-from ccgjax.run.ingredients import ingredient_hashes
 from ccgjax.run.loop import run_steps
 from ccgjax.run.results import write_results
 from ccgjax.run.storage import ARRAYS, DESCRIPTION, save_model
-from ccgjax.run.teachers import plan_teachers, trained_teachers, warn_of_other_schemes
+from ccgjax.run.teachers import (
+    ingredient_hashes,
+    plan_teachers,
+    trained_teachers,
+    warn_of_other_schemes,
+)
 from ccgjax.run.workdir import Workdir, defining_fields
 from ccgjax.runtime.messages import note, on_terminal, shown
 
@@ -42,7 +45,7 @@ def train(config: ConfigDict, workdir: str | Path, chosen: Collection[str] = ())
     started = time.monotonic()
     configure_jax()
     folder = Workdir(workdir)
-    with joined(config, recipe(config.learner).cpu_threads) as hosts, ExitStack() as stack:
+    with connected(config, recipe(config.learner).cpu_threads) as hosts, ExitStack() as stack:
         with hosts.together():
             earlier = folder.earlier_defaults(config) if hosts.is_first else {}
             sources = read_sources(config)

@@ -19,10 +19,9 @@ from ccgjax.run.configs import CONFIG_VERSION, added_fields, flattened, load_con
 from ccgjax.run.data import DATA_FIELDS
 from ccgjax.run.environment import LAYOUT, environment_changes
 from ccgjax.run.files import PARTIAL, NewerFormatError, read_json, write_json, writing
-from ccgjax.run.ingredients import without_paths
 from ccgjax.run.journal import Journal
 from ccgjax.run.storage import ARRAYS, DESCRIPTION, MODEL_VERSION, checked_arrays
-from ccgjax.run.teachers import teacher_names
+from ccgjax.run.teachers import teacher_names, without_paths
 from ccgjax.runtime.messages import warn
 
 if TYPE_CHECKING:

@@ -6,17 +6,15 @@ import shutil
 from pathlib import Path
 
 import pytest
-from ccgjax.run.extension import why_not_extended
 
 from ccgjax import InputError
 from ccgjax.cli.main import main
 from ccgjax.run import configs, conversion
 from ccgjax.run.configs import config_names, load_config
-from ccgjax.run.ingredients import ingredient_hashes
 from ccgjax.run.reproduction import reproduce
-from ccgjax.run.teachers import plan_teachers, warn_of_other_schemes
+from ccgjax.run.teachers import ingredient_hashes, plan_teachers, warn_of_other_schemes
 from ccgjax.run.training import train
-from ccgjax.run.workdir import Workdir
+from ccgjax.run.workdir import Workdir, _why_not_extended
 from tests.run.test_data import UD
 from tests.run.test_released import FLAGS, RELEASED
 
@@ -140,5 +138,5 @@ def test_a_sampler_given_more_steps_has_the_bits_of_a_longer_run(bundled, quick_
 )
 def test_more_steps_are_refused_where_they_change_the_earlier_ones(bundled, name, fields, obstacle):
     old, new = (load_config(name, fields | {"steps": steps}) for steps in (2, 3))
-    found = why_not_extended(old, new, done=2)
+    found = _why_not_extended(old, new, done=2)
     assert obstacle in found and bool(found) == bool(obstacle)

@@ -1,11 +1,11 @@
 import pickle
-from types import SimpleNamespace
 
 import pytest
 
 import ccgjax
 from ccgjax.corpus.tokeniser import tokenise
 from ccgjax.run.language import LanguageCheck
+from tests.run.tiny import model_with
 
 GERMAN = (
     "Der Reiher steht am Ufer und wartet. Er hat heute noch keinen Fisch, aber er gibt nicht auf."
@@ -47,9 +47,9 @@ def test_sentences_from_a_pipe_add_up(english, caplog):
 
 
 def test_a_small_vocabulary_judges_scripts_and_none_judges_nothing(caplog):
-    small = SimpleNamespace(known_words=lambda: [f"слово{n}" for n in range(60)])
+    small = model_with(known_words=lambda: [f"слово{n}" for n in range(60)])
     LanguageCheck().check(tokenise("Цапля стоит у пруда и ждёт, пока мы все не уйдём."), small)
-    LanguageCheck().check(tokenise(GERMAN), object())
+    LanguageCheck().check(tokenise(GERMAN), model_with())
     assert not caplog.text
     pickle.loads(pickle.dumps(LanguageCheck())).check(tokenise(GERMAN), small)
     assert "script" in caplog.text

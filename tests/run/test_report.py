@@ -4,7 +4,6 @@ import shutil
 import subprocess
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
@@ -13,6 +12,7 @@ from ccgjax.run.report import render_report
 from ccgjax.run.training import train
 from tests import pages
 from tests.evaluation.test_comparison import HIGH, LOW
+from tests.run.tiny import model_with
 
 LONG = replace(
     LOW, words=("Al",) * 12, supertags=LOW.supertags[:1] * 12, derivation=None, heads=None
@@ -26,7 +26,7 @@ HISTORY = [
 @pytest.fixture
 def report(config):
     def report(gold=(HIGH, LOW), predicted=(LOW, LOW), model=None, history=HISTORY, **fields):
-        metrics = getattr(model, "score", score)(gold, predicted) if gold else {}
+        metrics = (model.score if model else score)(gold, predicted) if gold else {}
         return render_report(
             config(**fields),
             metrics,
@@ -92,7 +92,7 @@ def test_errors_by_length_and_by_category(report):
 
 
 def test_a_model_with_its_own_score_is_not_held_against_gold_categories(report):
-    model = SimpleNamespace(score=lambda gold, predicted: {"dependency_accuracy": 12.5})
+    model = model_with(score=lambda gold, predicted, head_rule=None: {"dependency_accuracy": 12.5})
     found = sections(report(model=model))
     assert pages.cells(found["Accuracy by sentence length"])[1:] == [["1–5", "2", "12.5"]]
     assert "Top confusions" not in found and not pages.boxed(found["Sample derivations"])
@@ -111,7 +111,7 @@ def test_the_scores_say_what_they_were_measured_on(report):
 
 
 def test_the_lexicon_is_the_models_own_or_else_what_it_chose(report):
-    model = SimpleNamespace(lexicon=lambda: {"fish": {"N": 1, "NP": 0, "S": 3}, "gnu": {"N": 0}})
+    model = model_with(lexicon=lambda: {"fish": {"N": 1, "NP": 0, "S": 3}, "gnu": {"N": 0}})
     own, chosen = (sections(report(model=m))["Learned lexicon"] for m in (model, None))
     assert pages.cells(own) == [["fish", "S 75% N 25%"], ["gnu", ""]]
     assert pages.cells(chosen)[0] == ["Al", "NP 100%"]
@@ -120,7 +120,7 @@ def test_the_lexicon_is_the_models_own_or_else_what_it_chose(report):
 @pytest.fixture
 def marked_up(report):
     gold, predicted = (replace(s, words=(pages.MARKUP,) * 5, id=pages.MARKUP) for s in (HIGH, LOW))
-    model = SimpleNamespace(lexicon=lambda: {pages.MARKUP: {pages.MARKUP: 1}})
+    model = model_with(lexicon=lambda: {pages.MARKUP: {pages.MARKUP: 1}})
     history = [{"step": 1, pages.MARKUP: 1}]
     return report([gold], [predicted], model, history, **{"data.eval": pages.MARKUP})
 

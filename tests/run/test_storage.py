@@ -68,8 +68,9 @@ def test_the_fingerprint_sees_names_shapes_types_and_values_but_not_layout():
     assert fingerprint({"a": a, "b": a}) == fingerprint({"b": a, "a": np.asfortranarray(a)})
 
 
-def test_every_kind_has_a_stored_fixture_of_its_current_version():
-    found = map(read_json, (Path(__file__).parents[1] / "models").rglob("model.json"))
+def test_every_kind_has_a_stored_fixture_of_its_current_version(released_work):
+    folders = released_work, Path(__file__).parents[1] / "models"
+    found = (read_json(path) for folder in folders for path in folder.rglob("model.json"))
     fixtures = {(header["kind"], header["kind_version"]) for header in found}
     kinds = {(name, kind(name).VERSION) for name in REGISTRY}
     assert kinds - fixtures == {("tiny", 1)}

@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import sys
+from collections import namedtuple
 from contextlib import chdir
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import orbax.checkpoint as ocp
 import pytest
 
 from ccgjax import InputError, load
-from ccgjax.run.checkpoints import Checkpoint, save_checkpoint
+from ccgjax.run.checkpoints import Checkpoint, latest_checkpoint, save_checkpoint
 from ccgjax.run.configs import load_config
 from ccgjax.run.reproduction import reproduce
 from ccgjax.run.training import train
@@ -131,10 +132,27 @@ def test_a_damaged_checkpoint_gives_way_to_the_one_before(config, before_step, c
 
 def test_a_newer_checkpoint_is_refused_and_kept(config, before_step):
     crash(config(), "run", before_step, at=2)
-    Path("run/checkpoints/1/manifest.json").write_text('{"format_version": 2}')
+    Path("run/checkpoints/1/manifest.json").write_text('{"format_version": 99}')
     with pytest.raises(InputError, match="upgrade ccgjax"):
         train(config(), "run")
     assert Path("run/checkpoints/1").is_dir()
+
+
+def test_a_checkpoint_matches_its_leaves_by_name():
+    def state(fields):
+        return namedtuple("State", fields)(*range(len(fields)))
+
+    save_checkpoint(Path("saved"), Checkpoint(state(["mean", "count"]), [{}], 0.0))
+    reordered = latest_checkpoint(Path("saved"), state(["count", "mean"])).state
+    assert (reordered.mean, reordered.count) == (0, 1)
+    renamed = state(["mean", "total"])
+    with pytest.raises(InputError, match=r"another version of this learner \(\.count differs"):
+        latest_checkpoint(Path("saved"), renamed)
+
+    def migrate(leaves):
+        return {".mean": leaves[".mean"], ".total": 10 * leaves[".count"]}
+
+    assert latest_checkpoint(Path("saved"), renamed, migrate).state == (0, 10)
 
 
 def test_a_full_disk_leaves_the_last_checkpoint_whole(config, before_step, monkeypatch):

@@ -99,6 +99,12 @@ class TinyModel(Model):
         return sentence.with_derivation(tree, TREEBANK, "" if known else "guess")
 
 
+def model_with(**hooks):
+    model = TinyModel(Stored("tiny", 1, {"tags": {}, "parses": True}))
+    vars(model).update(hooks)
+    return model
+
+
 def install(patch):
     module = SimpleNamespace(RECIPE=Recipe(TinyLearner), restore=TinyModel, VERSION=1)
     patch.setitem(sys.modules, "tiny", module)

@@ -2,7 +2,7 @@ import pytest
 
 from ccgjax import InputError
 from ccgjax.run.configs import load_config
-from ccgjax.run.ingredients import ingredient_hashes
+from ccgjax.run.teachers import ingredient_hashes
 from ccgjax.run.training import train
 
 DATA = {"data.labelled": "train.auto", "data.raw": "raw.txt"}
