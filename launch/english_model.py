@@ -28,10 +28,10 @@ from ccgjax.corpus.ud.generation.respelling import (
     with_whole_hyphenated_words,
 )
 from ccgjax.corpus.writing import write_sentences
-from ccgjax.models.taggers.distillation import distil
+from ccgjax.models.taggers.supervision import distil
 from ccgjax.run.loaded import ENGLISH
 from ccgjax.run.storage import ARRAYS, DESCRIPTION, load_model
-from ccgjax.tagging.features.typography import plainly_typed
+from ccgjax.tagging.features import plainly_typed
 from ccgjax.tagging.pretrained import read_encoder
 
 TEACHER = "sentence-transformers/all-MiniLM-L12-v2@a50ef00143b4d5391434df20ae11632588ac25be"

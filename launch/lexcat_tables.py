@@ -36,7 +36,7 @@ from ccgjax.models.lexcat.learner import (
 )
 from ccgjax.models.lexcat.model import LexCat, divergence_scores, treebank_frequency
 from ccgjax.models.taggers import learner as taggers
-from ccgjax.models.taggers.dictionary import with_dictionary, with_preferences
+from ccgjax.models.taggers.supervision import with_dictionary, with_preferences
 from ccgjax.run.configs import load_config
 from ccgjax.run.environment import configure_jax, limit_cpu_threads
 from ccgjax.run.files import write_text

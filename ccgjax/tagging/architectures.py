@@ -16,19 +16,13 @@ from jaxtyping import Int
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.tagging.annotation import Annotator
-from ccgjax.tagging.crf import Crf, crf_tables
-from ccgjax.tagging.encoder import Encoder
-from ccgjax.tagging.encoder_weights import convert
-from ccgjax.tagging.features import read_embeddings
-from ccgjax.tagging.features.encoded import Featuriser
-from ccgjax.tagging.features.pieces import PieceFeatures
-from ccgjax.tagging.features.spelling import SPELLINGS
-from ccgjax.tagging.features.templates import TemplateFeatures
-from ccgjax.tagging.features.words import WordFeatures
+from ccgjax.tagging.crf import Crf, TemplateFeatures, crf_tables
+from ccgjax.tagging.encoder import POSITIONS, TOKENS, Encoder, convert
+from ccgjax.tagging.features import SPELLINGS, Featuriser, WordFeatures, read_embeddings
 from ccgjax.tagging.labeller import Labeller, number_labels
 from ccgjax.tagging.network import Network, Parameters
 from ccgjax.tagging.neural import BiLstm, Elman, FeedForward
-from ccgjax.tagging.pretrained import read_encoder
+from ccgjax.tagging.pretrained import PieceFeatures, read_encoder
 
 # The five-word window of words and POS tags, with bigrams and skip-bigrams of each.
 _WINDOW = range(-2, 3)
@@ -124,8 +118,8 @@ def _encoder(model: Mapping[str, Any], _: Examples) -> Parts:
     try:
         files = read_encoder(model["encoder"])
         fields, fixed, parameters = convert(files)
-        featuriser = PieceFeatures(files.tokeniser, len(fixed["places"]))
-        if featuriser.pieces > len(fixed["pieces"]):
+        featuriser = PieceFeatures(files.tokeniser, len(fixed[POSITIONS]))
+        if featuriser.pieces > len(fixed[TOKENS]):
             raise InputError("its tokeniser has more pieces than its table of embeddings")
     except InputError as error:
         raise InputError(error.cause, error.place or model["encoder"]) from error

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array, Int
 
-from ccgjax.tagging.features.encoded import NONE, Encoded
+from ccgjax.tagging.features import NONE, Encoded
 
 # One compilation for each. Past the last, widths double.
 WIDTHS = (32, 64, 256)

@@ -18,10 +18,17 @@ from ccgjax.runtime import messages
 from ccgjax.runtime.mesh import ONE_DEVICE, Shards, local
 from ccgjax.runtime.random import philox_key
 from ccgjax.tagging.batches import WIDTHS, Batch, Layout, gather, shuffled_batches
-from ccgjax.tagging.biaffine import annotation_losses, arc_losses
-from ccgjax.tagging.features.encoded import NONE, Encoded
+from ccgjax.tagging.features import NONE, Encoded
 from ccgjax.tagging.labeller import BATCH_SIZE, Labeller
-from ccgjax.tagging.network import ANNOTATIONS, ARCS, FIXED, Network, Parameters
+from ccgjax.tagging.network import (
+    ANNOTATIONS,
+    ARCS,
+    FIXED,
+    Network,
+    Parameters,
+    annotation_losses,
+    arc_losses,
+)
 
 
 class Supervision(NamedTuple):
@@ -29,16 +36,10 @@ class Supervision(NamedTuple):
 
     labels: Int[Array, "words"]
     heads: Int[Array, "words"]
-
-
-class Lessons(NamedTuple):
-    """`Supervision`, with an annotator's labels, and a teacher's candidates with their shares."""
-
-    labels: Int[Array, "words"]
-    heads: Int[Array, "words"]
-    # The heads that a parser prints, which the relations belong to, and the labels.
-    annotations: tuple[Int[Array, "words"], Int[Array, "words 4"]] | None
-    soft: tuple[Int[Array, "words rivals"], Float[Array, "words rivals"]] | None
+    # An annotator's labels, after the heads that a parser prints, which the relations belong to.
+    annotations: tuple[Int[Array, "words"], Int[Array, "words 4"]] | None = None
+    # A teacher's candidates, and their shares of each word's target.
+    soft: tuple[Int[Array, "words candidates"], Float[Array, "words candidates"]] | None = None
 
 
 Labels = Int[Array, "words"] | Float[Array, "words labels"]
@@ -56,13 +57,14 @@ def word_losses(
     parameters: Parameters,
     fixed: dict[str, Array],
     batch: Batch,
-    labels: Labels | Supervision | Lessons,
+    labels: Labels | Supervision,
     key: PRNGKeyArray | None = None,
 ) -> Float[Array, "rows width"]:
     """Zero where a position predicts no word. `key` turns dropout on."""
     predicts = batch.word != NONE
-    annotations, soft = labels[2:] if isinstance(labels, Lessons) else (None, None)
-    labels, heads = labels[:2] if isinstance(labels, Supervision | Lessons) else (labels, None)
+    labels, heads, annotations, soft = (
+        labels if isinstance(labels, Supervision) else (labels, None, None, None)
+    )
     targets = labels[batch.word]
     if labels.ndim == 1:
         targets = jnp.where(predicts, targets, NONE)
@@ -76,7 +78,7 @@ def word_losses(
     if heads is not None and ARCS in left.get(ARCS, ()):
         losses += arc_losses(left[ARCS][ARCS][0], batch, heads)
     if annotations is not None:
-        layer, sizes = parameters[ANNOTATIONS], getattr(network, "annotations", ())
+        layer, sizes = parameters[ANNOTATIONS], network.annotations
         outputs = left[ARCS]["outputs"][0]
         losses += annotation_losses(layer, sizes, outputs, batch, *annotations)
     return jnp.where(predicts, jnp.asarray(losses), 0)
@@ -84,14 +86,14 @@ def word_losses(
 
 def _softened(
     own: Int[Array, "rows width"],
-    rivals: Int[Array, "rows width rivals"],
-    shares: Float[Array, "rows width rivals"],
+    candidates: Int[Array, "rows width candidates"],
+    shares: Float[Array, "rows width candidates"],
     labels: int,
 ) -> Float[Array, "rows width labels"]:
     """A word's own label gets what the shares leave."""
     targets = jax.nn.one_hot(own, labels) * (1 - shares.sum(-1, keepdims=True))
-    for rank in range(rivals.shape[-1]):
-        targets += jax.nn.one_hot(rivals[..., rank], labels) * shares[..., rank, None]
+    for rank in range(candidates.shape[-1]):
+        targets += jax.nn.one_hot(candidates[..., rank], labels) * shares[..., rank, None]
     return targets
 
 
@@ -180,7 +182,7 @@ def run_epoch(
     progress: Progress,
     labeller: Labeller,
     encoded: Encoded,
-    labels: Labels | Supervision | Lessons,
+    labels: Labels | Supervision,
     layouts: list[Layout],
     optimiser: str,
     schedule: Schedule,
@@ -218,7 +220,7 @@ def update(
     progress: Progress,
     fixed: dict[str, Array],
     batch: Batch,
-    labels: Labels | Supervision | Lessons,
+    labels: Labels | Supervision,
     schedule: Schedule,
     epoch_share: float,
     gains: dict[str, float] | None = None,

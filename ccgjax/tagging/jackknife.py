@@ -5,9 +5,8 @@ would learn never to correct it.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from itertools import groupby
-from typing import Any
+from typing import Protocol, cast
 
 import jax
 import jax.numpy as jnp
@@ -19,12 +18,17 @@ from ccgjax.fields import Rule
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.runtime.mesh import Shards
-from ccgjax.tagging import fit as epochs
 from ccgjax.tagging.architectures import build
-from ccgjax.tagging.batches import WIDTHS, Layout, cut, gather, pack
-from ccgjax.tagging.features.encoded import Encoded
-from ccgjax.tagging.features.words import COUNT, UNKNOWN, WORD
-from ccgjax.tagging.labeller import BATCH_SIZE, Labeller, number_labels, predict, supertags
+from ccgjax.tagging.batches import WIDTHS, Layout, cut, pack
+from ccgjax.tagging.features import COUNT, UNKNOWN, WORD, Encoded, WordFeatures
+from ccgjax.tagging.fit import Schedule, fit, fitting_batch_size, host_generator
+from ccgjax.tagging.labeller import (
+    BATCH_SIZE,
+    CHUNK_WORDS,
+    Labeller,
+    number_labels,
+    supertags,
+)
 from ccgjax.tagging.scores import WordScores, chunks
 
 # The cheapest of our taggers, since one is trained for each fold.
@@ -37,7 +41,7 @@ MODEL = {
     "word_dropout": 1.0,
 }
 EPOCHS = 4
-SCHEDULE = epochs.Schedule(learning_rate=0.01, warmup=20, decay=0.5, weight_decay=0.01)
+SCHEDULE = Schedule(learning_rate=0.01, warmup=20, decay=0.5, weight_decay=0.01)
 CATEGORY_CUTOFF = 2e-5
 
 
@@ -48,6 +52,7 @@ class Jackknife:
         self.sentences, self.folds = sentences, folds
         self.labeller = build(MODEL, sentences, supertags(sentences), CATEGORY_CUTOFF)
         self.categories = tuple(map(Category.parse, self.labeller.labels))
+        self._word_rows = cast(WordFeatures, self.labeller.featuriser).word_rows
         longest = max(len(sentence.words) for sentence in sentences)
         self.width = next(width for width in (*WIDTHS, longest) if width >= longest)
 
@@ -58,42 +63,30 @@ class Jackknife:
             others = [s for place, s in enumerate(self.sentences) if place % self.folds != fold]
             encoded = self.labeller.featuriser.encode(others)
             counts = np.bincount(encoded.features[:, WORD], minlength=self._word_rows)
-            fold_key = jax.random.fold_in(key, fold)
-            labeller = self._trained(fold_key, others, _recounted(encoded, counts))
-            for chunk in chunks([self.sentences[place] for place in places], 32 * BATCH_SIZE):
-                found = self._scored(
-                    labeller, _recounted(labeller.featuriser.encode(chunk), counts)
-                )
+            labeller = self._trained(key, fold, others, _recounted(encoded, counts))
+            for chunk in chunks([self.sentences[place] for place in places], CHUNK_WORDS):
+                held_out = _recounted(labeller.featuriser.encode(chunk), counts)
+                (rows,) = pack(held_out, None, (self.width,))
+                found = labeller.score(held_out, self._batches(rows, BATCH_SIZE))
                 ends = np.cumsum([len(sentence.words) for sentence in chunk])
                 yield from zip(chunk, map(WordScores, np.split(found, ends[:-1])), strict=True)
 
-    @property
-    def _word_rows(self) -> int:
-        return self.labeller.featuriser.word_rows  # type: ignore[attr-defined]
-
-    def _trained(self, key: PRNGKeyArray, seen: Sequence[Sentence], encoded: Encoded) -> Labeller:
-        labeller, random = self.labeller.initialised(key), epochs.host_generator(key)
+    def _trained(
+        self, key: PRNGKeyArray, fold: int, seen: Sequence[Sentence], encoded: Encoded
+    ) -> Labeller:
+        key = jax.random.fold_in(key, fold)
+        labeller, random = self.labeller.initialised(key), host_generator(key)
         labels = number_labels(supertags(seen), labeller.labels)
         words = sum(len(sentence.words) for sentence in self.sentences)
         padded = jnp.asarray(np.pad(labels, (0, words - len(labels))))
-        size = epochs.fitting_batch_size(BATCH_SIZE, len(labels))
-        progress = epochs.start(labeller.parameters, "adam")
-        for _ in range(EPOCHS):
-            (rows,) = pack(encoded, random.permutation(len(seen)).tolist(), (self.width,))
-            layouts = self._batches(random.permutation(rows), size)
-            progress, _ = epochs.run_epoch(
-                key, progress, labeller, encoded, padded, layouts, "adam", SCHEDULE
-            )
-        return replace(labeller, parameters=progress.averaged)
+        size = fitting_batch_size(BATCH_SIZE, len(labels))
 
-    def _scored(self, labeller: Labeller, encoded: Encoded) -> np.ndarray:
-        scores = np.empty((len(encoded.word), len(labeller.labels)), np.float32)
-        (rows,) = pack(encoded, None, (self.width,))
-        for layout in self._batches(rows, BATCH_SIZE):
-            batch = gather(encoded, layout)
-            found = predict(labeller.network, labeller.parameters, labeller.fixed, batch)
-            scores[batch.word[batch.word >= 0]] = np.asarray(found)[batch.word >= 0]
-        return scores
+        def shuffled(_: PRNGKeyArray, encoded: Encoded) -> list[Layout]:
+            (rows,) = pack(encoded, random.permutation(len(seen)).tolist(), (self.width,))
+            return self._batches(random.permutation(rows), size)
+
+        task = f"tagger {fold + 1} of {self.folds}"
+        return fit(task, [key] * EPOCHS, labeller, encoded, padded, "adam", SCHEDULE, shuffled)
 
     def _batches(self, rows: Layout, size: int) -> list[Layout]:
         return cut(rows, max(1, size // self.width))
@@ -107,6 +100,10 @@ def _recounted(encoded: Encoded, counts: np.ndarray) -> Encoded:
     return encoded._replace(features=features)
 
 
+class Scorer(Protocol):
+    def scores(self, sentences: Sequence[Sentence]) -> Iterable[WordScores]: ...
+
+
 FOLDS: Rule = "0, or from 2 to 20", lambda count: count == 0 or 2 <= count <= 20
 
 
@@ -116,7 +113,7 @@ def whole_derivations(labelled: Iterable[Sentence]) -> list[Sentence]:
 
 
 def training_scores(
-    key: PRNGKeyArray, treebank: Sequence[Sentence], tagger: Any, folds: int, shards: Shards
+    key: PRNGKeyArray, treebank: Sequence[Sentence], tagger: Scorer, folds: int, shards: Shards
 ) -> tuple[Iterable[tuple[Sentence, WordScores]], Sequence[Category] | None]:
     """This host's sentences with their scores, and the scores' categories if not the tagger's."""
     if (folds := min(folds, len(treebank))) > 1:

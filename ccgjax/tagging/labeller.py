@@ -17,10 +17,18 @@ from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import marked_heads
 from ccgjax.runtime.random import philox_key
 from ccgjax.tagging.annotation import Annotator, Readings
-from ccgjax.tagging.batches import Batch, gather, ordered_batches
-from ccgjax.tagging.biaffine import Arcs, Outputs
-from ccgjax.tagging.features.encoded import NONE, Encoded, Featuriser, sentence_of_each_word
-from ccgjax.tagging.network import ANNOTATIONS, ARCS, FIXED, LogProbabilities, Network, Parameters
+from ccgjax.tagging.batches import Batch, Layout, gather, ordered_batches
+from ccgjax.tagging.features import NONE, Encoded, Featuriser, sentence_of_each_word
+from ccgjax.tagging.network import (
+    ANNOTATIONS,
+    ARCS,
+    FIXED,
+    Arcs,
+    LogProbabilities,
+    Network,
+    Outputs,
+    Parameters,
+)
 from ccgjax.tagging.scores import IMPOSSIBLE, LONGEST_WITH_HEADS, WordScores, chunks, root_first
 
 BATCH_SIZE = 1024
@@ -68,7 +76,7 @@ class Labeller:
 
     def scores(self, sentences: Sequence[Sentence]) -> Iterator[WordScores]:
         """With head scores, if the network has that layer."""
-        if not getattr(self.network, "head_size", 0):
+        if not self.network.head_size:
             yield from map(WordScores, self.log_probabilities(sentences))
             return
         yield from (scores for scores, _ in self._outputs(sentences, heads=True))
@@ -77,7 +85,7 @@ class Labeller:
         self, sentences: Sequence[Sentence], heads: bool = True
     ) -> Iterator[tuple[WordScores, Readings]]:
         assert self.annotator
-        heads = heads and bool(getattr(self.network, "head_size", 0))
+        heads = heads and bool(self.network.head_size)
         for scores, outputs in self._outputs(sentences, heads):
             yield scores, self.annotator.readings(outputs)
 
@@ -92,39 +100,51 @@ class Labeller:
     def relation_layer(self) -> dict[str, np.ndarray]:
         return jax.device_get(self.parameters[ANNOTATIONS])
 
+    def score(
+        self, encoded: Encoded, layouts: Sequence[Layout] | None = None
+    ) -> Float[np.ndarray, "words labels"]:
+        """The log-probabilities of all the words, end to end."""
+        return self._predicted(encoded, layouts)[0]
+
     def _read(self, sentences: Sequence[Sentence], heads: bool) -> Iterator[_Read]:
-        encoded = self.featuriser.encode(sentences)
-        lengths = [len(sentence.words) for sentence in sentences]
+        encoded, lengths = self.featuriser.encode(sentences), [len(s.words) for s in sentences]
+        tags, outputs, rows = self._predicted(encoded, None, heads, bool(self.annotator))
         starts, owners = np.cumsum([0, *lengths]), sentence_of_each_word(sentences)
-        tags = np.empty((len(owners), len(self.labels)), np.float32)
-        width = self.parameters[ANNOTATIONS]["outputs"]["bias"].size if self.annotator else 0
-        outputs = np.empty((len(owners), width), np.float32)
         arcs = [np.full((n, n), IMPOSSIBLE, np.float32) for n in lengths if heads]
-        for layout in ordered_batches(encoded, BATCH_SIZE):
-            batch = gather(encoded, layout)
-            found = predict_all(self.network, self.parameters, self.fixed, batch, heads)
-            batch_tags, batch_arcs, batch_outputs = jax.device_get(found)
-            predicts = batch.word != NONE
-            tags[batch.word[predicts]] = batch_tags[predicts]
-            if self.annotator:
-                outputs[batch.word[predicts]] = batch_outputs[predicts]
-            for word, row_arcs in zip(batch.word, batch_arcs, strict=True) if heads else ():
-                places = np.flatnonzero(word != NONE)
-                for owner in np.unique(owners[word[places]]):
-                    own = places[owners[word[places]] == owner]
-                    numbers = word[own] - starts[owner]
-                    arcs[owner][np.ix_(numbers, numbers)] = row_arcs[np.ix_(own, own)]
+        for word, row_arcs in rows:
+            places = np.flatnonzero(word != NONE)
+            for owner in np.unique(owners[word[places]]):
+                own = places[owners[word[places]] == owner]
+                numbers = word[own] - starts[owner]
+                arcs[owner][np.ix_(numbers, numbers)] = row_arcs[np.ix_(own, own)]
         for owner, (start, end) in enumerate(pairwise(starts)):
             scores = WordScores(tags[start:end], root_first(arcs[owner]) if heads else None)
             yield scores, outputs[start:end]
 
-    def score(self, encoded: Encoded) -> Float[np.ndarray, "words labels"]:
-        scores = np.empty((np.count_nonzero(encoded.word != NONE), len(self.labels)), np.float32)
-        for layout in ordered_batches(encoded, BATCH_SIZE):
+    def _predicted(
+        self,
+        encoded: Encoded,
+        layouts: Sequence[Layout] | None,
+        heads: bool = False,
+        annotations: bool = False,
+    ) -> tuple[np.ndarray, np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
+        """Each word's log-probabilities and annotation outputs, and each row's words and arcs."""
+        words = np.count_nonzero(encoded.word != NONE)
+        width = self.parameters[ANNOTATIONS]["outputs"]["bias"].size if annotations else 0
+        tags, outputs = (np.empty((words, n), np.float32) for n in (len(self.labels), width))
+        rows: list[tuple[np.ndarray, np.ndarray]] = []
+        for layout in ordered_batches(encoded, BATCH_SIZE) if layouts is None else layouts:
             batch = gather(encoded, layout)
-            found = np.asarray(predict(self.network, self.parameters, self.fixed, batch))
-            scores[batch.word[batch.word != NONE]] = found[batch.word != NONE]
-        return scores
+            found = predict(self.network, self.parameters, self.fixed, batch, heads, annotations)
+            batch_tags, batch_arcs, batch_outputs = jax.device_get(found)
+            word = np.asarray(batch.word)
+            predicts = word != NONE
+            tags[word[predicts]] = batch_tags[predicts]
+            if annotations:
+                outputs[word[predicts]] = batch_outputs[predicts]
+            if heads:
+                rows += zip(word, batch_arcs, strict=True)
+        return tags, outputs, rows
 
 
 def supertags(sentences: Sequence[Sentence]) -> list[Sequence[object]]:
@@ -155,19 +175,19 @@ def number_heads(
     return np.array(heads, np.int32)
 
 
-@partial(jax.jit, static_argnames=("network", "heads"))
-def predict_all(
-    network: Network, parameters: Parameters, fixed: dict[str, Array], batch: Batch, heads: bool
-) -> tuple[LogProbabilities, Arcs | None, Outputs | None]:
-    tags, left = network.apply({"params": parameters, FIXED: fixed}, batch, mutable=[ARCS])
-    return tags, left[ARCS][ARCS][0] if heads else None, left[ARCS].get("outputs", [None])[0]
-
-
-@partial(jax.jit, static_argnames="network")
+@partial(jax.jit, static_argnames=("network", "heads", "annotations"))
 def predict(
-    network: Network, parameters: Parameters, fixed: dict[str, Array], batch: Batch
-) -> LogProbabilities:
-    return jnp.asarray(network.apply({"params": parameters, FIXED: fixed}, batch))
+    network: Network,
+    parameters: Parameters,
+    fixed: dict[str, Array],
+    batch: Batch,
+    heads: bool = False,
+    annotations: bool = False,
+) -> tuple[LogProbabilities, Arcs | None, Outputs | None]:
+    """A layer whose result is not asked for is not computed."""
+    tags, left = network.apply({"params": parameters, FIXED: fixed}, batch, mutable=[ARCS])
+    arcs = left[ARCS][ARCS][0] if heads else None
+    return tags, arcs, left[ARCS]["outputs"][0] if annotations else None
 
 
 @partial(jax.jit, static_argnames=("network", "given"))

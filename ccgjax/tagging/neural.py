@@ -10,8 +10,7 @@ from flax import linen as nn
 from jaxtyping import Array, Bool, Float, Int
 
 from ccgjax.tagging.batches import Batch
-from ccgjax.tagging.features.words import COUNT, FIRST_SPELLING, PRETRAINED, UNKNOWN, WORD
-from ccgjax.tagging.lstm import recurrence
+from ccgjax.tagging.features import COUNT, FIRST_SPELLING, PRETRAINED, UNKNOWN, WORD
 from ccgjax.tagging.network import LogProbabilities, Network, flat, shifted, within_segment
 
 Vectors = Float[Array, "rows width size"]
@@ -165,10 +164,77 @@ class _Lstm(nn.Module):
 # Computing the gates again is quicker than a scan's keeping of their many terms for the gradient.
 @partial(jax.checkpoint, prevent_cse=False)
 def _gated(cell: Array, gates: Array) -> tuple[Array, Array]:
-    write, keep, show, new = jnp.split(gates, 4, -1)
-    cell = jax.nn.sigmoid(keep) * cell + jax.nn.sigmoid(write) * jnp.tanh(new)
-    return cell, jax.nn.sigmoid(show) * jnp.tanh(cell)
+    input_gate, forget_gate, output_gate, candidate = jnp.split(gates, 4, -1)
+    cell = jax.nn.sigmoid(forget_gate) * cell + jax.nn.sigmoid(input_gate) * jnp.tanh(candidate)
+    return cell, jax.nn.sigmoid(output_gate) * jnp.tanh(cell)
 
 
 def _continues(batch: Batch, offset: int) -> Bool[Array, "width rows 1"]:
     return within_segment(batch.segment, offset).T[..., None]
+
+
+Gates = Float[Array, "width rows 4*size"]
+Weights = Float[Array, "size 4*size"]
+Continues = Bool[Array, "width rows 1"]  # false where a segment starts, in the order of reading
+States = Float[Array, "width rows size"]
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(0,))
+def recurrence(reverse: bool, projected: Gates, weights: Weights, continues: Continues) -> States:
+    """The LSTM's recurrence with its gradient written out, which is much quicker on a CPU.
+
+    A scan's own gradient adds to the recurrent weights' at every step. Here one product gives it.
+    """
+    return _forward(reverse, projected, weights, continues)[0]
+
+
+def _forward(
+    reverse: bool, projected: Gates, weights: Weights, continues: Continues
+) -> tuple[States, tuple]:
+    def step(state: tuple[Array, Array], position: tuple[Array, Array]) -> tuple:
+        given, continues = position
+        before, hidden = (jnp.where(continues, part, 0) for part in state)
+        # sigmoid(x) = (1 + tanh(x / 2)) / 2, so that one call serves all four gates.
+        gates = jnp.tanh((given + hidden @ weights) * scale) * scale + (1 - scale)
+        input_gate, forget_gate, output_gate, candidate = jnp.split(gates, 4, -1)
+        cell = forget_gate * before + input_gate * candidate
+        hidden = output_gate * jnp.tanh(cell)
+        return (cell, hidden), (hidden, gates, before)
+
+    scale = jnp.repeat(jnp.array([0.5, 0.5, 0.5, 1], projected.dtype), len(weights))
+    empty = jnp.zeros((projected.shape[1], len(weights)), projected.dtype)
+    kept: tuple[Array, ...]
+    _, kept = jax.lax.scan(step, (empty, empty), (projected, continues), reverse=reverse)
+    return kept[0], (*kept, weights, continues)
+
+
+def _backward(reverse: bool, kept: tuple, d_states: States) -> tuple[Gates, Weights, None]:
+    """Each `d_` is the gradient of what it names."""
+    states, all_gates, befores, weights, continues = kept
+    transposed = weights.T
+
+    def step(later: tuple[Array, Array], position: tuple[Array, ...]) -> tuple:
+        d_output, gates, before, continues = position
+        input_gate, forget_gate, output_gate, candidate = jnp.split(gates, 4, -1)
+        squashed = jnp.tanh(forget_gate * before + input_gate * candidate)
+        d_hidden = later[1] + d_output
+        d_cell = later[0] + d_hidden * output_gate * (1 - squashed**2)
+        parts = [
+            d_cell * candidate * input_gate * (1 - input_gate),
+            d_cell * before * forget_gate * (1 - forget_gate),
+            d_hidden * squashed * output_gate * (1 - output_gate),
+            d_cell * input_gate * (1 - candidate**2),
+        ]
+        d_gates = jnp.concatenate(parts, -1)
+        earlier = d_cell * forget_gate, d_gates @ transposed
+        return tuple(jnp.where(continues, part, 0) for part in earlier), d_gates
+
+    empty, positions = jnp.zeros_like(d_states[0]), (d_states, all_gates, befores, continues)
+    d_gates: Array
+    _, d_gates = jax.lax.scan(step, (empty, empty), positions, reverse=not reverse)
+    read = jnp.where(continues, jnp.roll(states, -1 if reverse else 1, 0), 0)
+    d_weights = read.reshape(-1, len(weights)).T @ d_gates.reshape(-1, weights.shape[1])
+    return d_gates, d_weights, None
+
+
+recurrence.defvjp(_forward, _backward)

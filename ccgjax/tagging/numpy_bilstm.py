@@ -14,10 +14,9 @@ from jaxtyping import Float, Int
 from threadpoolctl import ThreadpoolController
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.runtime.threads import map_in_threads
+from ccgjax.runtime.threads import thread_map
 from ccgjax.tagging.annotation import Annotator, Readings
-from ccgjax.tagging.features.typography import plain_word
-from ccgjax.tagging.features.words import FIRST_SPELLING, WORD, WordFeatures
+from ccgjax.tagging.features import FIRST_SPELLING, WORD, WordFeatures, plain_word
 from ccgjax.tagging.scores import (
     LONGEST_WITH_HEADS,
     WordScores,
@@ -73,10 +72,10 @@ class HostLabeller:
         if not heads or "head_layer/roles/kernel" not in self.weights:
             return list(map(WordScores, _by_sentence(self._tags(hidden), chunk)))
         roles = np.maximum(self._dense("head_layer/roles", hidden), 0)
-        dependents, governors = np.split(roles, 2, 1)
-        parts = self._tags(hidden), self._dense("head_layer/wishes", dependents), governors
+        dependents, keys = np.split(roles, 2, 1)
+        parts = self._tags(hidden), self._dense("head_layer/wishes", dependents), keys
         rows = zip(*(_by_sentence(part, chunk) for part in parts), strict=True)
-        return [WordScores(tags, _heads(wishes, offers)) for tags, wishes, offers in rows]
+        return [WordScores(tags, _heads(*vectors)) for tags, *vectors in rows]
 
     @cached_property
     def _layers(self) -> dict[str, np.ndarray]:
@@ -134,7 +133,7 @@ def _in_threads(
     pending = iter(chunks(sentences, CHUNK_WORDS))
     while several := list(islice(pending, _CHUNKS_AT_ONCE)):
         with _BLAS_LOCK, _BLAS.limit(limits=1):
-            results = map_in_threads(work, several)
+            results = list(thread_map(work, several))
         yield from chain.from_iterable(results)
 
 
@@ -168,19 +167,20 @@ def _lstm(steps: Iterable[Vectors], recurrent: Float[np.ndarray, "size 4*size"])
         np.tanh(gates, out=gates)
         gates *= scale
         gates += shift
-        write, keep, show, new = gates.reshape(-1, 4, size).swapaxes(0, 1)
-        cell = write * new if cell is None else keep * cell[: len(gates)] + write * new
-        states.append(show * np.tanh(cell))
+        input_gate, forget_gate, output_gate, candidate = gates.reshape(-1, 4, size).swapaxes(0, 1)
+        added = input_gate * candidate
+        cell = added if cell is None else forget_gate * cell[: len(gates)] + added
+        states.append(output_gate * np.tanh(cell))
     return np.concatenate(states)
 
 
-def _heads(wishes: Vectors, offers: Vectors) -> Float[np.ndarray, "words words+1"] | None:
-    words, size = offers.shape
+def _heads(queries: Vectors, keys: Vectors) -> Float[np.ndarray, "words words+1"] | None:
+    words, size = keys.shape
     if not 0 < words <= LONGEST_WITH_HEADS:
         return None
-    arcs = wishes[:, :size] @ offers.T * size**-0.5
+    arcs = queries[:, :size] @ keys.T * size**-0.5
     np.fill_diagonal(arcs, 0)
-    arcs += wishes[:, size:][np.arange(words)[:, None], _CLASSES[:words, :words]]
+    arcs += queries[:, size:][np.arange(words)[:, None], _CLASSES[:words, :words]]
     return root_first(_log_softmax(arcs))
 
 

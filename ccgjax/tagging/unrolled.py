@@ -17,7 +17,7 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.tagging.batches import WIDTHS, Batch, gather, pack
 from ccgjax.tagging.crf import Crf
-from ccgjax.tagging.features.encoded import NONE, Encoded, sentence_of_each_word
+from ccgjax.tagging.features import NONE, Encoded, sentence_of_each_word
 from ccgjax.tagging.fit import OPTIMISERS, Labels, descend, word_losses
 from ccgjax.tagging.labeller import BATCH_SIZE, Labeller, number_labels, predict, supertags
 from ccgjax.tagging.network import Network, Parameters
@@ -146,7 +146,7 @@ def log_probabilities(parameters: Parameters, data: Data) -> Float[Array, "words
     """For the words of all the sentences, end to end."""
 
     def score(batch: Batch) -> Array:
-        return predict(data._network, parameters, data._fixed, batch)
+        return predict(data._network, parameters, data._fixed, batch)[0]
 
     batches = _batches(data)
     scores = jax.lax.map(jax.checkpoint(score), batches)

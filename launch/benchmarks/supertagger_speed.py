@@ -23,9 +23,9 @@ from ccgjax.run.environment import configure_jax
 from ccgjax.run.storage import load_model
 from ccgjax.tagging import fit as epochs
 from ccgjax.tagging.batches import gather, shuffled_batches
-from ccgjax.tagging.features.encoded import NONE
-from ccgjax.tagging.features.pieces import PIECE
+from ccgjax.tagging.features import NONE
 from ccgjax.tagging.labeller import number_labels, supertags
+from ccgjax.tagging.pretrained import PIECE
 
 # The batches to train on, and the step between the sentences to tag.
 WORK = {

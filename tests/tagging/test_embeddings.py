@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from ccgjax import InputError
-from ccgjax.tagging.embeddings import read_embeddings
+from ccgjax.tagging.features import read_embeddings
 
 GLOVE = "the 0.5 -1e-2\n7 1 2 \n. . . 3 4\nthe 9 9\n"
 

@@ -1,7 +1,6 @@
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.tagging.features.spelling import capitalisation, shape
-from ccgjax.tagging.features.templates import ENTRY, FIRST_FEATURE, UNSEEN, TemplateFeatures
-from ccgjax.tagging.features.words import PRETRAINED, UNKNOWN, WORD, WordFeatures
+from ccgjax.tagging.crf import ENTRY, FIRST_FEATURE, UNSEEN, TemplateFeatures
+from ccgjax.tagging.features import PRETRAINED, UNKNOWN, WORD, WordFeatures, capitalisation, shape
 
 
 def sentences(*texts):

@@ -1,38 +1,59 @@
-"""Supervised training of any of the taggers. One step is one epoch, or a part of one."""
+"""Supervised training of any of the taggers: Musa (2016), chapter 3.
+
+It minimises -Σ log p(category | sentence) over the words, plus the like for heads and annotations
+where the network has those layers. One step is one epoch, or a part of one.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from flax.traverse_util import flatten_dict
 from jaxtyping import PRNGKeyArray
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.ud.generation.constructions import GENERATED
 from ccgjax.errors import InputError
 from ccgjax.grammar.heads import word_heads
 from ccgjax.models.interface import Corpora, Learner, Recipe
-from ccgjax.models.taggers.dictionary import with_dictionary, with_preferences
-from ccgjax.models.taggers.distillation import is_distilled, soft_targets
+from ccgjax.models.taggers.compact import Compact
 from ccgjax.models.taggers.model import SupervisedTagger
 from ccgjax.models.taggers.settings import check_config
-from ccgjax.models.taggers.tri_training import agreed_sentences
+from ccgjax.models.taggers.supervision import (
+    agreed_sentences,
+    distil,
+    is_distilled,
+    soft_targets,
+    with_dictionary,
+    with_preferences,
+)
 from ccgjax.parsing.grammar import Grammar
 from ccgjax.runtime.mesh import Shards
-from ccgjax.tagging import fit as epochs
 from ccgjax.tagging.architectures import build
 from ccgjax.tagging.batches import WIDTHS, Layout, padding_share, shuffled_batches
-from ccgjax.tagging.features.encoded import NONE
-from ccgjax.tagging.fit import Lessons, Supervision
+from ccgjax.tagging.features import NONE, PRETRAINED, WORD, WordFeatures, normalised, plainly_typed
+from ccgjax.tagging.fit import (
+    Progress,
+    Schedule,
+    Supervision,
+    fitting_batch_size,
+    host_generator,
+    run_epoch,
+    start,
+)
 from ccgjax.tagging.labeller import number_heads, number_labels, supertags
 from ccgjax.tagging.network import ANNOTATIONS, HEAD_LAYER, Parameters
+from ccgjax.tagging.numpy_bilstm import HostLabeller
 from ccgjax.tagging.pos import train_pos_tagger, with_pos
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
+
 
 # Fewer held-out words than this would choose an epoch by chance, so none are held out.
 LEAST_HOLDOUT_WORDS = 500
@@ -40,7 +61,7 @@ LOSS_CEILING = 20.0  # for a dev word whose category a `crf` has ruled out
 
 
 class State(NamedTuple):
-    progress: epochs.Progress
+    progress: Progress
     best: Parameters
     best_accuracy: float
     least_loss: float
@@ -49,6 +70,8 @@ class State(NamedTuple):
 
 def prepare(config: ConfigDict, corpora: Corpora) -> TaggerLearner:
     check_config(config)
+    if config.learner == "compact":
+        return _prepare_compact(config, corpora)
     labelled, dev = labelled_and_dev(config, corpora)
     agreed = agreed_sentences(corpora.teachers, corpora.raw) if corpora.teachers else []
     ratio = config.tri_training.ratio if "tri_training" in config else 0.0
@@ -58,6 +81,25 @@ def prepare(config: ConfigDict, corpora: Corpora) -> TaggerLearner:
         learner.statistics["agreed_sentences"] = len(agreed)
         learner.statistics["agreed_words"] = _words(agreed)
     return learner
+
+
+def _prepare_compact(config: ConfigDict, corpora: Corpora) -> CompactLearner:
+    """Labelled sentences that are generated, or have a teacher's candidates, join the distilled."""
+    own, distilled = list(map(plainly_typed, corpora.labelled)), []
+    if "distilled_ratio" in config:
+        own, distilled = [s for s in own if not _is_synthetic(s)], list(filter(_is_synthetic, own))
+    dev = list(map(plainly_typed, corpora.dev))
+    labelled, dev = labelled_and_dev(config, replace(corpora, labelled=own, dev=dev))
+    for teacher in corpora.teachers:
+        distilled += distil(teacher, list(map(plainly_typed, corpora.raw)))
+    learner = CompactLearner(config, labelled, distilled, dev, config.get("distilled_ratio", 0.0))
+    if distilled:
+        learner.statistics["distilled_words"] = _words(distilled)
+    return learner
+
+
+def _is_synthetic(sentence: Sentence) -> bool:
+    return is_distilled(sentence) or sentence.id.startswith(GENERATED)
 
 
 def labelled_and_dev(config: ConfigDict, corpora: Corpora) -> tuple[list[Sentence], list[Sentence]]:
@@ -101,22 +143,20 @@ class TaggerLearner(Learner[State]):
         ratio: float,
     ) -> None:
         self.config, self.shards = config, Shards.of(config)
-        self.schedule = epochs.Schedule(*(config.optimiser[f] for f in epochs.Schedule._fields))
+        self.schedule = Schedule(*(config.optimiser[f] for f in Schedule._fields))
         key = jax.random.key(config.seed)
         self.model, sentences = untrained_tagger(key, config, [*labelled, *agreed])
         labeller, pos_tagger = self.model.labeller, self.model.pos_tagger
         self.encoded = labeller.featuriser.encode(sentences)
         labels = number_labels(supertags(sentences), labeller.labels)
-        self.labels: Supervision | Lessons
-        self.labels = Supervision(jnp.asarray(labels), jnp.asarray(number_heads(sentences)))
-        annotator, is_soft = labeller.annotator, any(map(is_distilled, agreed))
-        if annotator or is_soft:
-            annotations = annotator and (
-                number_heads(sentences, word_heads),
-                annotator.numbered(sentences),
-            )
-            soft = soft_targets(sentences, labeller.labels) if is_soft else None
-            self.labels = Lessons(*self.labels, *jax.tree.map(jnp.asarray, (annotations, soft)))
+        annotator = labeller.annotator
+        annotations = annotator and (
+            number_heads(sentences, word_heads),
+            annotator.numbered(sentences),
+        )
+        soft = soft_targets(sentences, labeller.labels) if any(map(is_distilled, agreed)) else None
+        supervision = labels, number_heads(sentences), annotations, soft
+        self.labels = Supervision(*jax.tree.map(jnp.asarray, supervision))
         self.dev = labeller.featuriser.encode(with_pos(dev, pos_tagger, self.model.given_pos))
         self.dev_labels = number_labels(supertags(dev), labeller.labels)
 
@@ -124,7 +164,7 @@ class TaggerLearner(Learner[State]):
         self.labelled_segments = int(self.encoded.segment[is_labelled].max()) + 1
         positions = int(np.count_nonzero(self.encoded.segment < self.labelled_segments))
         self.agreed_positions = ratio * positions
-        self.batch_size = epochs.fitting_batch_size(config.batch_size, positions)
+        self.batch_size = fitting_batch_size(config.batch_size, positions)
         layouts = self._layouts(np.random.default_rng(0))
         self.statistics: dict[str, float] = {
             "training_words": _words(labelled),
@@ -136,7 +176,7 @@ class TaggerLearner(Learner[State]):
 
     def init(self, key: PRNGKeyArray) -> State:
         parameters = self.model.labeller.initialised(key).parameters
-        progress = epochs.start(parameters, self.config.optimiser.name)
+        progress = start(parameters, self.config.optimiser.name)
         return State(progress, parameters, 0.0, LOSS_CEILING, 0)
 
     def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
@@ -144,7 +184,7 @@ class TaggerLearner(Learner[State]):
         layouts = self._step_layouts(key, done)
         data = self.model.labeller, self.encoded, self.labels, layouts
         rates = self.schedule, self.shards, (self._cooling(done), self._cooling(done + 1))
-        progress, loss = epochs.run_epoch(
+        progress, loss = run_epoch(
             key, state.progress, *data, self.config.optimiser.name, *rates, self._gains(state.best)
         )
         if not np.isfinite(loss):
@@ -190,7 +230,7 @@ class TaggerLearner(Learner[State]):
 
     def _step_layouts(self, key: PRNGKeyArray, done: int) -> list[Layout]:
         if (parts := self.config.get("steps_per_epoch", 1)) == 1:
-            return self._layouts(epochs.host_generator(key))
+            return self._layouts(host_generator(key))
         epoch, part = divmod(done, parts)
         return self._layouts(np.random.default_rng([self.config.seed, epoch]))[part::parts]
 
@@ -209,8 +249,50 @@ class TaggerLearner(Learner[State]):
         return 100 * float(np.mean(scores.argmax(1) == self.dev_labels)), float(losses.mean())
 
 
+class CompactLearner(TaggerLearner):
+    """Stores the result in half precision, for NumPy."""
+
+    def finalize(self, state: State) -> Compact:  # type: ignore[override]
+        return compacted(super().finalize(state))
+
+
+def compacted(bilstm: SupervisedTagger) -> Compact:
+    labeller = bilstm.labeller
+    arrays = flatten_dict(labeller.parameters, sep="/") | labeller.fixed
+    arrays = {name: np.asarray(array) for name, array in arrays.items()}
+    featuriser = cast(WordFeatures, labeller.featuriser)
+    if "pretrained" in arrays:
+        given = arrays.pop("pretrained")
+        if "projection/kernel" in arrays:
+            given = given @ arrays.pop("projection/kernel")
+        featuriser, arrays["words"] = _folded(featuriser, arrays["words"], given)
+    weights = {name: array.astype(np.float16) for name, array in arrays.items()}
+    host = HostLabeller(featuriser, labeller.labels, weights, labeller.annotator)
+    return Compact(host, bilstm.grammar)
+
+
+def _folded(
+    featuriser: WordFeatures, learned: np.ndarray, given: np.ndarray
+) -> tuple[WordFeatures, np.ndarray]:
+    """One table, with the sum of each word's learned and pretrained vectors.
+
+    Its words are `normalised`. Of two pretrained vectors for one, the first is kept.
+    """
+    spelled = {normalised(word): word for word in reversed(featuriser.pretrained)}
+    unseen = dict.fromkeys(spelled, 0)
+    joint = WordFeatures(unseen | featuriser.counts, featuriser.spellings, ())
+    rows = np.array([featuriser.columns(spelled.get(word, word)) for word in joint.counts])
+    return joint, np.vstack([learned[:1], learned[rows[:, WORD]] + given[rows[:, PRETRAINED]]])
+
+
 def _words(sentences: Sequence[Sentence]) -> int:
     return sum(len(sentence.words) for sentence in sentences)
+
+
+def check_teaching(config: ConfigDict, corpora: Corpora) -> None:
+    check_config(config)
+    if config.learner == "compact" and not corpora.raw:
+        raise InputError("needs text to label: give --config.data.raw", "--config.teacher")
 
 
 def why_not_extended(old: ConfigDict, new: ConfigDict, done: int) -> str:
@@ -218,6 +300,4 @@ def why_not_extended(old: ConfigDict, new: ConfigDict, done: int) -> str:
     return "its learning rate was annealed over the steps that it had" if is_annealed else ""
 
 
-RECIPE = Recipe(
-    prepare, lambda config, _: check_config(config), why_not_extended, trains_supertagger=True
-)
+RECIPE = Recipe(prepare, check_teaching, why_not_extended, trains_supertagger=True)

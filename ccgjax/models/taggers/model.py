@@ -2,35 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from jaxtyping import Float
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.grammar.category import Category, without_nb
-from ccgjax.models.interface import Stored, Supertagger
-from ccgjax.parsing.annotating import AnnotatingModel
+from ccgjax.grammar.category import without_nb
+from ccgjax.models.interface import Stored
+from ccgjax.models.taggers.compact import NetworkTagger
 from ccgjax.parsing.grammar import Grammar
-from ccgjax.tagging.features.templates import TemplateFeatures
-from ccgjax.tagging.features.words import WordFeatures
-from ccgjax.tagging.given_tags import with_given_tags
+from ccgjax.tagging.architectures import restore_labeller, store_labeller
+from ccgjax.tagging.crf import TemplateFeatures
+from ccgjax.tagging.features import WordFeatures
 from ccgjax.tagging.labeller import Labeller
-from ccgjax.tagging.multitagging import multitagging_scores, with_supertags
 from ccgjax.tagging.pos import PosTagger, with_pos
-from ccgjax.tagging.scores import WordScores
-from ccgjax.tagging.storing import restore_labeller, store_labeller
+from ccgjax.tagging.scores import multitagging_scores
 
 VERSION = 3  # 1 had no grammar, and 2 no annotator
 
-Scores = Float[np.ndarray, "words categories"]
-
 
 @dataclass(frozen=True)
-class SupervisedTagger(AnnotatingModel, Supertagger):
+class SupervisedTagger(NetworkTagger):
     """Only a `crf` reads POS tags: its own tagger's or, with `given_pos`, those of the input."""
 
     labeller: Labeller
@@ -41,32 +36,14 @@ class SupervisedTagger(AnnotatingModel, Supertagger):
     is_tagger: ClassVar[bool] = True  # training scores its own tags, not those of its parses
 
     @cached_property
-    def categories(self) -> tuple[Category, ...]:
-        return tuple(map(Category.parse, self.labeller.labels))
-
-    @cached_property
     def grammar(self) -> Grammar:
         return self.treebank or Grammar(self.categories)
 
     def own_pos_tagger(self) -> PosTagger | None:
         return self.pos_tagger
 
-    def scores(self, sentences: Sequence[Sentence]) -> Iterator[WordScores]:
-        return self.labeller.scores(with_pos(sentences, self.pos_tagger, self.given_pos))
-
-    def log_probabilities(self, sentences: Sequence[Sentence]) -> Iterator[Scores]:
-        """One array for each sentence, with columns in the order of `categories`."""
-        return self.labeller.log_probabilities(with_pos(sentences, self.pos_tagger, self.given_pos))
-
-    def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
-        if self.labeller.annotator:
-            return self.annotated_tags(self.labeller.annotator, sentences, beta)
-        seen = with_pos(sentences, self.pos_tagger, self.given_pos)
-        scores = with_given_tags(sentences, self.categories, self.labeller.log_probabilities(seen))
-        return [
-            with_supertags(replace(given, pos=given.pos or read.pos), self.categories, found, beta)
-            for given, read, found in zip(sentences, seen, scores, strict=True)
-        ]
+    def as_read(self, sentences: Sequence[Sentence]) -> Sequence[Sentence]:
+        return with_pos(sentences, self.pos_tagger, self.given_pos)
 
     def known_words(self) -> Iterable[str]:
         """Those of the training text, if it keeps them."""

@@ -58,7 +58,7 @@ LONGEST_SHAPE = 5
 
 
 @lru_cache(maxsize=16)  # each of a word's affixes asks for it
-def normal_form(word: str) -> str:
+def normalised(word: str) -> str:
     return re.sub(r"\d", "0", word.lower())
 
 
@@ -83,16 +83,16 @@ def shape(word: str) -> str:
 
 
 def _prefix(length: int) -> Callable[[str], str]:
-    return lambda word: normal_form(word)[:length]
+    return lambda word: normalised(word)[:length]
 
 
 def _suffix(length: int) -> Callable[[str], str]:
-    return lambda word: normal_form(word)[-length:]
+    return lambda word: normalised(word)[-length:]
 
 
 # Stored models refer to these by name, so what a name computes may never change.
 SPELLINGS: dict[str, Callable[[str], str]] = {
-    "word": normal_form,
+    "word": normalised,
     "capitalisation": capitalisation,
     "shape": shape,
     **{f"prefix{length}": _prefix(length) for length in (1, 2, 3)},
@@ -187,7 +187,7 @@ class WordFeatures:
         return fields, {}
 
     def columns(self, word: str) -> list[int]:
-        form = normal_form(word)
+        form = normalised(word)
         known = form if form in self.counts else after_hyphen(form)
         guesses = word, word.lower(), form, after_hyphen(word), after_hyphen(word.lower())
         pretrained = next(filter(None, map(self._pretrained_rows.get, guesses)), UNKNOWN)

@@ -3,6 +3,6 @@ from ccgjax.tagging.features import (  # noqa: F401
     SPELLINGS,
     after_hyphen,
     capitalisation,
-    normal_form,
+    normalised,
     shape,
 )

@@ -11,13 +11,12 @@ from ccgjax.corpus import sample
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.models.interface import Corpora
 from ccgjax.models.taggers.compact import restore
-from ccgjax.models.taggers.compact_learner import compacted, prepare
-from ccgjax.models.taggers.learner import TaggerLearner, untrained_tagger
+from ccgjax.models.taggers.learner import TaggerLearner, compacted, prepare, untrained_tagger
 from ccgjax.models.taggers.model import restore as restore_tagger
 from ccgjax.run.configs import load_config
 from ccgjax.run.loaded import ENGLISH
 from ccgjax.run.storage import load_model
-from ccgjax.tagging.features.typography import plainly_typed
+from ccgjax.tagging.features import plainly_typed
 from tests.learner_checks import assert_resumes, assert_step_lowers
 from tests.models.taggers.conftest import quick_compilation  # noqa: F401
 

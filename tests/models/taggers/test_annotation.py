@@ -9,9 +9,8 @@ import pytest
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
-from ccgjax.models.taggers.distillation import soft_targets
-from ccgjax.tagging.annotation import Annotator, Readings
-from ccgjax.tagging.features.lemmas import edit_script, edited, learn_lemmas
+from ccgjax.models.taggers.supervision import soft_targets
+from ccgjax.tagging.annotation import Annotator, Readings, edit_script, edited, learn_lemmas
 from ccgjax.tagging.neural import _Lstm
 
 

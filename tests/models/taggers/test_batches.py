@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ccgjax.tagging.batches import gather, ordered_batches, padding_share, shuffled_batches
-from ccgjax.tagging.features.encoded import NONE, Encoded
+from ccgjax.tagging.features import NONE, Encoded
 
 
 def encoded(lengths):

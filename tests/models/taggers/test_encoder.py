@@ -11,10 +11,9 @@ from ccgjax import InputError
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.tagging.architectures import build
 from ccgjax.tagging.batches import gather, pack
-from ccgjax.tagging.features.encoded import NONE
-from ccgjax.tagging.features.pieces import PIECE, PieceFeatures, windows
+from ccgjax.tagging.features import NONE
 from ccgjax.tagging.network import FIXED
-from ccgjax.tagging.pretrained import encoder_revision, read_encoder
+from ccgjax.tagging.pretrained import PIECE, PieceFeatures, encoder_revision, read_encoder, windows
 from tests.models.taggers import toy
 
 MINILM = "sentence-transformers/all-MiniLM-L6-v2"

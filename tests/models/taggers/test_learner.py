@@ -11,7 +11,7 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.writing import write_sentences
 from ccgjax.models.interface import Corpora
 from ccgjax.models.taggers.learner import TaggerLearner, hold_out, prepare
-from ccgjax.models.taggers.tri_training import agreed_sentences
+from ccgjax.models.taggers.supervision import agreed_sentences
 from ccgjax.run.storage import save_model
 from ccgjax.run.training import train
 from tests.models.taggers import toy

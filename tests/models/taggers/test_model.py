@@ -8,7 +8,7 @@ import pytest
 import ccgjax
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.run.storage import load_model, save_model
-from ccgjax.tagging.multitagging import multitagging_scores
+from ccgjax.tagging.scores import multitagging_scores
 from tests.models.taggers import toy
 
 STORED = Path(__file__).parent / "stored"

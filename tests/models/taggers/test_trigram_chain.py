@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from ccgjax.tagging.trigram_chain import (
+from ccgjax.tagging.crf import (
     Transitions,
     Trigrams,
     exact_forward,
