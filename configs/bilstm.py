@@ -2,42 +2,40 @@
 
 from ml_collections import ConfigDict
 
+from ccgjax.fields import TAGGER, architecture, defaults
+
+FIELDS = {
+    "learner": "taggers",
+    "seed": 0,
+    "steps": 15,
+    "patience": 3,
+    "batch_size": 1024,
+    "category_cutoff": 2e-5,
+    "data.labelled": "",
+    "data.dev": "",
+    "data.raw": "",
+    "data.eval": "",
+    "data.scheme": "ccgbank",
+    "data.holdout": 0.03,
+    "model.architecture": architecture("bilstm"),
+    "model.embeddings": "",
+    "model.word_size": 64,
+    "model.spelling_size": 64,
+    "model.hidden_size": 160,
+    "model.layers": 2,
+    "model.head_size": 0,
+    "model.dropout": 0.3,
+    "model.word_dropout": 1.0,
+    "optimiser.name": "adam",
+    "optimiser.learning_rate": 0.005,
+    "optimiser.warmup": 50,
+    "optimiser.decay": 0.05,
+    "optimiser.weight_decay": 0.05,
+    "tri_training.teachers": "crf,rnn,bilstm",
+    "tri_training.ratio": 1.0,
+}
+FAMILY = TAGGER
+
 
 def get_config() -> ConfigDict:
-    return ConfigDict(
-        {
-            "learner": "taggers",
-            "seed": 0,
-            "steps": 15,
-            "patience": 3,
-            "batch_size": 1024,
-            "category_cutoff": 2e-5,
-            "data": {
-                "labelled": "",
-                "dev": "",
-                "raw": "",
-                "eval": "",
-                "scheme": "ccgbank",
-                "holdout": 0.03,
-            },
-            "model": {
-                "architecture": "bilstm",
-                "embeddings": "",
-                "word_size": 64,
-                "spelling_size": 64,
-                "hidden_size": 160,
-                "layers": 2,
-                "head_size": 0,
-                "dropout": 0.3,
-                "word_dropout": 1.0,
-            },
-            "optimiser": {
-                "name": "adam",
-                "learning_rate": 0.005,
-                "warmup": 50,
-                "decay": 0.05,
-                "weight_decay": 0.05,
-            },
-            "tri_training": {"teachers": "crf,rnn,bilstm", "ratio": 1.0},
-        }
-    )
+    return defaults(FIELDS)

@@ -2,43 +2,47 @@
 
 from ml_collections import ConfigDict
 
+from ccgjax.fields import PART, PROBABILITY, PSEUDO_COUNT, Field, between, defaults, one_of
+from ccgjax.grammar.rules import RULE_SETS
+
+FIELDS = {
+    "learner": "scm",
+    "seed": 0,
+    "steps": Field(100, "Sweeps of the sampler."),
+    "burn_in": 0.5,
+    "context": Field(
+        "combine",
+        "The prior over a constituent's neighbouring supertags.",
+        one_of("none", "uniform", "combine", "combine_category"),
+    ),
+    "batch_size": Field(256, "Sentences in a forest. It changes no result."),
+    "data.labelled": "",
+    "data.raw": "",
+    "data.eval": "",
+    "data.scheme": "ccgbank",
+    "data.raw_tokens": 0,
+    "data.max_length": Field(50, "Longer raw sentences are left out.", between(1, 62)),
+    "dictionary.tokens": 0,
+    "dictionary.cutoff": 0.0,
+    "mixing.proposals": Field(1, "Whole trees proposed in each sweep.", between(1, 10_000)),
+    "mixing.subtrees": Field(0, "Subtrees proposed in each sweep.", between(0, 10_000)),
+    "grammar.rules": Field("application", "The rule set.", one_of(*RULE_SETS)),
+    "grammar.roots": Field("S[dcl] NP", "The roots that decoding tries first."),
+    "prior.p_punc": Field(0.1, "P_CAT's probability of punctuation.", PART),
+    "prior.p_term": Field(0.7, "P_CAT's probability of an atom.", PROBABILITY),
+    "prior.p_mod": Field(0.2, "P_CAT's probability of a modifier.", PART),
+    "prior.p_fwd": Field(0.5, "P_CAT's probability of a forward slash.", PROBABILITY),
+    "prior.sigma": Field(1e5, "σ, how much likelier a neighbour is if it combines.", PSEUDO_COUNT),
+    "prior.atom_smoothing": Field(1000.0, "Added to the counts of atoms.", PSEUDO_COUNT),
+    "prior.emission_smoothing": Field(0.1, "Added to the counts of known words.", PSEUDO_COUNT),
+    "alpha.root": Field(1.0, "The concentration of roots.", PSEUDO_COUNT),
+    "alpha.binary": Field(100.0, "The concentration of binary productions.", PSEUDO_COUNT),
+    "alpha.unary": Field(100.0, "The concentration of unary productions.", PSEUDO_COUNT),
+    "alpha.terminal": Field(10000.0, "The concentration of words.", PSEUDO_COUNT),
+    "alpha.kind": Field(3.0, "The concentration of a production's kind.", PSEUDO_COUNT),
+    "alpha.context": Field(1000.0, "The concentration of contexts.", PSEUDO_COUNT),
+}
+
 
 def get_config() -> ConfigDict:
-    return ConfigDict(
-        {
-            "learner": "scm",
-            "seed": 0,
-            "steps": 100,
-            "burn_in": 0.5,
-            "context": "combine",
-            "batch_size": 256,
-            "data": {
-                "labelled": "",
-                "raw": "",
-                "eval": "",
-                "scheme": "ccgbank",
-                "raw_tokens": 0,
-                "max_length": 50,
-            },
-            "dictionary": {"tokens": 0, "cutoff": 0.0},
-            "mixing": {"proposals": 1, "subtrees": 0},
-            "grammar": {"rules": "application", "roots": "S[dcl] NP"},
-            "prior": {
-                "p_punc": 0.1,
-                "p_term": 0.7,
-                "p_mod": 0.2,
-                "p_fwd": 0.5,
-                "sigma": 1e5,
-                "atom_smoothing": 1000.0,
-                "emission_smoothing": 0.1,
-            },
-            "alpha": {
-                "root": 1.0,
-                "binary": 100.0,
-                "unary": 100.0,
-                "terminal": 1e4,
-                "kind": 3.0,
-                "context": 1e3,
-            },
-        }
-    )
+    return defaults(FIELDS)

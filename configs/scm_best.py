@@ -2,27 +2,37 @@
 
 from ml_collections import ConfigDict
 
+from ccgjax.fields import COUNT, PART, SHARE, Field, between, defaults, one_of
+
+FIELDS = {
+    "learner": "scm_best",
+    "seed": 0,
+    "steps": Field(8, "Iterations of EM, and then epochs of the tagger."),
+    "em_steps": Field(2, "How many of the steps are EM.", COUNT),
+    "spelling": Field(True, "Whether the guesser sees a word's spelling."),
+    "batch_size": Field(256, "Tokens in a batch of the tagger."),
+    "data.labelled": "",
+    "data.raw": "",
+    "data.eval": "",
+    "data.scheme": "ccgbank",
+    "data.raw_tokens": 0,
+    # Inside scores are plain numbers, which longer sentences could take out of range.
+    "data.max_length": Field(50, "Longer raw sentences are left out.", between(1, 100)),
+    "dictionary.tokens": 0,
+    "dictionary.cutoff": 0.0,
+    "dictionary.gap": Field(
+        0.3, "The probability that a rare word has a tag beyond its entry.", PART
+    ),
+    "grammar.rules": Field("wide", "The rule set.", one_of("wide", "composition", "application")),
+    "grammar.roots": Field("S[dcl] NP", "The roots with the highest prior weight."),
+    "grammar.attach_low": Field(
+        0.6, "Modifying n words has the factor n to the minus this.", SHARE
+    ),
+    "model.encoder": Field("", "A pretrained encoder in place of the BiLSTM."),
+    "decoding.context": Field(0.2, "The power of the context factors.", SHARE),
+    "decoding.least_risk": Field(True, "If false, decoding finds the likeliest derivation."),
+}
+
 
 def get_config() -> ConfigDict:
-    return ConfigDict(
-        {
-            "learner": "scm_best",
-            "seed": 0,
-            "steps": 8,
-            "em_steps": 2,
-            "spelling": True,
-            "batch_size": 256,
-            "data": {
-                "labelled": "",
-                "raw": "",
-                "eval": "",
-                "scheme": "ccgbank",
-                "raw_tokens": 0,
-                "max_length": 50,
-            },
-            "dictionary": {"tokens": 0, "cutoff": 0.0, "gap": 0.3},
-            "grammar": {"rules": "wide", "roots": "S[dcl] NP", "attach_low": 0.6},
-            "model": {"encoder": ""},
-            "decoding": {"context": 0.2, "least_risk": True},
-        }
-    )
+    return defaults(FIELDS)

@@ -105,7 +105,11 @@ def _run(argv: list[str]) -> None:
     for name, (module_name, summary) in COMMANDS.items():
         description = f"{summary[0].upper()}{summary[1:]}."
         command = commands.add_parser(
-            name, help=summary, description=description, allow_abbrev=False
+            name,
+            help=summary,
+            description=description,
+            allow_abbrev=False,
+            add_help=name != "train",  # whose help depends on --config
         )
         if argv[:1] == [name]:
             module = importlib.import_module(f"ccgjax.cli.{module_name}")

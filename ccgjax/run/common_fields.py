@@ -1,10 +1,3 @@
-"""The fields that every config has. They say how a run is carried out, and not which run it is."""
+from ccgjax.run.configs import is_common
 
-COMMON_FIELDS = {
-    "parallel": {"devices": 1, "hosts": 1, "host": 0, "coordinator": ""},
-    "profile": False,
-}
-
-
-def is_common(field: str) -> bool:
-    return field.partition(".")[0] in COMMON_FIELDS
+__all__ = ["is_common"]

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ccgjax.errors import InputError, suggestion
-from ccgjax.run.common_fields import COMMON_FIELDS
+from ccgjax.fields import COMMON, Field, defaults, describe
 from ccgjax.run.files import read_json
 
 if TYPE_CHECKING:
@@ -23,20 +23,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # The wheel carries the checkout's configs/ inside the package.
 FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 
-# Fields whose default is not how ccgjax behaved before it had them, and the value that is:
-# those of one config, and those of all, each with the oldest first.
-ADDED_FIELDS: dict[str, dict[str, Any]] = {"encoder": {"model.head_size": 0}}
-_ADDED_TO_ALL = {"data.scheme": "ud"}
-
 _FIXED = ("name", "learner")
-_RANGES = {
-    "seed": (0, 2**32 - 1),
-    "steps": (0, math.inf),
-    "batch_size": (1, math.inf),
-    "parallel.devices": (0, 256),
-    "parallel.hosts": (1, math.inf),
-    "parallel.host": (0, math.inf),
-}
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
 _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
@@ -57,17 +44,48 @@ def load_config(name_or_file: str | Path, overrides: Mapping[str, Any] | None = 
     `overrides` maps dotted fields to values, which may be text as typed on a command line.
     """
     source = str(name_or_file)
+    places: dict[str, str] = {}
     if source in config_names():
         config = _bundled(source)
     elif Path(source).is_file():
-        config = _from_file(Path(source))
+        config, places = _from_file(Path(source))
     elif Path(source).suffix or len(Path(source).parts) > 1:
         raise InputError("no such config file", source)
     else:
         raise _unknown_config(source, "--config")
     for field, value in (overrides or {}).items():
         _assign(config, field, value, f"--config.{field}")
+        places.pop(field, None)
+    check_config(config, places)
     return config
+
+
+def check_config(config: ConfigDict, places: Mapping[str, str] | None = None) -> None:
+    """Refuses a value out of its field's range. `places` say where values came from, if no flag."""
+    values = flattened(config)
+    for name, field in config_fields(config.name).items():
+        if name in values:
+            field.check(values[name], (places or {}).get(name, f"--config.{name}"))
+
+
+def config_fields(name: str) -> dict[str, Field]:
+    """The fields of a bundled config, in its file's order. The file may describe few or none."""
+    file = runpy.run_path(str(FOLDER / f"{name}.py"))
+    config = file["get_config"]()
+    values = flattened(config)
+    if "FIELDS" not in file and config.get("name", name) != name:  # it changes another config
+        given = config_fields(config.name)
+    else:
+        given = file.get("FIELDS", {})
+    fields = describe(dict.fromkeys([*given, *values, *COMMON]) | given, file.get("FAMILY", {}))
+    for key, field in fields.items():
+        field.default = values[key] if key in values else COMMON[key].default
+    return {key: field for key, field in fields.items() if key not in _FIXED}
+
+
+def is_common(field: str) -> bool:
+    """Whether it says how a run is carried out, and not which run it is."""
+    return field in COMMON
 
 
 def flattened(config: ConfigDict | Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -82,18 +100,20 @@ def flattened(config: ConfigDict | Mapping[str, Any], prefix: str = "") -> dict[
 
 
 def added_fields(name: str) -> dict[str, Any]:
-    return ADDED_FIELDS.get(name, {}) | _ADDED_TO_ALL
+    """Fields whose default is not how ccgjax behaved before it had them, and the value that is."""
+    fields = config_fields(name).items()
+    return {key: field.formerly for key, field in fields if field.formerly is not None}
 
 
 def _bundled(name: str) -> ConfigDict:
     config = runpy.run_path(str(FOLDER / f"{name}.py"))["get_config"]()
     with config.unlocked():
         config.name = name
-        config.update(COMMON_FIELDS)
+        config.update(defaults(COMMON))
     return config
 
 
-def _from_file(path: Path) -> ConfigDict:
+def _from_file(path: Path) -> tuple[ConfigDict, dict[str, str]]:
     fields = flattened(_run(path) if path.suffix == ".py" else read_json(path, CONFIG_VERSION))
     name = fields.pop("name", None) or _nearest_config(fields, path)
     if name not in config_names():
@@ -101,9 +121,10 @@ def _from_file(path: Path) -> ConfigDict:
     config = _bundled(name)
     if "learner" in fields:  # a whole config, so what it lacks is newer than it
         fields = added_fields(name) | fields
+    places = {field: f"{path}: {field}" for field in fields}
     for field, value in fields.items():
-        _assign(config, field, value, f"{path}: {field}")
-    return config
+        _assign(config, field, value, places[field])
+    return config, places
 
 
 def _run(path: Path) -> ConfigDict | Mapping[str, Any]:
@@ -124,10 +145,10 @@ def _nearest_config(fields: Mapping[str, Any], path: Path) -> str:
     """An edited copy of a bundled config has no `name`: take its learner's closest config."""
     agreement = {}
     for name in config_names():
-        defaults = flattened(_bundled(name))
-        if defaults["learner"] == fields.get("learner"):
-            shared = fields.keys() & defaults.keys()
-            agreement[name] = len(shared), sum(fields[key] == defaults[key] for key in shared)
+        values = flattened(_bundled(name))
+        if values["learner"] == fields.get("learner"):
+            shared = fields.keys() & values.keys()
+            agreement[name] = len(shared), sum(fields[key] == values[key] for key in shared)
     if not agreement:
         names = ", ".join(config_names())
         raise InputError(f'needs a "name", the config that it changes: one of {names}', str(path))
@@ -135,31 +156,17 @@ def _nearest_config(fields: Mapping[str, Any], path: Path) -> str:
 
 
 def _assign(config: ConfigDict, field: str, value: Any, place: str) -> None:
-    defaults = flattened(config)
-    if field not in defaults:
-        raise _unknown_field(field, defaults, place)
+    values = flattened(config)
+    if field not in values:
+        raise _unknown_field(field, values, place)
     try:
-        value = _typed(value, defaults[field])
+        value = _typed(value, values[field])
     except (ValueError, TypeError, SyntaxError, KeyError, OverflowError) as error:
-        wanted = _TYPE_NAMES.get(type(defaults[field]), f"a value like {defaults[field]!r}")
+        wanted = _TYPE_NAMES.get(type(values[field]), f"a value like {values[field]!r}")
         raise InputError(f"expected {wanted}, got {value!r}", place) from error
-    if field in _FIXED and value != defaults[field]:
+    if field in _FIXED and value != values[field]:
         raise InputError("cannot be changed; choose another config with --config", place)
-    if field in _RANGES:
-        least, most = _RANGES[field]
-        if not least <= value <= most:
-            bound = f"at least {least}" if value < least else f"at most {most}"
-            raise InputError(f"must be {bound}, got {value}", place)
-    if field == "data.scheme":
-        _check_scheme(value, place)
     config.update_from_flattened_dict({field: value})
-
-
-def _check_scheme(scheme: str, place: str) -> None:
-    from ccgjax.corpus.ud.conversion import SCHEMES  # only now, so that `--help` is quick
-
-    if scheme not in SCHEMES:
-        raise InputError(f"no scheme is named {scheme!r}; {suggestion(scheme, SCHEMES)}", place)
 
 
 def _typed(value: Any, default: Any) -> Any:
@@ -186,9 +193,9 @@ def _unknown_config(name: str, place: str) -> InputError:
     return InputError(f"no config named {name!r}; {suggestion(name, config_names())}", place)
 
 
-def _unknown_field(field: str, defaults: Mapping[str, Any], place: str) -> InputError:
-    members = [known for known in defaults if known.startswith(f"{field}.")]
+def _unknown_field(field: str, values: Mapping[str, Any], place: str) -> InputError:
+    members = [known for known in values if known.startswith(f"{field}.")]
     if members:
         return InputError(f"is a group of fields: {', '.join(members)}", place)
-    known = [known for known in defaults if known not in _FIXED]
-    return InputError(f"{defaults['name']} has no such field; {suggestion(field, known)}", place)
+    known = [known for known in values if known not in _FIXED]
+    return InputError(f"{values['name']} has no such field; {suggestion(field, known)}", place)
