@@ -18,7 +18,6 @@ from ccgjax.grammar.category import Category
 from ccgjax.grammar.rules import rule_set
 from ccgjax.models.taggers.learner import untrained_tagger
 from ccgjax.models.taggers.model import SupervisedTagger
-from ccgjax.models.taggers.settings import check_config
 from ccgjax.run.configs import load_config
 from ccgjax.run.files import writing
 from ccgjax.run.loaded import LoadedModel, Sentences, as_sentences
@@ -61,7 +60,6 @@ def init(
     resolved = load_config(config, overrides)
     if resolved.learner != "taggers":
         raise InputError("is not the config of a supervised supertagger", str(config))
-    check_config(resolved)
     tagger, _ = untrained_tagger(key, resolved, _labelled(sentences, "sentences"))
     return LoadedModel(replace(tagger, labeller=tagger.labeller.initialised(key)))
 

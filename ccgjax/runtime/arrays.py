@@ -20,9 +20,6 @@ def record(*old: str, **names: str) -> np.dtype:
     return np.dtype([(n, kind) for kind, line in names.items() for n in line.split()], align=True)
 
 
-fields = record
-
-
 class Rows(NamedTuple):
     """Rows grouped by a key: those of key k are `rows[start[k] : start[k + 1]]`.
 

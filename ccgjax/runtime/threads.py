@@ -67,11 +67,3 @@ class Workers(Generic[Memory]):
 
         pending = iter(inputs)
         return chain.from_iterable(thread_map(run, iter(lambda: list(islice(pending, chunk)), [])))
-
-
-def map_in_threads(function: Callable[[T], R], inputs: Iterable[T]) -> list[R]:
-    return list(thread_map(function, inputs))
-
-
-def prefetched(function: Callable[[T], R], inputs: Iterable[T]) -> Iterator[R]:
-    return thread_map(function, inputs, ahead=2)

@@ -14,7 +14,6 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.fields import Rule
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.runtime.mesh import Shards
@@ -102,9 +101,6 @@ def _recounted(encoded: Encoded, counts: np.ndarray) -> Encoded:
 
 class Scorer(Protocol):
     def scores(self, sentences: Sequence[Sentence]) -> Iterable[WordScores]: ...
-
-
-FOLDS: Rule = "0, or from 2 to 20", lambda count: count == 0 or 2 <= count <= 20
 
 
 def whole_derivations(labelled: Iterable[Sentence]) -> list[Sentence]:

@@ -15,9 +15,8 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.errors import InputError
 from ccgjax.forest.build.bitset import MAX_WORDS, live_grammar
-from ccgjax.forest.inside import log_partition
-from ccgjax.forest.packed import Forest
-from ccgjax.forest.packing import build_forest
+from ccgjax.forest.inside_outside import inside
+from ccgjax.forest.packed import Forest, build_forest
 from ccgjax.grammar.category import Category, without_nb
 from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar
 from ccgjax.grammar.rules import RuleSet
@@ -93,4 +92,6 @@ def marginal_loss(
         raise InputError(f"expected shape {derivations._shape}, got {scores.shape}", "scores")
     entries = scores[derivations._entry_word, derivations._entry_category]
     weights = jnp.pad(entries, (derivations._first_entry, 0))
-    return jnp.where(derivations.parsed, -log_partition(derivations._forest, weights), 0)
+    # The outside pass would give the gradient sooner, but no forward mode or second derivatives.
+    forest = derivations._forest
+    return jnp.where(derivations.parsed, -inside(forest, weights)[forest.top], 0)

@@ -21,9 +21,9 @@ from ccgjax.models.taggers.model import SupervisedTagger
 from ccgjax.run.configs import load_config
 from ccgjax.run.environment import configure_jax
 from ccgjax.run.storage import load_model
-from ccgjax.tagging import fit as epochs
 from ccgjax.tagging.batches import gather, shuffled_batches
 from ccgjax.tagging.features import NONE
+from ccgjax.tagging.fit import Schedule, run_epoch, start
 from ccgjax.tagging.labeller import number_labels, supertags
 from ccgjax.tagging.pretrained import PIECE
 
@@ -53,12 +53,12 @@ def training_speed(
     labels = jnp.asarray(number_labels(supertags(sentences), labeller.labels))
     segments, random = np.unique(encoded.segment), np.random.default_rng(0)
     layouts = shuffled_batches(encoded, segments, config.batch_size, random)[:batches]
-    schedule = epochs.Schedule(*(config.optimiser[field] for field in epochs.Schedule._fields))
-    progress = epochs.start(labeller.parameters, config.optimiser.name)
+    schedule = Schedule(*(config.optimiser[field] for field in Schedule._fields))
+    progress = start(labeller.parameters, config.optimiser.name)
 
     def run(layouts: list[np.ndarray]) -> object:
         data = labeller, encoded, labels, layouts
-        return epochs.run_epoch(jax.random.key(0), progress, *data, config.optimiser.name, schedule)
+        return run_epoch(jax.random.key(0), progress, *data, config.optimiser.name, schedule)
 
     run(list({layout.shape: layout for layout in layouts}.values()))
     words = sum(np.count_nonzero(gather(encoded, layout).word != NONE) for layout in layouts)

@@ -23,7 +23,6 @@ from ccgjax.grammar.heads import word_heads
 from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.models.taggers.compact import Compact
 from ccgjax.models.taggers.model import SupervisedTagger
-from ccgjax.models.taggers.settings import check_config
 from ccgjax.models.taggers.supervision import (
     agreed_sentences,
     distil,
@@ -69,7 +68,6 @@ class State(NamedTuple):
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> TaggerLearner:
-    check_config(config)
     if config.learner == "compact":
         return _prepare_compact(config, corpora)
     labelled, dev = labelled_and_dev(config, corpora)
@@ -290,7 +288,6 @@ def _words(sentences: Sequence[Sentence]) -> int:
 
 
 def check_teaching(config: ConfigDict, corpora: Corpora) -> None:
-    check_config(config)
     if config.learner == "compact" and not corpora.raw:
         raise InputError("needs text to label: give --config.data.raw", "--config.teacher")
 

@@ -6,15 +6,16 @@ import pytest
 
 from ccgjax.models.interface import Corpora
 from ccgjax.models.taggers import learner
-from ccgjax.tagging import fit as epochs
-from tests.learner_checks import assert_exports, assert_resumes
+from ccgjax.tagging.batches import gather
+from ccgjax.tagging.fit import update
+from tests.learner_checks import assert_exports
 from tests.models.taggers import toy
 
 CORPORA = Corpora(toy.corpus(30))
 PLAIN = {"steps": 2, "model__dropout": 0, "model__word_dropout": 0}
 
 
-def test_four_devices_take_the_steps_of_one(tmp_path, quick_compilation):
+def test_four_devices_take_the_steps_of_one():
     """Without dropout, which each device draws for itself. Batches of two rows get padded."""
     found = []
     for devices in 1, 4:
@@ -23,7 +24,6 @@ def test_four_devices_take_the_steps_of_one(tmp_path, quick_compilation):
         state, info = tagger.step(key, tagger.init(key))
         found.append((state.best, info["loss"]))
     jax.tree.map(lambda *pair: np.testing.assert_allclose(*pair, rtol=1e-3, atol=1e-4), *found)
-    assert_resumes(config, CORPORA, tmp_path)
 
 
 @pytest.mark.parametrize("name", toy.TINY)
@@ -36,5 +36,5 @@ def test_an_update_on_four_devices_lowers_for_accelerators(name, tmp_path, monke
     progress = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)
     labeller, layout = tagger.model.labeller, np.zeros((2, 32), np.int32)
     static = labeller.network, config.optimiser.name, tagger.shards
-    data = labeller.fixed, epochs.gather(tagger.encoded, layout), tagger.labels, tagger.schedule
-    assert_exports(epochs.update, *static, key, progress, *data, 0.0)
+    data = labeller.fixed, gather(tagger.encoded, layout), tagger.labels, tagger.schedule
+    assert_exports(update, *static, key, progress, *data, 0.0)

@@ -14,6 +14,7 @@ from ccgjax.models.taggers.learner import TaggerLearner, hold_out, prepare
 from ccgjax.models.taggers.supervision import agreed_sentences
 from ccgjax.run.storage import save_model
 from ccgjax.run.training import train
+from ccgjax.tagging.pos import train_pos_tagger
 from tests.models.taggers import toy
 
 CORPUS = toy.corpus(200)
@@ -144,4 +145,9 @@ def test_tri_training_takes_teachers_by_name_and_by_workdir(labelled, trained, t
 )
 def test_a_bad_setting_is_named(name, field, value, cause):
     with pytest.raises(InputError, match=f"{field.replace('__', '.')}: .*{cause}"):
-        prepare(toy.tiny_config(name, **{field: value}), Corpora(CORPUS))
+        toy.tiny_config(name, **{field: value})
+
+
+def test_the_pos_tagger_shows_its_progress(capsys):
+    train_pos_tagger(jax.random.key(0), CORPUS)
+    assert "POS tagger: epoch 6/6" in capsys.readouterr().err

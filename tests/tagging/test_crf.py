@@ -13,6 +13,8 @@ from ccgjax.tagging.crf import (
     pruned_forward,
 )
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 LABELS = 4
 SEGMENT = np.array([[0, 0, 0, 0, 1, 2, 2, -1]])
 

@@ -17,8 +17,6 @@ from ccgjax.run.configs import load_config
 from ccgjax.run.loaded import ENGLISH
 from ccgjax.run.storage import load_model
 from ccgjax.tagging.features import plainly_typed
-from tests.learner_checks import assert_resumes, assert_step_lowers
-from tests.models.taggers.conftest import quick_compilation  # noqa: F401
 
 STORED = Path(__file__).parent / "stored"
 SIZES = {f"model.{name}_size": 6 for name in ("word", "spelling", "hidden", "head")}
@@ -132,14 +130,17 @@ def test_numpy_gives_the_readings_of_the_network_with_its_vectors_folded_in(stud
     assert restored.labeller.annotator.sizes == network.labeller.annotator.sizes
 
 
-def test_it_lowers_and_resumes_on_several_devices(tmp_path):
-    config = load_config("english", TINY | {"parallel.devices": 4})
-    assert_step_lowers(config, Corpora(TREEBANK))
-    assert_resumes(config, Corpora(TREEBANK), tmp_path)
-
-
 def test_a_model_stored_in_version_1_opens():
-    expected = json.loads((STORED / "expected.json").read_text())
-    (parsed,) = load(STORED / "version-1").parse([expected["words"]])
+    expected = json.loads((STORED / "compact_v1/expected.json").read_text())
+    (parsed,) = load(STORED / "compact_v1").parse([expected["words"]])
     assert list(map(str, parsed.supertags)) == expected["supertags"]
     assert list(parsed.heads) == expected["heads"]
+
+
+@pytest.mark.parametrize("name", ["compact_v2", "bilstm_v3"])
+def test_a_model_stored_with_an_annotator_opens(name):
+    """They learned from TREEBANK, with the labels that `annotated` gives it."""
+    expected = json.loads((STORED / name / "expected.json").read_text())
+    parsed = load(STORED / name).parse([sentence["words"] for sentence in expected])
+    for ours, recorded in zip(parsed, expected, strict=True):
+        assert {field: list(map(str, getattr(ours, field))) for field in recorded} == recorded

@@ -1,1 +1,0 @@
-from ccgjax.tagging.features import plain_word, plainly_typed  # noqa: F401
