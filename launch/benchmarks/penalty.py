@@ -15,8 +15,8 @@ from statistics import fmean, median
 
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.evaluation.scores import tally, totals
 from ccgjax.evaluation.significance import compare
-from ccgjax.evaluation.tallies import tally, totals
 from ccgjax.grammar.heads import TREEBANK
 from ccgjax.models.penalty.model import Penalised
 from ccgjax.models.penalty.rescoring import PenaltyParser

@@ -2,14 +2,14 @@ import importlib
 from dataclasses import replace
 
 from ccgjax.run.storage import load_model
+from tests.models.loglinear.test_learner import trained
 from tests.models.loglinear.toy import TAGGER, treebank
 
 
 def test_each_parser_is_scored_against_astar(monkeypatch, request, quick_compilation):
     monkeypatch.syspath_prepend(request.config.rootpath / "launch")
     tables, gold = importlib.import_module("parser_tables"), treebank()[:8]
-    stored = load_model(request.config.rootpath / "tests/models/loglinear/stored_v1/dependency")
-    found = dict(tables.parses(load_model(TAGGER), False, {"ours": stored}, gold))
+    found = dict(tables.parses(load_model(TAGGER), False, {"ours": trained("dependency")}, gold))
     assert list(found) == ["A*", "ours"]
     found["A*"] = [replace(s, derivation=None, dependencies=()) for s in gold]
     results = {"toy": tables.scored(iter(found.items()), gold)}

@@ -1,7 +1,10 @@
 """CKY under a beam, for a grammar whose items carry the lexical category of their head.
 
+    merit(item) = best inside score + prior(state)        (Goodman, 1997)
+
 A state is a category with such a lexical category. A binary step has two events: one that goes
-with its head child's state, and one with the sister's. Weights are natural logs.
+with its head child's state, and one with the sister's. A span keeps the items whose merit is
+near its best. Weights are natural logs.
 """
 
 from typing import Any, NamedTuple
@@ -9,15 +12,30 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from ccgjax.forest.hypergraph import (
+    CATEGORY,
+    END,
+    LEFT,
+    NO_ITEM,
+    PARENT,
+    PRODUCTION,
+    RIGHT,
+    START,
+    Hypergraph,
+    edge_type,
+)
 from ccgjax.runtime.arrays import Rows
 from ccgjax.runtime.compiled import allocating, trailing_zeros
 
-widened: Any = np.int64
+_int64: Any = np.int64  # Numba compiles one type for a state, whichever table it came from
 
-NO_ITEM = NO_EVENT = 0
+NO_EVENT = 0
 NO_STATE = NO_LEAF = -1
-START, END, STATE = range(3)  # an item's columns
-PARENT, LEFT, RIGHT, EVENT, SISTER_EVENT, LEAF = range(6)  # an edge's columns
+# `score` is an edge's own weight. `relative` gives each derivation the same sum: it is the best
+# score through the edge, less that of its item, unless the item is a top. So it is exactly 0 for
+# the edges that the beam found best, and no second rounding can break a tie another way.
+EDGE = edge_type(f8="score relative", i4="event sister_event leaf")
+STATE, EVENT, SISTER_EVENT, LEAF = CATEGORY, PRODUCTION, 4, 5  # further columns of the tables
 WEIGHT, BEST = range(2)  # an edge's own weight, and that of the best subtree that it tops
 FRAGMENT_WEIGHT = -12.0
 _ROUNDING = 1e-7
@@ -31,6 +49,8 @@ class HeadRules(NamedTuple):
     """
 
     category: Int[np.ndarray, "states"]
+    depth: Int[np.ndarray, "states"]  # of the longest chain of unary steps below
+    code: Int[np.ndarray, "events"]  # of the edges that have this event
     binary: Rows  # by left × categories + right: head side, base, sister's base
     unary: Rows  # by child: base
     parent: Int[np.ndarray, "events"]  # the state that a step makes, or NO_STATE
@@ -49,14 +69,14 @@ class Leaves(NamedTuple):
     weight: Float[np.ndarray, "leaves"]
 
 
-class Beam(NamedTuple):
+class BeamLimits(NamedTuple):
     margin: float  # an item this far below the best of its span is dropped
     width: int  # about the most items of a span
     slack: float  # an edge is kept if it lies in a derivation within this of the best
     fragments: bool  # whether to join pieces, by edges of NO_EVENT, where there is no derivation
 
 
-class Chart(NamedTuple):
+class _Tables(NamedTuple):
     """Items are numbered from 1. A sentence's top item has NO_STATE, and so have joined pieces."""
 
     items: Int[np.ndarray, "items 3"]
@@ -64,31 +84,46 @@ class Chart(NamedTuple):
     scores: Float[np.ndarray, "edges 2"]
     top: Int[np.ndarray, "sentences"]  # NO_ITEM if there is no derivation
 
-    def first_edges(self) -> Int[np.ndarray, "items+1"]:
-        return np.searchsorted(self.edges[:, PARENT], np.arange(len(self.items) + 1))
 
-
-def search(rules: HeadRules, leaves: Leaves, beam: Beam) -> Chart:
-    """The edges come sorted by their parent, and each parent's best is first."""
+def build_hypergraph(rules: HeadRules, leaves: Leaves, beam: BeamLimits) -> Hypergraph:
+    """With a top for each sentence. Its edges are of the type EDGE."""
     capacity = 1 << 19  # memory that is never written costs nothing
     while True:
-        work, out = (_empty_chart(capacity, len(leaves.sentence_start) - 1) for _ in range(2))
+        work, out = (_empty_tables(capacity, len(leaves.sentence_start) - 1) for _ in range(2))
         items, edges = _search_all(rules, leaves, beam, work, out)
         if items:
-            order = np.lexsort((-out.scores[:edges, BEST], out.edges[:edges, PARENT]))
-            return Chart(out.items[:items].copy(), out.edges[order], out.scores[order], out.top)
+            found = _Tables(out.items[:items], out.edges[:edges], out.scores[:edges], out.top)
+            return _as_hypergraph(rules, found)
         capacity *= 4
 
 
-def _empty_chart(capacity: int, sentences: int) -> Chart:
+def _as_hypergraph(rules: HeadRules, found: _Tables) -> Hypergraph:
+    """Each item's best edge is its first."""
+    items, table, scores, tops = found
+    edges, parents = np.empty(len(table), EDGE), table[:, PARENT]
+    for name, column in ("item", PARENT), ("left", LEFT), ("right", RIGHT), ("leaf", LEAF):
+        edges[name] = table[:, column]
+    edges["event"], edges["sister_event"] = table[:, EVENT], table[:, SISTER_EVENT]
+    edges["code"], edges["score"] = rules.code[table[:, EVENT]], scores[:, WEIGHT]
+    edges["width"] = (items[:, END] - items[:, START])[parents]
+    edges["depth"] = np.append(rules.depth, rules.depth.max() + 1)[items[parents, STATE]]
+    best = np.full(len(items), -np.inf)
+    np.maximum.at(best, parents, scores[:, BEST])
+    best[tops] = 0
+    edges["relative"] = scores[:, BEST] - best[parents]
+    order = np.lexsort((-scores[:, BEST], parents, edges["depth"], edges["width"]))
+    return Hypergraph(edges[order], tops)
+
+
+def _empty_tables(capacity: int, sentences: int) -> _Tables:
     items, edges = np.empty((capacity, 3), np.int32), np.empty((capacity, 6), np.int32)
     items[NO_ITEM] = 0, 0, NO_STATE
-    return Chart(items, edges, np.empty((capacity, 2)), np.zeros(sentences, np.int32))
+    return _Tables(items, edges, np.empty((capacity, 2)), np.zeros(sentences, np.int32))
 
 
 @allocating
 def _search_all(
-    rules: HeadRules, leaves: Leaves, beam: Beam, work: Chart, out: Chart
+    rules: HeadRules, leaves: Leaves, beam: BeamLimits, work: _Tables, out: _Tables
 ) -> tuple[int, int]:
     """The numbers of items and edges in `out`, or zeros if it or `work` is too small."""
     inside, outside = np.empty(len(work.items)), np.empty(len(work.items))
@@ -121,7 +156,7 @@ def _search_all(
                     items += 1
             for column in range(6):
                 value = work.edges[edge, column]
-                out.edges[edges, column] = number[value] if column <= RIGHT else value
+                out.edges[edges, column] = number[value] if LEFT <= column <= PARENT else value
             for column in range(2):
                 out.scores[edges, column] = work.scores[edge, column]
             edges += 1
@@ -134,8 +169,8 @@ def _fill(
     leaves: Leaves,
     token: int,
     n: int,
-    beam: Beam,
-    chart: Chart,
+    beam: BeamLimits,
+    chart: _Tables,
     inside: np.ndarray,
     run_end: np.ndarray,
 ) -> tuple[int, int]:
@@ -172,7 +207,7 @@ def _fill(
             if width == 1:
                 first = leaves.token_start[token + start]
                 for leaf in range(first, leaves.token_start[token + end]):
-                    state = widened(leaves.state[leaf])
+                    state = _int64(leaves.state[leaf])
                     event = rules.first_leaf + state
                     score = weights[event] + leaves.weight[leaf]
                     e = write(e, state, NO_ITEM, NO_ITEM, event, NO_EVENT, score)
@@ -190,7 +225,7 @@ def _fill(
                             heads, sisters = (right, left) if side else (left, right)
                             for head in range(heads, run_end[heads]):
                                 event = pairs[step, 1] + items[head, STATE]
-                                state = widened(parent_of[event])
+                                state = _int64(parent_of[event])
                                 if state == NO_STATE:
                                     continue
                                 for sister in range(sisters, run_end[sisters]):
@@ -226,7 +261,7 @@ def _fill(
                         unary_start[category[state]], unary_start[category[state] + 1]
                     ):
                         event = unary[step, 0] + state
-                        above = widened(parent_of[event])
+                        above = _int64(parent_of[event])
                         if above != NO_STATE:
                             e = write(e, above, count, NO_ITEM, event, NO_EVENT, weights[event])
                             reach(above, score + weights[event])
@@ -260,7 +295,7 @@ def _fill(
 @allocating
 def _tightened(
     floor: float,
-    beam: Beam,
+    beam: BeamLimits,
     touched: np.ndarray,
     best: np.ndarray,
     prior: np.ndarray,

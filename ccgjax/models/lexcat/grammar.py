@@ -10,6 +10,7 @@ where the kind is a word, a unary step, or a binary one headed on the left or on
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,7 +25,8 @@ from ccgjax.forest.build.lexicalised_beam import NO_EVENT, NO_STATE, HeadRules
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.steps import Step
-from ccgjax.parsing.grammar import without_cycles
+from ccgjax.parsing.grammar import Costs, chosen_roots, without_cycles
+from ccgjax.parsing.trees import TreeReader
 from ccgjax.runtime.arrays import grouped
 
 State = tuple[Category, Category]  # a constituent's category, and the lexical category of its head
@@ -128,7 +130,14 @@ class Events:
         binary = grouped(pair[two], size**2, side[two], self.head_base[two], self.sister_base[two])
         unary = grouped(head[~two], size, self.head_base[~two])
         firsts = self.roots.start, self.leaves.start
-        return HeadRules(self.category, binary, unary, self.parent, *firsts, weights, prior)
+        code = np.full(self.size, -1, np.int32)  # as `reader` numbers tags and steps
+        code[self.leaves], code[self.heads] = self.tag, len(self.tags) + self.step[self.heads]
+        states = self.category, self.depth
+        return HeadRules(*states, code, binary, unary, self.parent, *firsts, weights, prior)
+
+    @cached_property
+    def reader(self) -> TreeReader:
+        return TreeReader(self.tags, self.steps)
 
     def store(self) -> dict[str, list[str]]:
         return {
@@ -180,7 +189,7 @@ Column = Int[np.ndarray, "rows"]
 
 
 @dataclass(frozen=True, eq=False)
-class Grammar:
+class HeadGrammar:
     events: Events
     counts: Float[np.ndarray, "events"]
     diversity: float  # see `interpolated`
@@ -192,20 +201,22 @@ class Grammar:
         with np.errstate(divide="ignore"):
             return events.rules(np.log(self.probabilities()), np.log(seen / seen.sum()))
 
+    def rules_with_roots(self, wanted: Sequence[Category]) -> HeadRules:
+        """One that the treebank never has as a root is as likely as its rarest root."""
+        events, weights = self.events, self.rules.weights.copy()
+        shares = zip(events.categories, self._root_shares(), strict=True)
+        costs = {category: -math.log(share) for category, share in shares if share}
+        chosen = chosen_roots(Costs(events.tags, dict.fromkeys(events.steps, 0.0), costs), wanted)
+        of_category = np.array([-chosen.get(c, math.inf) for c in events.categories])
+        with np.errstate(divide="ignore"):
+            weights[events.roots] = of_category[events.category] + np.log(self._root_tags())
+        return self.rules._replace(weights=weights)
+
     def probabilities(self) -> Float[np.ndarray, "events"]:
         events, counts = self.events, self.counts
         found = np.zeros(events.size)
         found[NO_EVENT] = 1
-
-        # A root takes its category, and then its head's as a sister would.
-        as_root = counts[events.roots]
-        of_category = np.bincount(events.category, as_root)[events.category] / as_root.sum()
-        as_parent = counts[events.parent != NO_STATE]
-        below = np.bincount(events.parent[events.parent != NO_STATE], as_parent, len(as_root))
-        both, size = np.append(as_root, below), len(as_root)
-        state, is_root = np.tile(np.arange(size), 2), np.repeat([1, 0], size)
-        of_tag = interpolated(both, state, [events.category[state]], is_root, self.diversity)
-        found[events.roots] = of_category * of_tag[:size]
+        found[events.roots] = self._root_shares()[events.category] * self._root_tags()
 
         rows = np.flatnonzero(events.parent != NO_STATE)
         found[rows] = self._expansions(rows)
@@ -215,6 +226,19 @@ class Grammar:
             counts[events.sisters], state, [events.category[state]], step, self.diversity
         )
         return found
+
+    def _root_shares(self) -> Float[np.ndarray, "categories"]:
+        as_root = self.counts[self.events.roots]
+        return np.bincount(self.events.category, as_root) / as_root.sum()
+
+    def _root_tags(self) -> Float[np.ndarray, "states"]:
+        """P(c | P, root): a root takes its head's lexical category as a sister would."""
+        events, expands = self.events, self.events.parent != NO_STATE
+        size = len(events.states)
+        below = np.bincount(events.parent[expands], self.counts[expands], size)
+        both = np.append(self.counts[events.roots], below)
+        state, is_root = np.tile(np.arange(size), 2), np.repeat([1, 0], size)
+        return interpolated(both, state, [events.category[state]], is_root, self.diversity)[:size]
 
     def _expansions(self, rows: Column) -> Float[np.ndarray, "rows"]:
         events, counts = self.events, self.counts[rows]

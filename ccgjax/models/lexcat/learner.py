@@ -22,20 +22,20 @@ from scipy.sparse import csr_array
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.errors import InputError
-from ccgjax.forest.build import lexicalised_beam as head_beam
-from ccgjax.forest.build.lexicalised_beam import EVENT, NO_EVENT, SISTER_EVENT, Chart
+from ccgjax.forest.build.lexicalised_beam import NO_EVENT, build_hypergraph
+from ccgjax.forest.hypergraph import NO_ITEM, Hypergraph
 from ccgjax.grammar.category import Category, atoms, without_features
 from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.models.lexcat.decoding import (
     Uses,
-    Weighted,
+    WeightedForest,
     best_uses,
     expected_uses,
     leaf_counts,
-    packed,
+    weighted_forest,
 )
-from ccgjax.models.lexcat.grammar import Events, Grammar
-from ccgjax.models.lexcat.lexicon import Lexicon, Settings, Tokens
+from ccgjax.models.lexcat.grammar import Events, HeadGrammar
+from ccgjax.models.lexcat.lexicon import Lexicon, LexiconSettings, Tokens
 from ccgjax.models.lexcat.model import LexCat, Pruning
 from ccgjax.models.lexcat.raw_text import check_raw_text, read_raw_text
 from ccgjax.runtime.arrays import release_free_memory
@@ -59,7 +59,7 @@ def supervised_model(config: ConfigDict, labelled: Sequence[Sentence]) -> LexCat
     tagger = train_pos_tagger(jax.random.key(config.seed), labelled)
     assert tagger is not None
     return LexCat(
-        Grammar(events, counts, config.grammar.diversity),
+        HeadGrammar(events, counts, config.grammar.diversity),
         treebank_lexicon(config, labelled, events, tagger),
         tagger,
         has_pos,
@@ -85,7 +85,7 @@ def treebank_lexicon(
     rare = np.bincount(words, times)[words] <= config.lexicon.cutoff
     rare_by_pos = csr_array((times[rare], (pos[rare], tags[rare])), by_pos.shape)
     return Lexicon(
-        Settings(**config.lexicon),
+        LexiconSettings(**config.lexicon),
         vocabulary,
         treebank,
         learned=csr_array(treebank.shape),
@@ -117,8 +117,8 @@ class State(NamedTuple):
 
 class Parsed(NamedTuple):
     tokens: Tokens
-    entries: csr_array  # the chart's leaves
-    chart: Chart
+    entries: csr_array  # the graph's leaves
+    graph: Hypergraph
     uses: Uses
 
 
@@ -162,16 +162,16 @@ class LexiconLearner(Learner[State]):
     def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
         entries, events = (np.zeros(len(counts)) for counts in state)
         sums = np.zeros(4)  # log-probability, and then tokens with a parse, sentences with one, all
-        for tokens, leaves, chart, uses in self._parses(self.finalize(state)):
-            of_edges, parsed = uses.of_edges(chart), chart.top != head_beam.NO_ITEM
-            used = leaf_counts(chart, of_edges, leaves).tocoo()
+        for tokens, leaves, graph, uses in self._parses(self.finalize(state)):
+            of_edges, parsed = uses.of_edges(graph), graph.tops != NO_ITEM
+            used = leaf_counts(graph, of_edges, leaves).tocoo()
             word, tag = tokens.words[used.coords[0]], used.coords[1]
             kept = self.is_learned[word] & (used.data > 0)
             places = np.searchsorted(self.keys, self._keys(word[kept], tag[kept]))
             np.add.at(entries, places, used.data[kept])
             if self.config.method == "self_training":
-                for column in EVENT, SISTER_EVENT:
-                    np.add.at(events, chart.edges[:, column], of_edges)
+                for column in "event", "sister_event":
+                    np.add.at(events, graph.edges[column], of_edges)
             scores = np.asarray(uses.scores, np.float64)[: len(parsed)]
             sums += scores[parsed].sum(), tokens.lengths[parsed].sum(), parsed.sum(), len(parsed)
         events[NO_EVENT] = 0
@@ -200,22 +200,22 @@ class LexiconLearner(Learner[State]):
         return replace(model, grammar=grammar, is_self_trained=True)
 
     def _parses(self, model: LexCat) -> Iterator[Parsed]:
-        """Of this host's sentences. The host prunes a batch's chart, and a device does the rest."""
+        """Of this host's sentences. The host prunes a batch's graph, and a device does the rest."""
         events, rules, size = model.grammar.events, model.grammar.rules, self.config.batch_size
         beam = model.pruning.beam(slack=-math.log(LEAST_ODDS))
         work = expected_uses if self.config.method == "em" else best_uses
-        charts: dict[int, tuple[Tokens, csr_array, Chart]] = {}
+        graphs: dict[int, tuple[Tokens, csr_array, Hypergraph]] = {}
 
-        def build(numbered: tuple[int, Tokens]) -> Weighted:
+        def build(numbered: tuple[int, Tokens]) -> WeightedForest:
             number, tokens = numbered
             entries = model.entries.log_probabilities(tokens.words, tokens.pos)
-            chart = head_beam.search(rules, tokens.leaves(entries, events), beam)
-            charts[number] = tokens, entries, chart
-            return packed(chart, events.depth, size)
+            graph = build_hypergraph(rules, tokens.leaves(entries, events), beam)
+            graphs[number] = tokens, entries, graph
+            return weighted_forest(graph, size)
 
         for shard in self.raw.shards():
             found = self.shards.map(work, None, build, enumerate(shard.batches(size)))
-            yield from (Parsed(*charts.pop(number), uses) for number, uses in enumerate(found))
+            yield from (Parsed(*graphs.pop(number), uses) for number, uses in enumerate(found))
             release_free_memory()
 
     def _keys(self, word: np.ndarray, tag: np.ndarray) -> np.ndarray:

@@ -48,7 +48,7 @@ class Tokens(NamedTuple):
 SMOOTHING, BACKOFF = "smoothing", "backoff"
 
 
-class Settings(NamedTuple):
+class LexiconSettings(NamedTuple):
     unseen: str  # SMOOTHING or BACKOFF
     cutoff: int  # a word is rare if the treebank has it at most this often
     top: int  # categories for each POS tag
@@ -80,7 +80,7 @@ def count_table(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -
 class Lexicon:
     """Tables of counts. A table of words has an empty last row, for the words that it lacks."""
 
-    settings: Settings
+    settings: LexiconSettings
     vocabulary: Vocabulary
     treebank: csr_array  # words × categories
     learned: csr_array  # words × categories, in the parses of raw text

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,14 @@ from ccgjax.corpus.formats.dictionary import write_counts
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.evaluation import lexical
-from ccgjax.forest.build.lexicalised_beam import Beam
+from ccgjax.forest.build.lexicalised_beam import BeamLimits
 from ccgjax.grammar.category import Category, without_nb
 from ccgjax.grammar.heads import TREEBANK
 from ccgjax.models.interface import Model, Stored
-from ccgjax.models.lexcat import decoding
-from ccgjax.models.lexcat.grammar import Events, Grammar
-from ccgjax.models.lexcat.lexicon import Lexicon, Settings, Tokens
+from ccgjax.models.lexcat.decoding import BATCH_SIZE, BeamDecoder
+from ccgjax.models.lexcat.grammar import Events, HeadGrammar
+from ccgjax.models.lexcat.lexicon import Lexicon, LexiconSettings, Tokens
+from ccgjax.parsing.options import DEFAULTS, Options, Parse
 from ccgjax.runtime.threads import thread_map
 from ccgjax.tagging.architectures import restore_labeller, store_labeller
 from ccgjax.tagging.given_tags import given_tags
@@ -31,7 +33,6 @@ VERSION = 1
 TAG_DICTIONARY = "tagdict.txt"
 
 _TABLES = ("treebank", "learned", "raw_pos", "by_pos", "rare_by_pos")
-_CHUNK = 64  # sentences that a thread takes
 _ENTRIES_SHOWN = 100
 
 
@@ -41,9 +42,9 @@ class Pruning(NamedTuple):
     ratio: float
     width: int
 
-    def beam(self, slack: float = 0.0) -> Beam:
+    def beam(self, slack: float = 0.0) -> BeamLimits:
         margin = -math.log(self.ratio) if self.ratio else math.inf
-        return Beam(margin, self.width or 2**31, min(slack, margin), False)
+        return BeamLimits(margin, self.width or 2**31, min(slack, margin), False)
 
 
 class Entry(NamedTuple):
@@ -54,7 +55,7 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LexCat(Model):
-    grammar: Grammar
+    grammar: HeadGrammar
     entries: Lexicon
     pos_tagger: PosTagger
     has_pos: bool  # if not, the tagger learned classes of supertags in place of POS tags
@@ -64,10 +65,18 @@ class LexCat(Model):
     is_self_trained: bool = False  # whether raw text changed the grammar too
 
     def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
-        return self._analyse(sentences, None)
+        return [parses[0].sentence for parses in self.search(sentences)]
+
+    def search(
+        self, sentences: Sequence[Sentence], options: Options = DEFAULTS
+    ) -> list[list[Parse]]:
+        """A score is the joint log-probability of the derivation and its words."""
+        replace(options, roots=()).check_only_nbest()
+        return self._search(sentences, options, None)
 
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
-        return [replace(s, derivation=None, heads=None) for s in self._analyse(sentences, beta)]
+        found = self._search(sentences, DEFAULTS, beta)
+        return [replace(best.sentence, derivation=None, heads=None) for (best,) in found]
 
     def tokens(self, tagged: Sequence[Sentence]) -> Tokens:
         return Tokens.of(tagged, self.entries.vocabulary, self.pos_tagger.labeller.labels)
@@ -148,20 +157,25 @@ class LexCat(Model):
         }
         return Stored("lexcat", VERSION, description, arrays)
 
-    def _analyse(self, sentences: Sequence[Sentence], beta: float | None) -> list[Sentence]:
-        given = [sentence.unlabelled() for sentence in sentences]
-        given_tags(given, self.grammar.events.tags)  # warns once, ahead of the threads
+    def _search(
+        self, sentences: Sequence[Sentence], options: Options, beta: float | None
+    ) -> list[list[Parse]]:
+        grammar, given = self.grammar, [sentence.unlabelled() for sentence in sentences]
+        rules = grammar.rules_with_roots(options.roots) if options.roots else grammar.rules
+        slack = math.inf if options.nbest > 1 else 0.0 if beta is None else math.log(100 / beta)
+        settings = self.pruning.beam(slack), self.head_rule, options.nbest, beta
+        decoder = BeamDecoder(grammar.events, rules, self.entries, self.tokens, *settings)
+        given_tags(given, grammar.events.tags)  # warns once, ahead of the threads
         tagged = with_pos([s for s in given if s.words], self.pos_tagger, self.given_pos)
-        chunks = [tagged[start : start + _CHUNK] for start in range(0, len(tagged), _CHUNK)]
-        decoder = decoding.Decoder(self.grammar, self.entries, self.tokens, self.pruning.beam, beta)
-        found = (one for chunk in thread_map(decoder.analyse, chunks) for one in chunk)
-        read = iter(tagged)
-        return [self._result(s, next(read), next(found)) if s.words else s for s in given]
+        batches = [tagged[at : at + BATCH_SIZE] for at in range(0, len(tagged), BATCH_SIZE)]
+        found = chain.from_iterable(thread_map(decoder.search, batches))
+        return [self._with_own_pos(s, next(found)) if s.words else [Parse(s, 0.0)] for s in given]
 
-    def _result(self, given: Sentence, read: Sentence, found: decoding.Analysis) -> Sentence:
-        pos = given.pos or (read.pos if self.has_pos else None)
-        sentence = replace(given, pos=pos, candidates=found.candidates)
-        return sentence.with_derivation(found.derivation, self.head_rule, found.fallback)
+    def _with_own_pos(self, given: Sentence, parses: list[Parse]) -> list[Parse]:
+        """The tagger's tags are shown only if they are POS tags, and the sentence had none."""
+        if self.has_pos and not given.pos:
+            return parses
+        return [one._replace(sentence=replace(one.sentence, pos=given.pos)) for one in parses]
 
 
 def treebank_frequency(model: LexCat) -> dict[str, float]:
@@ -202,8 +216,10 @@ def restore(stored: Stored) -> LexCat:
 
     tables = {name: table(name) for name in _TABLES}
     return LexCat(
-        Grammar(events, arrays["events"], description["diversity"]),
-        Lexicon(Settings(**description["lexicon"]), words, scale=description["scale"], **tables),
+        HeadGrammar(events, arrays["events"], description["diversity"]),
+        Lexicon(
+            LexiconSettings(**description["lexicon"]), words, scale=description["scale"], **tables
+        ),
         tagger,
         description["has_pos"],
         description["given_pos"],

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int, Shaped
 
-from ccgjax.forest.build.headed_cky import Edges, Graph
-from ccgjax.forest.build.headed_cky_kernel import NO_WORD
+from ccgjax.forest.build.headed_cky import NO_WORD
+from ccgjax.forest.hypergraph import EdgeRows, Hypergraph
 from ccgjax.models.loglinear import features as templates
 from ccgjax.models.loglinear import slot_filling
 from ccgjax.models.loglinear.features import Index, Keys, Tokens, Weights, key, number
@@ -25,8 +25,10 @@ TREE = record(
 MAX_TREES = 400_000  # in all the beams of a chart; they narrow to fit
 ROOM = 16 * SCRATCH  # more than one step takes of the pool, or of the nodes
 
+Scored = tuple[list[int], float]  # a derivation's codes, in preorder, and its score
 
-class Memory(NamedTuple):
+
+class _BeamMemory(NamedTuple):
     trees: Shaped[np.ndarray, "trees"]
     pool: Int[np.ndarray, "pool"]
     beams: Int[np.ndarray, "items size"]  # best first, padded with 0
@@ -41,7 +43,7 @@ class Candidate(NamedTuple):
     is_gold: bool
 
 
-class Beam:
+class BeamSearch:
     """One thread's working memory."""
 
     def __init__(self, programs: Programs, capacity: int = 1 << 16) -> None:
@@ -49,17 +51,40 @@ class Beam:
         self._allocate(capacity)
 
     def search(
-        self, graph: Graph, tokens: Tokens, index: Index, weights: Weights, size: int
+        self, graph: Hypergraph, tokens: Tokens, index: Index, weights: Weights, size: int
     ) -> list[list[Candidate]]:
         """For each top, up to `size` derivations, best first."""
         edges = graph.edges
         size = max(1, min(size, MAX_TREES // int(edges["item"][-1])))
         while True:
             beams = np.zeros((edges["item"][-1] + 1, size + 1), np.int32)
-            memory = Memory(self._trees, self._pool, beams, self._offered)
+            memory = _BeamMemory(self._trees, self._pool, beams, self._offered)
             if _search(memory, self._unifier, self._programs, edges, tokens, index, weights):
                 return [[self._candidate(edges, t) for t in beams[top] if t] for top in graph.tops]
             self._allocate(4 * len(self._trees))
+
+    def nbest(
+        self,
+        graph: Hypergraph,
+        tokens: Tokens,
+        index: Index,
+        weights: Weights,
+        size: int,
+        count: int,
+    ) -> list[list[Scored]]:
+        """For each top, up to `count` derivations. The first is the best of a beam of `size`.
+
+        A longer list needs a wider beam too. Whatever that finds above the first is left out, so
+        that a sentence's parse does not depend on how many are asked for.
+        """
+        lists = self.search(graph, tokens, index, weights, size)
+        if count > size:
+            wider = self.search(graph, tokens, index, weights, count)
+            for own, more in zip(lists, wider, strict=True):
+                seen = [candidate.codes for candidate in own]
+                own += [c for c in more if c.score <= own[0].score and c.codes not in seen]
+                own.sort(key=lambda candidate: -candidate.score)
+        return [[(c.codes, c.score) for c in own[:count]] for own in lists]
 
     def _allocate(self, capacity: int) -> None:
         self._trees, self._offered = np.zeros(capacity, TREE), np.empty(capacity, np.int32)
@@ -67,7 +92,7 @@ class Beam:
         self._unifier = slot_filling.unifier(2 * ROOM + 4 * capacity)
         self._codes = np.empty(capacity, np.int32)
 
-    def _candidate(self, edges: Edges, tree: int) -> Candidate:
+    def _candidate(self, edges: EdgeRows, tree: int) -> Candidate:
         out = self._offered, self._codes, self._keys
         steps, keys, score, base, is_gold = _unpack(self._trees, self._pool, edges, tree, *out)
         codes = self._codes[:steps].tolist()
@@ -76,10 +101,10 @@ class Beam:
 
 @compiled
 def _search(
-    memory: Memory,
+    memory: _BeamMemory,
     unifier: Unifier,
     programs: Programs,
-    edges: Edges,
+    edges: EdgeRows,
     tokens: Tokens,
     index: Index,
     weights: Weights,
@@ -140,10 +165,10 @@ def _search(
 
 @compiled
 def _extend(
-    memory: Memory,
+    memory: _BeamMemory,
     unifier: Unifier,
     programs: Programs,
-    edges: Edges,
+    edges: EdgeRows,
     tokens: Tokens,
     new: int,
     at: int,
@@ -205,7 +230,7 @@ def _extend(
 def _unpack(
     trees: Shaped[np.ndarray, "trees"],
     pool: Int[np.ndarray, "pool"],
-    edges: Edges,
+    edges: EdgeRows,
     top: int,
     stack: Int[np.ndarray, "trees"],
     codes: Int[np.ndarray, "trees"],

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 
-from ccgjax.forest.build.headed_cky_kernel import NO_WORD
+from ccgjax.forest.build.headed_cky import NO_WORD
 from ccgjax.grammar.category import PUNCTUATION, Category, atoms, is_punctuation
 from ccgjax.grammar.predicate_argument import is_verb_tag, may_coordinate
 from ccgjax.runtime.arrays import record

@@ -24,14 +24,14 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.forest.build.adaptive import BETAS, Failure, adaptively
-from ccgjax.forest.build.bitset import CATEGORY, END, FIRST_EDGE, Edges
-from ccgjax.forest.build.headed_cky import MAX_WORDS, Graph, HeadChart
-from ccgjax.forest.outside import log_partition
-from ccgjax.forest.packed import Forest
-from ccgjax.forest.packing import pack_forest
+from ccgjax.forest.build.headed_cky import HeadedCky
+from ccgjax.forest.hypergraph import Hypergraph
+from ccgjax.forest.inside_outside import log_partition
+from ccgjax.forest.packed import Forest, pack
 from ccgjax.grammar.category import Category
+from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.models.interface import Corpora, Learner, Recipe, Supertagger
-from ccgjax.models.loglinear.beam import Beam, Candidate
+from ccgjax.models.loglinear.beam import BeamSearch, Candidate
 from ccgjax.models.loglinear.features import (
     UNKNOWN,
     Index,
@@ -95,7 +95,9 @@ def prepare(config: ConfigDict, corpora: Corpora) -> NormalFormLearner | Depende
 def check_data(config: ConfigDict, corpora: Corpora) -> None:
     """Cheap, so that it can come before the supertagger is trained."""
     if not (treebank := whole_derivations(corpora.labelled)):
-        raise InputError(f"a parser needs whole derivations, of at most {MAX_WORDS} words", _FIELD)
+        raise InputError(
+            f"a parser needs whole derivations, of at most {MAX_PARSED_WORDS} words", _FIELD
+        )
     if config.tags == POS and not any(sentence.pos for sentence in treebank):
         raise InputError("data.labelled has no POS tags; use `supertags`", "--config.tags")
 
@@ -106,18 +108,15 @@ def _own_pos_tagger(tagger: Supertagger, treebank: Sequence[Sentence]) -> PosTag
     return own if own is not None and all(map(own.knows, treebank)) else None
 
 
-RECIPE = Recipe(prepare, check_data)
-
-
 EDGES_PER_WORD = 100  # a training chart's margin shrinks until it has no more
 
 
 class Example(NamedTuple):
-    graph: Graph
+    graph: Hypergraph
     tokens: Tokens
 
     @property
-    def gold(self) -> Graph:
+    def gold(self) -> Hypergraph:
         return self.graph._replace(edges=self.graph.edges[self.graph.edges["gold"] > 0])
 
 
@@ -132,7 +131,7 @@ def examples(
     """A sentence is left out if its derivation is not in normal form, or no chart can hold it."""
     columns, betas = inventory.columns(categories), [beta, *(b for b in BETAS if b > beta)]
 
-    def example(chart: HeadChart, pair: tuple[Sentence, WordScores]) -> Example | None:
+    def example(chart: HeadedCky, pair: tuple[Sentence, WordScores]) -> Example | None:
         sentence, given = pair
         assert sentence.derivation is not None
         scores, gold = inventory.scores(given, columns), inventory.gold(sentence.derivation)
@@ -151,7 +150,7 @@ def examples(
         tags = sentence.pos if use_pos else [categories[best] for best in given.tags.argmax(1)]
         return Example(graph, encode(sentence.words, tags or ()))
 
-    return list(filter(None, Workers(partial(HeadChart, inventory.rules)).map(example, scored)))
+    return list(filter(None, Workers(partial(HeadedCky, inventory.table)).map(example, scored)))
 
 
 def _concatenated(keys: list[Keys]) -> Keys:
@@ -238,7 +237,9 @@ class NormalFormLearner(Learner[LbfgsState]):
         counts = self.shards.total(np.bincount(index.numbers(keys), minlength=len(index.keys)))
         self.scale = jnp.asarray((1 / self.variance + _CURVATURE * counts) ** -0.5, jnp.float32)
         self.model, self.words = replace(model, index=index), words
-        self.batches = [packed(group, index) for group in _groups(examples, self.shards.devices)]
+        self.batches = [
+            forest_batch(group, index) for group in _groups(examples, self.shards.devices)
+        ]
         self.statistics: dict[str, float] = {"features": len(index.keys) - 1}
 
     def init(self, key: PRNGKeyArray) -> LbfgsState:
@@ -264,7 +265,9 @@ class NormalFormLearner(Learner[LbfgsState]):
     def _objective(self, scaled: Weights) -> tuple[Loss, Weights]:
         """With the Gaussian prior."""
         weights, zero = scaled * self.scale, (jnp.zeros(()), jnp.zeros_like(scaled))
-        loss, gradient = self.shards.sum(forest_gradient, weights, _same, self.batches, zero)
+        loss, gradient = self.shards.sum(
+            forest_gradient, weights, lambda batch: batch, self.batches, zero
+        )
         loss += jnp.sum(weights**2) / (2 * self.variance)
         return loss, self.scale * (gradient + weights / self.variance)
 
@@ -273,10 +276,6 @@ class NormalFormLearner(Learner[LbfgsState]):
 def _direction(state: LbfgsState) -> tuple[Weights, Loss, optax.OptState]:
     direction, memory = _LBFGS.update(state.gradient, state.memory, state.scaled)
     return direction, jnp.sum(direction * state.gradient), memory
-
-
-def _same(batch: Forests) -> Forests:
-    return batch
 
 
 def _groups(examples: list[Example], least: int) -> Iterator[list[Example]]:
@@ -294,29 +293,19 @@ def _groups(examples: list[Example], least: int) -> Iterator[list[Example]]:
         yield group
 
 
-def packed(examples: Sequence[Example], index: Index) -> Forests:
+def forest_batch(examples: Sequence[Example], index: Index) -> Forests:
     """Edges that differ only in their split points share a production, and so its features."""
-    links, shapes, tops, features, distinct, gold = [], [], [], [], [], []
-    items, productions = 0, 1
-    for (edges, top), tokens in examples:
-        words = edges["head"].astype(np.int64) * (MAX_WORDS + 1) + edges["dependent"] + 1
+    numbers, features, distinct, gold, productions = [], [], [], [], 1
+    for (edges, _), tokens in examples:
+        words = edges["head"].astype(np.int64) * (MAX_PARSED_WORDS + 1) + edges["dependent"] + 1
         names = words << 32 | edges["code"]
         _, first, production = np.unique(names, return_index=True, return_inverse=True)
         distinct.append(edges["score"][first])
         features.append(index.numbers(normal_form_keys(edges[first], tokens)))
         gold.append(np.bincount(production, edges["gold"] > 0))
-        children = (np.where(edges[side], edges[side] + items, 0) for side in ("left", "right"))
-        links.append(np.stack([production + productions, *children], 1))
-        shapes.append(np.stack([edges["item"] + items, edges["width"], edges["depth"]], 1))
-        tops.append(top[0] + items)
-        items, productions = items + edges["item"][-1], productions + len(first)
-
-    item, width, depth = np.concatenate(shapes).T
-    table = np.zeros((items + 2, 4), np.int32)
-    table[item, END], table[item, CATEGORY] = width, depth
-    table[:, FIRST_EDGE] = np.searchsorted(item, np.arange(items + 2))
-    found = Edges(table, np.concatenate(links).astype(np.uint32), np.array(tops, np.int32))
-    forest = pack_forest(found, np.arange(depth.max() + 1), BATCH_SENTENCES)
+        numbers.append(production + productions)
+        productions += len(first)
+    forest = pack([example.graph for example in examples], np.concatenate(numbers), BATCH_SENTENCES)
     size = max(1 << 12, 1 << (productions - 1).bit_length())
 
     def padded(parts: list[np.ndarray], dtype: type) -> jax.Array:
@@ -353,9 +342,9 @@ class DependencyLearner(Learner[AdagradState]):
         self.share, self.words = Share.of(len(examples), self.shards), words
         known = model.inventory
         programs = compile_programs(known.tags, list(known.steps), len(known.roots))
-        self.workers = Workers(partial(Beam, programs))
+        self.workers = Workers(partial(BeamSearch, programs))
 
-        def read(beam: Beam, example: Example) -> Candidate:
+        def read(beam: BeamSearch, example: Example) -> Candidate:
             return beam.search(example.gold, example.tokens, model.index, model.weights, 1)[0][0]
 
         gold = list(self.workers.map(read, examples))
@@ -387,7 +376,7 @@ class DependencyLearner(Learner[AdagradState]):
     def lists(self, weights: np.ndarray, places: Sequence[int]) -> Lists:
         index, size = self.model.index, self.model.settings.beam
 
-        def listed(beam: Beam, place: int) -> list[tuple[np.ndarray, float]]:
+        def listed(beam: BeamSearch, place: int) -> list[tuple[np.ndarray, float]]:
             graph, tokens = self.examples[place]
             edges = graph.edges.copy()
             edges["score"] += self.config.error_cost * (edges["gold"] == 0)
@@ -419,3 +408,6 @@ def _features(index: Index, candidate: Candidate) -> np.ndarray:
 def _update(state: AdagradState, gradient: Weights, learning_rate: float) -> AdagradState:
     direction, squares = _ADAGRAD.update(gradient, state.squares)
     return AdagradState(state.weights - learning_rate * direction, squares)
+
+
+RECIPE = Recipe(prepare, check_data)

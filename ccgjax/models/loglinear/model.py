@@ -9,10 +9,11 @@ their Viterbi derivation, and `dependency` searches them with a beam.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cached_property, lru_cache, partial
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Shaped
@@ -21,41 +22,40 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.fields import LOG_LINEAR, Field, between
 from ccgjax.forest.build.adaptive import adaptively
 from ccgjax.forest.build.headed_cky import (
-    MAX_WORDS,
+    GOLD,
     NO_GOLD,
-    Graph,
-    HeadChart,
-    Scores,
+    HeadedCky,
+    RelativeScores,
     attaching_low,
-    best_derivations,
-    chart_rules,
 )
-from ccgjax.forest.build.headed_cky_kernel import GOLD, Rules
+from ccgjax.forest.build.rule_table import RuleTable, rule_table
+from ccgjax.forest.hypergraph import Hypergraph, best_first
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK
 from ccgjax.grammar.steps import Step
 from ccgjax.models.interface import Model, Stored, Supertagger
-from ccgjax.models.loglinear.beam import Beam
+from ccgjax.models.loglinear.beam import BeamSearch, Scored
 from ccgjax.models.loglinear.features import Index, Tokens, Weights, encode, normal_form_keys
 from ccgjax.models.loglinear.slot_filling import VARIANTS, Programs
 from ccgjax.models.registry import restore_tagger, store_tagger
-from ccgjax.parsing.grammar import Grammar, without_cycles
-from ccgjax.parsing.trees import TreeBuilder, joined
+from ccgjax.parsing.fallbacks import as_star, flat, fragments, ladder
+from ccgjax.parsing.grammar import Costs, Grammar, chosen_roots, without_cycles
+from ccgjax.parsing.options import DEFAULTS, Options, Parse
+from ccgjax.parsing.trees import Decoded, TreeReader
 from ccgjax.runtime.threads import Workers
 from ccgjax.tagging.architectures import restore_labeller, store_labeller
 from ccgjax.tagging.given_tags import Given, fixed, given_tags
 from ccgjax.tagging.pos import PosTagger, with_pos
 from ccgjax.tagging.scores import IMPOSSIBLE, WordScores
 
-if TYPE_CHECKING:
-    pass
-
-
 VERSION = 1
 POS = "pos"  # the config's `tags`, if the features do not read supertags
 MAX_EDGES = 50_000  # a sentence's margin shrinks until its chart has no more
+_KEPT_ROOTS = 4  # sets of roots whose tables and charts are kept
 _BEAM = Field(0, "", between(0, 256))
+
+_Searchers = tuple[HeadedCky, BeamSearch | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +77,20 @@ class Inventory:
         return Inventory(grammar.tags, without_cycles(costs.steps), costs.roots)
 
     @cached_property
-    def rules(self) -> Rules:
-        return chart_rules(self.tags, self.steps, self.roots)
+    def table(self) -> RuleTable:
+        return rule_table(self.tags, self.steps, self.roots)
+
+    def table_with_roots(self, wanted: Sequence[Category]) -> RuleTable:
+        """A root keeps its code. Those that the treebank lacks share one more, with no features."""
+        chosen = chosen_roots(Costs(self.tags, self.steps, self.roots), wanted)
+        table, nats = rule_table(self.tags, self.steps, chosen), self.table.nats
+        codes = [*self.codes.values(), *(self.root_codes.get(root, len(nats)) for root in chosen)]
+        root_codes = np.array(codes, np.int32)[table.root_codes]
+        return table._replace(root_codes=root_codes, nats=np.append(nats, max(self.roots.values())))
 
     @cached_property
-    def trees(self) -> TreeBuilder:
-        return TreeBuilder(self.tags, list(self.steps))
+    def reader(self) -> TreeReader:
+        return TreeReader(self.tags, list(self.steps))
 
     @cached_property
     def codes(self) -> dict[Category | Step, int]:
@@ -97,14 +105,16 @@ class Inventory:
         """Where a tagger's categories stand among the tags."""
         return np.array([self.codes[category] for category in categories])
 
-    def scores(self, given: WordScores, columns: np.ndarray, head_weight: float = 0.0) -> Scores:
+    def scores(
+        self, given: WordScores, columns: np.ndarray, head_weight: float = 0.0
+    ) -> RelativeScores:
         words = len(given.tags)
         tags = np.full((words, len(self.tags)), IMPOSSIBLE, np.float32)
         tags[:, columns] = _below_best(given.tags)
         heads = np.zeros((words, words + 1), np.float32)
         if given.heads is not None:
             heads += head_weight * _below_best(given.heads)
-        return Scores(tags, heads)
+        return RelativeScores(tags, heads)
 
     def gold(self, tree: Derivation) -> Shaped[np.ndarray, "nodes"]:
         """The rows of a gold tree, as the chart takes them. An unknown step has a code of -1."""
@@ -176,10 +186,18 @@ class LogLinearParser(Model):
     programs: Programs | None = None
 
     def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
+        return [parses[0].sentence for parses in self.search(sentences)]
+
+    def search(
+        self, sentences: Sequence[Sentence], options: Options = DEFAULTS
+    ) -> list[list[Parse]]:
+        replace(options, roots=()).check_only_nbest()
+        workers = self._workers(options.roots)
         read = with_pos(sentences, self.pos_tagger, use_given=False)
         known = given_tags(sentences, self.inventory.tags)
-        given = zip(sentences, read, self.tagger.scores(sentences), known, strict=True)
-        return list(self._workers.map(self._parse, given))
+        scores = self.tagger.scores(sentences) if sentences else ()
+        given = zip(sentences, read, scores, known, strict=True)
+        return list(workers.map(partial(self._parses, options.nbest), given))
 
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
         """The supertags of each parse. The `candidates` are the supertagger's."""
@@ -203,9 +221,8 @@ class LogLinearParser(Model):
         return Stored("loglinear", VERSION, description, arrays)
 
     @cached_property
-    def _workers(self) -> Workers:
-        rules, programs = self.inventory.rules, self.programs
-        return Workers(lambda: (HeadChart(rules), programs and Beam(programs)))
+    def _workers(self) -> Callable[[tuple[Category, ...]], Workers[_Searchers]]:
+        return lru_cache(_KEPT_ROOTS)(partial(_workers_for, self.inventory, self.programs))
 
     @cached_property
     def _columns(self) -> np.ndarray:
@@ -215,36 +232,61 @@ class LogLinearParser(Model):
     def _scaled_weights(self) -> Weights:
         return self.weights * np.float32(self.settings.feature_weight)
 
-    def _parse(
-        self, memory: tuple[HeadChart, Beam], scored: tuple[Sentence, Sentence, WordScores, Given]
-    ) -> Sentence:
-        (chart, beam), (sentence, read, given, known) = memory, scored
-        sentence, search = sentence.unlabelled(), self.settings
+    def _parses(
+        self, count: int, memory: _Searchers, scored: tuple[Sentence, Sentence, WordScores, Given]
+    ) -> list[Parse]:
+        (cky, beam), (sentence, read, given, known) = memory, scored
         if not sentence.words:
-            return sentence
+            return [Parse(sentence.unlabelled(), 0.0)]
+        search, reader = self.settings, self.inventory.reader
         best = enumerate(self._columns[given.tags.argmax(1)])
-        viterbi = [self.inventory.tags[known.get(at, tag)] for at, tag in best]
-        if len(viterbi) > MAX_WORDS:
-            flat = joined(list(map(Derivation, viterbi)), None)
-            return sentence.with_derivation(flat, TREEBANK, "flat")
-        scores = self.inventory.scores(given, self._columns, search.head_weight)
-        scores = scores._replace(tags=fixed(scores.tags, known))
-        goal = adaptively(
-            lambda beta: chart.fill(scores, beta, search.margin), search.betas, search.reverse
-        )
-        graph = chart.graph([goal] if goal else chart.skim(), search.margin, MAX_EDGES)
-        found = self._best(beam, attaching_low(graph), encode(sentence.words, read.pos or viterbi))
-        pieces = [self.inventory.trees.build(codes[bool(goal) :]) for codes in found]
-        fallback = "" if goal else "fragments" if pieces[1:] else "any_root"
-        return sentence.with_derivation(joined(pieces, given.heads), TREEBANK, fallback)
+        best_tags = [self.inventory.tags[known.get(at, tag)] for at, tag in best]
+        # The chart's scores are relative to those of each word's best tag and head.
+        bound = float(np.delete(given.tags.max(1), list(known)).sum())
+        if given.heads is not None:
+            bound += search.head_weight * float(given.heads.max(1).sum())
 
-    def _best(self, beam: Beam, graph: Graph, words: Tokens) -> list[list[int]]:
+        def rungs() -> Iterator[list[Decoded]]:
+            scores = self.inventory.scores(given, self._columns, search.head_weight)
+            scores = scores._replace(tags=fixed(scores.tags, known))
+            tokens = encode(sentence.words, read.pos or best_tags)
+
+            def rescored(tops: list[int], count: int) -> list[list[Scored]]:
+                graph = attaching_low(cky.graph(tops, search.margin, MAX_EDGES))
+                return self._rescored(beam, graph, tokens, count)
+
+            fill = partial(cky.fill, scores, beam=search.margin)
+            if goal := adaptively(fill, search.betas, search.reverse):
+                (found,) = rescored([goal], count)
+                yield [reader.decoded(codes, bound + score) for codes, score in found]
+            row = [first for (first,) in rescored(cky.fragments(), 1)]
+            pieces = reader.trees([code for codes, _ in row for code in codes])
+            join = partial(as_star, head_scores=given.heads)
+            yield [fragments(pieces, join, bound + sum(score for _, score in row))]
+
+        found = ladder(len(best_tags), rungs(), lambda: flat(best_tags, score=bound))
+        return [decoded.parse(sentence, TREEBANK) for decoded in found]
+
+    def _rescored(
+        self, beam: BeamSearch | None, graph: Hypergraph, tokens: Tokens, count: int
+    ) -> list[list[Scored]]:
+        """Each top's best derivations, once the features are counted."""
         weights = self._scaled_weights
-        if self.programs is None:
-            features = self.index.numbers(normal_form_keys(graph.edges, words))
-            return best_derivations(graph, graph.edges["score"] + weights[features].sum(1))
-        found = beam.search(graph, words, self.index, weights, self.settings.beam)
-        return [candidates[0].codes for candidates in found]
+        if beam is not None:
+            return beam.nbest(graph, tokens, self.index, weights, self.settings.beam, count)
+        features = self.index.numbers(normal_form_keys(graph.edges, tokens))
+        scores = graph.edges["score"] + weights[features].sum(1)
+        listed = (islice(best_first(graph, scores, top), count) for top in graph.tops)
+        return [[(graph.codes(rows), score) for score, rows in own] for own in listed]
+
+
+def _workers_for(
+    inventory: Inventory, programs: Programs | None, roots: tuple[Category, ...]
+) -> Workers[_Searchers]:
+    table = inventory.table_with_roots(roots) if roots else inventory.table
+    if programs is not None:  # the code of a new root has the program of any other
+        programs = programs._replace(first=np.pad(programs.first, ((0, 1), (0, 0)), "edge"))
+    return Workers(lambda: (HeadedCky(table), None if programs is None else BeamSearch(programs)))
 
 
 def restore(stored: Stored) -> LogLinearParser:

@@ -21,9 +21,9 @@ import optax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from ccgjax.errors import InputError
-from ccgjax.forest.build.astar import Chart, Limits
+from ccgjax.forest.build.astar import AStar, Limits
 from ccgjax.forest.build.rule_table import NAT, ROOT_CODE, quantised
-from ccgjax.forest.hypergraph import Hypergraph
+from ccgjax.forest.hypergraph import EdgeRows
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation
 from ccgjax.grammar.heads import marked_heads
@@ -55,7 +55,7 @@ Codes = Mapping[Category | Step, int]
 
 
 class Example(NamedTuple):
-    graph: Hypergraph
+    edges: EdgeRows
     text: Text
     errors: Int[np.ndarray, "edges"]  # these two as `Gold` has them
     heads: Int[np.ndarray, "words"]
@@ -76,25 +76,25 @@ def examples(parser: Parser, names: Names, scored: Iterable[Scored]) -> list[Exa
     return list(parser.in_threads(partial(_examples, codes, names), scored))
 
 
-def _examples(codes: Codes, names: Names, chart: Chart, chunk: list[Scored]) -> list[Example]:
+def _examples(codes: Codes, names: Names, astar: AStar, chunk: list[Scored]) -> list[Example]:
     made = []
     for sentence, scores in chunk:
-        tree, edge = sentence.derivation, chart.search(scores, _LIMITS, keep_rivals=True)
+        tree, edge = sentence.derivation, astar.search(scores, _LIMITS, keep_all=True)
         if not (tree and edge):
             continue
-        chart.explore_within(chart.cost(edge) + _MARGIN, _FURTHER_STEPS)
-        graph = chart.hypergraph(_MARGIN)
-        if len(graph) > _MAX_EDGES:
-            graph = chart.hypergraph(int(np.partition(graph["slack"], _MAX_EDGES)[_MAX_EDGES]))
+        astar.explore_within(astar.cost(edge) + _MARGIN, _FURTHER_STEPS)
+        edges = astar.within(_MARGIN).edges
+        if len(edges) > _MAX_EDGES:
+            edges = astar.within(int(np.partition(edges["slack"], _MAX_EDGES)[_MAX_EDGES])).edges
         text, heads = (
             encode(sentence.words, scores[0], names),
             np.array(marked_heads(tree), np.int32),
         )
-        made.append(Example(graph.copy(), text, errors_of(graph, tree, codes), heads - 1))
+        made.append(Example(edges.copy(), text, errors_of(edges, tree, codes), heads - 1))
     return made
 
 
-def errors_of(graph: Hypergraph, gold: Derivation, codes: Codes) -> Int[np.ndarray, "edges"]:
+def errors_of(edges: EdgeRows, gold: Derivation, codes: Codes) -> Int[np.ndarray, "edges"]:
     """Steps count too: with the same tags and heads, they can still give other dependencies."""
     starts: list[int] = []
     right, words = set(), 0
@@ -103,8 +103,8 @@ def errors_of(graph: Hypergraph, gold: Derivation, codes: Codes) -> Int[np.ndarr
         below = [starts.pop() for _ in node.children]
         starts.append(below[-1] if below else words - 1)
         right.add((codes.get(Step.of(node) if below else node.category), starts[-1], words))
-    is_wrong = [edge not in right for edge in graph[["code", "start", "end"]].tolist()]
-    sizes = np.where(graph["left"], graph["code"] != ROOT_CODE, _TAG_ERRORS)
+    is_wrong = [edge not in right for edge in edges[["code", "start", "end"]].tolist()]
+    sizes = np.where(edges["left"], edges["code"] != ROOT_CODE, _TAG_ERRORS)
     return (sizes * is_wrong).astype(np.int8)
 
 
@@ -114,10 +114,10 @@ def contrasted(
     """Errors are subtracted from the score to find hope, and added to it to find fear."""
     rescorer, cost = Rescorer(names), quantised(margin)
     features, roles = [np.zeros((0, TEMPLATES), np.int32)], [np.zeros((0, 2), bool)]
-    for graph, text, errors, heads in batch:
+    for edges, text, errors, heads in batch:
         sides = []
         for gold in Gold(errors, heads, _HOPE_COST * cost), Gold(errors, heads, -cost):
-            rescorer.best(graph, text, weights, _WIDTH, gold=gold)
+            rescorer.best(edges, text, weights, _WIDTH, gold=gold)
             sides.append(rescorer.features())
         hope, fear = sides
         same = (hope[:, None] == fear).all(2)
@@ -167,7 +167,7 @@ class PenaltyLearner(Learner[State]):
         if not self.share.total:
             cause = "A* parses none of these sentences with this tagger"
             raise InputError(cause, "--config.data.labelled")
-        edges = self.shards.total(sum(len(example.graph) for example in self.examples))
+        edges = self.shards.total(sum(len(example.edges) for example in self.examples))
         self.statistics: dict[str, float] = {
             "training_sentences": self.share.total,
             "edges": int(edges),

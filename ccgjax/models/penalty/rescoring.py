@@ -13,10 +13,10 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.forest.build.astar import Chart, Found, Scores
+from ccgjax.forest.build.astar import AStar, Found, SentenceScores
 from ccgjax.forest.build.astar_kernel import CAPACITY, UNLIMITED, cost_below
 from ccgjax.forest.build.rule_table import NAT, ROOT_CODE
-from ccgjax.forest.hypergraph import Hypergraph, codes_of
+from ccgjax.forest.hypergraph import EdgeRows
 from ccgjax.models.penalty.features import (
     NO_WORD,
     TEMPLATES,
@@ -71,7 +71,7 @@ class Rescorer:
 
     def best(
         self,
-        graph: Hypergraph,
+        edges: EdgeRows,
         text: Text,
         weights: Float[np.ndarray, "weights"],
         width: int,
@@ -81,10 +81,10 @@ class Rescorer:
     ) -> Rescored:
         """Keeps `width` subderivations of an item, and none that loses `gap` or more to the
         graph's best before penalties."""
-        self._graph, self._text = graph, text
+        self._edges, self._text = edges, text
         memory = self._trees, self._cells, self._features[0]
         self._top, *rest = _fill(
-            graph, text, self._names, weights, *gold, width, gap, max_steps, *memory
+            edges, text, self._names, weights, *gold, width, gap, max_steps, *memory
         )
         return Rescored(int(self._trees["cost"][self._top]) if self._top else UNLIMITED, *rest)
 
@@ -96,7 +96,7 @@ class Rescorer:
         nodes = self._order[: _walk(self._trees, self._top, self._order)]
         nodes = nodes[self._trees["left"][nodes] > 0]
         out = np.empty((len(nodes), TEMPLATES), np.int32)
-        _list_features(self._graph, self._text, self._names, self._trees, nodes, out)
+        _list_features(self._edges, self._text, self._names, self._trees, nodes, out)
         return out
 
 
@@ -104,60 +104,60 @@ class PenaltyParser(Parser):
     def __init__(self, costs: Costs, options: Options, weights: Float[np.ndarray, "weights"]):
         super().__init__(costs, options)
         self.weights, self.names = weights, code_names(self.tags, self.steps)
-        self._rescorers: dict[Chart, Rescorer] = {}
+        self._rescorers: dict[AStar, Rescorer] = {}
 
-    def _derivations(self, chart: Chart, sentence: Sentence, scores: Scores) -> list[Found]:
-        if not (edge := self.first_edge(chart, scores, keep_rivals=True)):
+    def _derivations(self, astar: AStar, sentence: Sentence, scores: SentenceScores) -> list[Found]:
+        if not (edge := self.first_edge(astar, scores, True)):
             return []
-        if chart not in self._rescorers:
-            self._rescorers[chart] = Rescorer(self.names)
-        given = chart, self._rescorers[chart], encode(sentence.words, scores[0], self.names), edge
+        if astar not in self._rescorers:
+            self._rescorers[astar] = Rescorer(self.names)
+        given = astar, self._rescorers[astar], encode(sentence.words, scores[0], self.names), edge
         best = self._best(*given)
         return self._with_runners_up(*given, best) if self.options.nbest > 1 else [best]
 
-    def _best(self, chart: Chart, rescorer: Rescorer, text: Text, edge: int) -> Found:
+    def _best(self, astar: AStar, rescorer: Rescorer, text: Text, edge: int) -> Found:
         """Each round rescores the derivations within a wider margin of A*'s best. No penalty is
         a reward, so none outside the margin can gain on the best that is known."""
-        least, budget = chart.cost(edge), min(self.options.budget or 0, UNLIMITED)
-        graph, margin, width = chart.hypergraph(0), 0, _FIRST_WIDTH
-        cost, _, is_exact = rescorer.best(graph, text, self.weights, width)
-        codes = codes_of(graph, rescorer.rows())
+        least, budget = astar.cost(edge), min(self.options.budget or 0, UNLIMITED)
+        graph, margin, width = astar.within(0), 0, _FIRST_WIDTH
+        cost, _, is_exact = rescorer.best(graph.edges, text, self.weights, width)
+        codes = graph.codes(rescorer.rows()[1:])
         while True:
-            is_certified = is_exact and cost - least <= margin and chart.proves(cost)
-            if is_certified or budget <= 0 or not chart.is_exact():
-                return Found(codes, chart.score(cost), is_certified)
+            is_certified = is_exact and cost - least <= margin and astar.proves(cost)
+            if is_certified or budget <= 0 or not astar.is_exact():
+                return Found(codes, astar.score(cost), is_certified)
             margin = min(cost - least, max(_FIRST_MARGIN, _WIDENING * margin))
             width *= 1 if is_exact else 4
-            budget -= chart.explore_within(least + margin, budget // 2)
-            graph = chart.hypergraph(margin)
+            budget -= astar.explore_within(least + margin, budget // 2)
+            graph = astar.within(margin)
             better, steps, is_exact = rescorer.best(
-                graph, text, self.weights, width, cost - least, budget
+                graph.edges, text, self.weights, width, cost - least, budget
             )
-            budget = 0 if chart.is_spent() else budget - steps - 1
+            budget = 0 if astar.is_spent() else budget - steps - 1
             if better < cost:
-                cost, codes = better, codes_of(graph, rescorer.rows())
+                cost, codes = better, graph.codes(rescorer.rows()[1:])
 
     def _with_runners_up(
-        self, chart: Chart, rescorer: Rescorer, text: Text, edge: int, best: Found
+        self, astar: AStar, rescorer: Rescorer, text: Text, edge: int, best: Found
     ) -> list[Found]:
         """From a longer list of A*'s own, each with its penalty."""
         count = self.options.nbest
-        chart.allow(self.attempts[0].max_steps)
-        graph, listed = chart.listed(edge, _CANDIDATES * count)
+        astar.allow(self.attempts[0].max_steps)
+        graph, listed = astar.cheapest(edge, _CANDIDATES * count)
         unlisted = listed[-1][0] if len(listed) == _CANDIDATES * count else UNLIMITED
         found = [best]
         for _, rows in listed:
-            cost = rescorer.best(graph[sorted(rows)], text, self.weights, 1).cost
-            if (codes := codes_of(graph, rows)) != best.codes:
+            cost = rescorer.best(graph.edges[sorted(rows)], text, self.weights, 1).cost
+            if (codes := graph.codes(rows[1:])) != best.codes:
                 found.append(
-                    Found(codes, chart.score(cost), cost <= unlisted and chart.proves(cost))
+                    Found(codes, astar.score(cost), cost <= unlisted and astar.proves(cost))
                 )
         return sorted(found, key=lambda each: -each.score)[:count]
 
 
 @compiled
 def _fill(
-    graph: Hypergraph,
+    edges: EdgeRows,
     text: Text,
     names: Names,
     weights: np.ndarray,
@@ -176,8 +176,8 @@ def _fill(
     trees[0].head = trees[0].latest = NO_WORD
     cells[0].least, cells[0].first, cells[0].last = 0, 0, 1
     cell, item, steps, is_exact = cells[0], 0, 0, True
-    for row in range(len(graph)):
-        edge = graph[row]
+    for row in range(len(edges)):
+        edge = edges[row]
         if edge.item != item:
             item, first = edge.item, cell.last
             cell = cells[item]
@@ -250,7 +250,7 @@ def _walk(trees: np.ndarray, top: int, out: np.ndarray) -> int:
 
 @compiled
 def _list_features(
-    graph: Hypergraph,
+    edges: EdgeRows,
     text: Text,
     names: Names,
     trees: np.ndarray,
@@ -259,6 +259,6 @@ def _list_features(
 ) -> None:
     for at in range(len(nodes)):
         tree = trees[nodes[at]]
-        edge = graph[tree.edge]
+        edge = edges[tree.edge]
         main, other = (tree.right, tree.left) if edge.side else (tree.left, tree.right)
         write_features(edge, trees[main], trees[other], text, names, out[at])

@@ -7,13 +7,13 @@ from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
 
 from ccgjax.corpus.vocabulary import Vocabulary
-from ccgjax.models.lexcat.lexicon import Lexicon, Settings, corpus_counts, smoothed_counts
+from ccgjax.models.lexcat.lexicon import Lexicon, LexiconSettings, corpus_counts, smoothed_counts
 
 # The columns are transitive, intransitive, ditransitive and N; the POS tags are VB and NN.
 BY_POS = csr_array([[60.0, 30, 10, 0], [0, 0, 0, 100]])
 SEE, BAKE, BREW = range(3)
 LEXICON = Lexicon(
-    Settings("smoothing", cutoff=5, top=2, treebank_weight=0.75),
+    LexiconSettings("smoothing", cutoff=5, top=2, treebank_weight=0.75),
     Vocabulary(("see", "bake", "brew")),
     treebank=csr_array([[58.0, 30, 9, 100], [2, 0, 1, 0], [0, 0, 0, 0], [0, 0, 0, 0]]),
     learned=csr_array((4, 4)),

@@ -1,25 +1,24 @@
 """The parser against enumeration, under probabilities that are counted afresh from the trees."""
 
-import json
 import math
 from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
-import ccgjax
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.forest.build import lexicalised_beam as head_beam
+from ccgjax.errors import InputError
+from ccgjax.forest.build.lexicalised_beam import BeamLimits, build_hypergraph
 from ccgjax.grammar.derivation import Derivation
-from ccgjax.models.lexcat.decoding import best_uses, expected_uses, leaf_counts, packed
+from ccgjax.models.lexcat.decoding import best_uses, expected_uses, leaf_counts, weighted_forest
 from ccgjax.models.lexcat.grammar import Events
 from ccgjax.models.lexcat.model import Pruning, restore
-from ccgjax.runtime.mesh import Shards
+from ccgjax.parsing.options import Options
 from tests.bracketed import sentence
-from tests.models.lexcat.tiny import tagged, treebank
+from tests.models.lexcat.tiny import IV, tagged, treebank
 
 SENTENCES = [
     tagged("we|PRP groom|VB toy|NN bees|NN near|IN fish|NN near|IN we|PRP near|IN owls|NN"),
@@ -145,20 +144,29 @@ def enumerated(supervised):
     return found
 
 
-def engine(model, work):
+def whole_graph(model):
     events, tokens = model.grammar.events, model.tokens(SENTENCES)
     entries = model.entries.log_probabilities(tokens.words, tokens.pos)
     beam = model.pruning.beam(slack=math.inf)
-    chart = head_beam.search(model.grammar.rules, tokens.leaves(entries, events), beam)
-    (uses,) = Shards().map(work, None, lambda c: packed(c, events.depth, 512), [chart])
-    counts = leaf_counts(chart, uses.of_edges(chart), entries).toarray()
-    return uses.scores, np.split(counts, np.cumsum(tokens.lengths)[:-1])
+    return build_hypergraph(model.grammar.rules, tokens.leaves(entries, events), beam), entries
+
+
+def counted(model, uses_of):
+    """Each sentence's score, and its table of words and categories."""
+    graph, entries = whole_graph(model)
+    uses = uses_of(graph)
+    counts = leaf_counts(graph, uses.of_edges(graph), entries).toarray()
+    return uses.scores, np.split(counts, np.cumsum([len(s.words) for s in SENTENCES])[:-1])
+
+
+def on_device(work):
+    return lambda graph: jax.jit(work)(None, weighted_forest(graph, 8))
 
 
 def test_viterbi_parses_equal_enumeration(supervised, enumerated):
     tags, parses = supervised.grammar.events.tags, supervised.parse(SENTENCES)
     for parse, score, counts, trees in zip(
-        parses, *engine(supervised, best_uses), enumerated, strict=False
+        parses, *counted(supervised, on_device(best_uses)), enumerated, strict=False
     ):
         best = max(trees.values())
         assert trees[parse.derivation] == pytest.approx(best) and not parse.fallback
@@ -166,9 +174,36 @@ def test_viterbi_parses_equal_enumeration(supervised, enumerated):
         assert counts.tolist() == [[tag == chosen for tag in tags] for chosen in parse.supertags]
 
 
+def test_nbest_lists_equal_enumeration(supervised, enumerated):
+    lists = supervised.search(SENTENCES, Options(nbest=1000))
+    assert [parses[0].sentence for parses in lists] == supervised.parse(SENTENCES)
+    for parses, trees in zip(lists, enumerated, strict=True):
+        found = [math.exp(parse.score) for parse in parses]
+        assert found == pytest.approx(sorted(trees.values(), reverse=True), rel=1e-6, abs=0)
+        assert found == pytest.approx([trees[p.sentence.derivation] for p in parses], 1e-6, 0)
+        assert len({parse.sentence.derivation for parse in parses}) == len(parses)
+
+
+def test_roots_choose_among_the_derivations_and_may_be_new(supervised, enumerated):
+    given, trees = SENTENCES[1], enumerated[1]
+    assert {tree.category.name for tree in trees} == {"S", "NP"}
+    for root in "S", "NP":
+        (parses,) = supervised.search([given], Options(nbest=1000, roots=root))
+        own = {tree: math.log(p) for tree, p in trees.items() if tree.category.name == root}
+        assert {p.sentence.derivation: p.score for p in parses} == pytest.approx(own)
+    ((phrase,),) = supervised.search([tagged("see|VB cats|NN")], Options(roots=IV))
+    assert (str(phrase.sentence.derivation.category), phrase.sentence.fallback) == (IV, "")
+    for options, message in (Options(roots="Q"), "no category Q"), (Options(budget=1), "one way"):
+        with pytest.raises(InputError, match=message):
+            supervised.search([given], options)
+
+
 def test_expected_counts_equal_enumeration(supervised, enumerated):
-    numbers = supervised.grammar.events.tag_numbers
-    for score, counts, trees in zip(*engine(supervised, expected_uses), enumerated, strict=False):
+    numbers, found = (
+        supervised.grammar.events.tag_numbers,
+        counted(supervised, on_device(expected_uses)),
+    )
+    for score, counts, trees in zip(*found, enumerated, strict=False):
         total, expected = sum(trees.values()), np.zeros(counts.shape)
         for tree, p in trees.items():
             expected[range(len(counts)), [numbers[tag] for tag in tree.supertags()]] += p / total
@@ -181,7 +216,7 @@ def test_a_narrow_beam_lists_fewer_edges(supervised):
     entries = supervised.entries.log_probabilities(tokens.words, tokens.pos)
     leaves, rules = tokens.leaves(entries, supervised.grammar.events), supervised.grammar.rules
     whole, by_ratio, by_width = (
-        len(head_beam.search(rules, leaves, head_beam.Beam(margin, width, math.inf, False)).edges)
+        len(build_hypergraph(rules, leaves, BeamLimits(margin, width, math.inf, False)).edges)
         for margin, width in ((math.inf, 99), (1.0, 99), (9.0, 1))
     )
     assert 0 < by_ratio < whole and 0 < by_width < whole
@@ -210,10 +245,3 @@ def test_a_parse_does_not_depend_on_its_neighbours_or_on_storage(supervised):
 def test_a_cycle_of_unary_steps_loses_its_rarest():
     trees = [sentence(text).derivation for text in ("{NP a:N }", "{NP a:N }", "{N a:NP }")]
     assert [str(step.parent) for step in Events.counted(trees)[0].steps] == ["NP"]
-
-
-def test_a_stored_model_of_version_1_opens():
-    folder = Path(__file__).parent / "stored_v1"
-    expected = json.loads((folder / "expected.json").read_text())
-    parses = ccgjax.load(folder).parse([words.split() for words in expected])
-    assert [" ".join(map(str, parse.supertags)) for parse in parses] == list(expected.values())

@@ -9,7 +9,7 @@ from ccgjax.corpus import sample
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.predicate_argument import dependencies
 from ccgjax.models.loglinear import features as feature_keys
-from ccgjax.models.loglinear.beam import Beam
+from ccgjax.models.loglinear.beam import BeamSearch
 from ccgjax.models.loglinear.features import Index, encode, frequent, key, normal_form_keys
 from ccgjax.models.loglinear.slot_filling import LOCAL, compile_programs
 from tests.models.loglinear.gold import NO_FEATURES, filled_slots, gold_examples, table_4_1
@@ -19,7 +19,7 @@ from tests.models.loglinear.gold import NO_FEATURES, filled_slots, gold_examples
 def treebank():
     inventory, pairs = gold_examples(sample.labelled())
     assert len(pairs) > 0.95 * len(sample.labelled())
-    beam = Beam(compile_programs(inventory.tags, list(inventory.steps), len(inventory.roots)))
+    beam = BeamSearch(compile_programs(inventory.tags, list(inventory.steps), len(inventory.roots)))
     return inventory, pairs, beam
 
 

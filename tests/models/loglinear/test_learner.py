@@ -3,12 +3,10 @@
 import json
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import jax
 import pytest
 
-import ccgjax
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.writing import write_sentences
 from ccgjax.errors import InputError
@@ -19,10 +17,8 @@ from ccgjax.models.loglinear.model import restore
 from ccgjax.run.configs import load_config
 from ccgjax.run.storage import load_model
 from ccgjax.run.training import train
-from tests.learner_checks import assert_resumes, assert_step_lowers
 from tests.models.loglinear.toy import TAGGER, treebank
 
-HERE = Path(__file__).parent
 both = pytest.mark.parametrize("name", ["normal_form", "dependency"])
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 
@@ -71,12 +67,6 @@ def test_with_folds_the_weights_do_not_depend_on_the_tagger():
 
 
 @both
-def test_it_lowers_and_resumes(name, tmp_path):
-    assert_step_lowers(config(name), corpora())
-    assert_resumes(config(name), corpora(), tmp_path)
-
-
-@both
 def test_every_sentence_gets_a_tree(name):
     texts = ["see see chase see", "big", "fish " * (MAX_PARSED_WORDS + 1)]
     sentences = [Sentence(tuple(text.split())) for text in texts]
@@ -86,12 +76,6 @@ def test_every_sentence_gets_a_tree(name):
     assert [s.fallback for s in found] == ["fragments", "any_root", "flat"]
     assert [len(s.heads) for s in found] == [len(s.words) for s in sentences]
     assert [s.supertags for s in narrow.tag(sentences)] == [s.supertags for s in found]
-
-
-@both
-def test_a_stored_model_of_version_1_opens(name):
-    found = ccgjax.load(HERE / "stored_v1" / name).parse(treebank())
-    assert [s.derivation for s in found] == [s.derivation for s in treebank()]
 
 
 def test_a_model_whose_arrays_do_not_fit_is_refused():

@@ -1,6 +1,8 @@
 """The chart, the beam and both likelihoods, against enumeration and finite differences."""
 
 from collections import Counter
+from dataclasses import replace
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import jax
@@ -9,14 +11,18 @@ import pytest
 from scipy.special import logsumexp
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.forest.build import headed_cky as head_chart
+from ccgjax.errors import InputError
+from ccgjax.forest.build import headed_cky
 from ccgjax.forest.build.adaptive import Failure
-from ccgjax.forest.build.headed_cky import HeadChart, Scores, best_derivations
-from ccgjax.models.loglinear.beam import Beam
+from ccgjax.forest.build.headed_cky import HeadedCky, RelativeScores
+from ccgjax.models.loglinear import model as parsers
+from ccgjax.models.loglinear.beam import BeamSearch
 from ccgjax.models.loglinear.features import encode, frequent, normal_form_keys
-from ccgjax.models.loglinear.learner import Example, Lists, forest_gradient, list_gradient, packed
-from ccgjax.models.loglinear.model import Inventory
+from ccgjax.models.loglinear.learner import Example, Lists, forest_gradient, list_gradient
+from ccgjax.models.loglinear.model import Inventory, LogLinearParser, Search
 from ccgjax.models.loglinear.slot_filling import compile_programs
+from ccgjax.parsing.options import Options
+from ccgjax.tagging.scores import WordScores
 from tests.models.loglinear.gold import NO_FEATURES
 from tests.parsing.enumeration import all_derivations, random_case
 
@@ -25,38 +31,62 @@ ALL = 1e-9, 1000.0  # a β and a margin that prune nothing
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 
 
+def pos_tags(sentence):
+    return tuple("VB" if word == "a" else "," for word in sentence.words)
+
+
 class Case(NamedTuple):
     inventory: Inventory
     sentence: Sentence
-    scores: Scores
+    scores: RelativeScores
     trees: dict  # every derivation, with its score
-    chart: HeadChart
+    chart: HeadedCky
 
     @property
     def tokens(self):
-        return encode(self.sentence.words, ["VB" if w == "a" else "," for w in self.sentence.words])
+        return encode(self.sentence.words, pos_tags(self.sentence))
 
     def example(self, gold=None, margin=ALL[1]):
-        rows = head_chart.NO_GOLD if gold is None else self.inventory.gold(gold)
+        rows = headed_cky.NO_GOLD if gold is None else self.inventory.gold(gold)
         goal = self.chart.fill(self.scores, *ALL, rows)
         return Example(self.chart.graph([goal], margin, 10**6), self.tokens)
 
-    def beam(self):
+    def programs(self):
         known = self.inventory
-        return Beam(compile_programs(known.tags, list(known.steps), len(known.roots)), capacity=8)
+        return compile_programs(known.tags, list(known.steps), len(known.roots))
+
+    def beam(self):
+        return BeamSearch(self.programs(), capacity=8)
+
+    def search(self, beam, features=NO_FEATURES, **options):
+        """By a parser that prunes nothing. A `beam` of 0 makes it `normal_form`."""
+        tagger = SimpleNamespace(
+            grammar=self.inventory, scores=lambda _: [WordScores(*self.scores)]
+        )
+        settings, programs = Search((ALL[0],), True, ALL[1], 1, 1, beam), beam and self.programs()
+        model = LogLinearParser(tagger, None, self.inventory, settings, *features, programs or None)
+        return model.search([self.sentence], Options(**options))[0]
 
     def tree(self, codes):
-        return self.inventory.trees.build(codes[1:])
+        return self.inventory.reader.trees(codes)[0]
 
 
 def make_case(seed):
     costs, sentence, (tags, heads) = random_case(seed)
     tags = (tags - tags.max(1, keepdims=True)).astype(np.float32)
     heads = np.zeros((len(tags), len(tags) + 1)) if heads is None else heads
-    scores = Scores(tags, heads.astype(np.float32))
+    scores = RelativeScores(tags, heads.astype(np.float32))
     inventory = Inventory(tuple(costs.tags), costs.steps, costs.roots)
     trees = all_derivations(costs._replace(normal_form=True), scores)
-    return Case(inventory, sentence, scores, trees, HeadChart(inventory.rules))
+    return Case(inventory, sentence, scores, trees, HeadedCky(inventory.table))
+
+
+@pytest.fixture(autouse=True)
+def given_pos(monkeypatch):
+    def with_pos(sentences, *_, **__):
+        return [replace(sentence, pos=pos_tags(sentence)) for sentence in sentences]
+
+    monkeypatch.setattr(parsers, "with_pos", with_pos)
 
 
 @pytest.fixture(scope="module")
@@ -116,41 +146,82 @@ def test_a_margin_keeps_the_near_best_and_the_gold(ambiguous):
 
 
 def test_too_many_ties_leave_one_best_derivation(ambiguous, monkeypatch):
-    monkeypatch.setattr(head_chart, "MAX_TIES", 0)
+    monkeypatch.setattr(headed_cky, "MAX_TIES", 0)
     for case in ambiguous:
         graph = case.chart.graph([case.chart.fill(case.scores, *ALL)], 5.0, 0)
         assert list(unpacked(case, graph).values()) == [max(case.trees.values())]
 
 
-def test_skimming_covers_a_sentence_that_has_no_parse(cases):
+def test_fragments_cover_a_sentence_that_has_no_parse(cases):
     failed = [case for case in cases if not case.trees]
     assert failed
     for case in failed:
-        case.chart.fill(case.scores, *ALL)
-        graph = case.chart.graph(case.chart.skim(), 5.0, 1000)
-        pieces = map(case.inventory.trees.build, best_derivations(graph, graph.edges["score"]))
-        assert sum(len(piece.supertags()) for piece in pieces) == len(case.sentence.words)
+        ((found, _, _),) = case.search(beam=0, nbest=3)
+        assert found.fallback in ("fragments", "any_root")
+        assert len(found.supertags) == len(case.sentence.words)
 
 
-def test_viterbi_finds_the_best_derivation_under_the_features(ambiguous):
+def beam_keys(case):
+    beam, graphs = case.beam(), {tree: case.example(tree).gold for tree in case.trees}
+    return {t: beam.search(g, case.tokens, *NO_FEATURES, 1)[0][0].keys for t, g in graphs.items()}
+
+
+def rescored(case, keys):
+    """Random features, and each derivation's score under them."""
+    index, weights = random_weights(keys.values())
+    totals = {t: case.trees[t] + weights[index.numbers(keys[t])].sum() for t in keys}
+    return (index, weights), totals
+
+
+def assert_lists(parses, totals):
+    """All of `totals`, once each and best first, but for the small cost that breaks ties."""
+    scores = [parse.score for parse in parses]
+    assert scores == sorted(scores, reverse=True) and len(parses) == len(totals)
+    assert {p.sentence.derivation: p.score for p in parses} == pytest.approx(totals, abs=5e-3)
+
+
+@pytest.mark.parametrize("beam", [0, 200])
+def test_nbest_lists_and_roots_agree_with_enumeration(ambiguous, beam):
     for case in ambiguous:
-        keys, graph = local_keys(case), case.example().graph
-        index, weights = random_weights(keys.values())
-        totals = {t: case.trees[t] + weights[index.numbers(keys[t])].sum() for t in keys}
-        own = weights[index.numbers(normal_form_keys(graph.edges, case.tokens))].sum(1)
-        [codes] = best_derivations(graph, graph.edges["score"] + own)
-        assert totals[case.tree(codes)] == pytest.approx(max(totals.values()), abs=1e-4)
+        features, totals = rescored(case, beam_keys(case) if beam else local_keys(case))
+        listed = case.search(beam, features, nbest=200)
+        assert_lists(listed, totals)
+        assert case.search(beam, features) == listed[:1]
+        root = listed[-1].sentence.derivation.category
+        own = {tree: score for tree, score in totals.items() if tree.category == root}
+        assert_lists(case.search(beam, features, nbest=200, roots=root), own)
+
+
+@pytest.mark.parametrize("beam", [0, 200])
+def test_a_root_that_the_treebank_lacks_costs_as_much_as_its_dearest(ambiguous, beam):
+    for case in ambiguous[:5]:
+        root = next(iter(case.trees)).category
+        other = next(tag for tag in case.inventory.tags if tag != root)
+        lacking = case._replace(inventory=replace(case.inventory, roots={other: 3.0}))
+        extra = 3.0 - case.inventory.roots[root]
+        own = {tree: score - extra for tree, score in case.trees.items() if tree.category == root}
+        assert_lists(lacking.search(beam, nbest=200, roots=root), own)
+
+
+def test_a_list_longer_than_the_beam_still_begins_with_the_parse(ambiguous):
+    for case in ambiguous:
+        features, totals = rescored(case, beam_keys(case))
+        listed = case.search(1, features, nbest=200)
+        assert case.search(1, features) == listed[:1]
+        first = listed[0].sentence.derivation
+        assert_lists(listed, {t: s for t, s in totals.items() if s <= totals[first] + 1e-6})
+
+
+@pytest.mark.parametrize("option", [{"decoder": "adaptive"}, {"budget": 9}, {"heads": False}])
+def test_options_of_other_parsers_are_refused(cases, option):
+    with pytest.raises(InputError, match="one way to parse"):
+        cases[0].search(0, **option)
 
 
 def test_a_wide_beam_ranks_every_derivation_and_a_narrow_one_scores_its_own_rightly(ambiguous):
     for case in ambiguous:
-        beam = case.beam()
-        alone = (
-            beam.search(case.example(t).gold, case.tokens, *NO_FEATURES, 1) for t in case.trees
-        )
-        keys = {tree: found.keys for tree, [[found]] in zip(case.trees, alone, strict=True)}
-        index, weights = random_weights(keys.values())
-        totals = {t: case.trees[t] + weights[index.numbers(keys[t])].sum() for t in keys}
+        beam, keys = case.beam(), beam_keys(case)
+        (index, weights), totals = rescored(case, keys)
         gold = next(iter(keys))
         for size in 2, 2000:
             [found] = beam.search(case.example(gold).graph, case.tokens, index, weights, size)
@@ -176,7 +247,7 @@ def assert_gradient(gradient_of, weights, batch, slow_loss):
 def test_the_forest_likelihood_and_its_gradient(ambiguous):
     keys = [local_keys(case) for case in ambiguous]
     index, weights = random_weights(k for of in keys for k in of.values())
-    batch = packed([case.example(next(iter(case.trees))) for case in ambiguous], index)
+    batch = forest_batch([case.example(next(iter(case.trees))) for case in ambiguous], index)
 
     def slow_loss(weights):
         lists = [

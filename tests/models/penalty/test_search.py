@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.forest.build.astar_kernel import EDGE
 from ccgjax.forest.build.rule_table import ROOT_CODE
-from ccgjax.forest.hypergraph import EDGE
 from ccgjax.grammar.steps import Step
 from ccgjax.models.penalty.features import (
     NO_WORD,

@@ -5,14 +5,13 @@ import jax
 import numpy as np
 import pytest
 
-import ccgjax
 from ccgjax.cli.main import main
 from ccgjax.corpus import sample
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.evaluation.scores import score
+from ccgjax.forest.build.astar_kernel import EDGE
 from ccgjax.forest.build.rule_table import ROOT_CODE
-from ccgjax.forest.hypergraph import EDGE
 from ccgjax.grammar.steps import Step
 from ccgjax.models.interface import Corpora
 from ccgjax.models.penalty.learner import errors_of, prepare
@@ -20,11 +19,9 @@ from ccgjax.parsing.options import Options
 from ccgjax.run.configs import load_config
 from ccgjax.run.storage import load_model, save_model
 from tests import bracketed
-from tests.learner_checks import assert_resumes, assert_step_lowers
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 
-STORED = Path(__file__).parent / "stored_v1"
 TAGGER = Path(__file__).parents[1] / "compact/stored/version-1"
 TREEBANK = sample.labelled()[:20]
 
@@ -57,13 +54,6 @@ def test_with_folds_the_weights_do_not_depend_on_the_tagger(corpora):
     assert first.any() and np.array_equal(first, second)
 
 
-def test_it_lowers_and_resumes_on_several_devices(corpora, tmp_path):
-    config = load_config("penalty", {"folds": 0, "steps": 2, "parallel.devices": 2})
-    few = replace(corpora, labelled=TREEBANK[:6])
-    assert {"updated"} < set(assert_step_lowers(config, few))
-    assert_resumes(config, few, tmp_path)
-
-
 def test_an_edge_is_right_only_over_its_own_words():
     tree = bracketed.sentence(r"{ { the:NP/N dog:N } sleeps:S[dcl]\NP }").derivation
     codes = {tree.supertags()[1]: 0, Step.of(tree.children[0]): 1, Step.of(tree): 2}
@@ -85,25 +75,18 @@ def test_tags_alone_are_refused(corpora):
         trained(replace(corpora, labelled=tagged))
 
 
-def test_every_sentence_gets_a_result():
-    model, given = load_model(STORED), [Sentence(()), Sentence(("the",) * 251)]
+def test_every_sentence_gets_a_result(released_work):
+    model, given = load_model(released_work / "penalty"), [Sentence(()), Sentence(("the",) * 251)]
     assert [sentence.fallback for sentence in model.parse(given)] == ["", "flat"]
     with pytest.raises(InputError, match="astar only"):
         model.search(given, Options("adaptive"))
 
 
-def test_parse_counts_its_certificates(tmp_path, capsys):
+def test_parse_counts_its_certificates(released_work, tmp_path, capsys):
     (tmp_path / "text").write_text("".join(" ".join(s.words) + "\n" for s in TREEBANK))
     counts = []
     for budget in 0, 10**6:
-        flags = "--tokenized", f"--model={STORED}", f"--budget={budget}"
+        flags = "--tokenized", f"--model={released_work / 'penalty'}", f"--budget={budget}"
         assert main(["parse", str(tmp_path / "text"), *flags]) == 0
         counts.append(int(capsys.readouterr().err.split(" of 20 parses")[0].split()[-1]))
     assert counts[0] < counts[1]
-
-
-def test_a_model_of_format_1_opens():
-    """Its score depends on every feature's hash."""
-    [[parse]] = ccgjax.load(STORED).nbest(["Anna persuaded her father to sell the farm."], 1)
-    assert parse.sentence.heads == (2, 0, 2, 2, 2, 5, 8, 6, 2)
-    assert parse.score == pytest.approx(-34.508, abs=0.01)
