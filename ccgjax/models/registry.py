@@ -25,7 +25,7 @@ class Kind(Protocol):
 
 # The names are stored, and never change. A file can only choose among these modules.
 REGISTRY = {
-    "compact": Entry(".taggers.compact_learner", ".taggers.compact"),
+    "compact": Entry(".taggers.learner", ".taggers.compact"),
     "hmm": Entry(".hmm.learner", ".hmm.model"),
     "induction": Entry(".induction.learner", ".induction.model"),
     "lexcat": Entry(".lexcat.learner", ".lexcat.model"),

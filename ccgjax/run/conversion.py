@@ -1,10 +1,11 @@
 """UD trees become derivations wherever labels are read, and the user hears how that went."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from ccgjax.corpus.dependency_schemes import as_ud2
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.ud.conversion import DEFAULT_SCHEME, ConversionReport, convert_all
-from ccgjax.evaluation.gold import with_derivations
 from ccgjax.runtime.messages import note, warn
 
 FAILURES_SHOWN = 5
@@ -24,6 +25,15 @@ def converted(
     results = list((with_derivations if is_gold else convert_all)(sentences, report, scheme))
     report_conversion(report, name, FAILURES_SHOWN)
     return results
+
+
+def with_derivations(
+    sentences: Sequence[Sentence], report: ConversionReport, scheme: str = DEFAULT_SCHEME
+) -> list[Sentence]:
+    """Converts UD sentences, but keeps their own heads, since conversion lifts crossing arcs."""
+    trees = list(as_ud2(sentences))  # v1's heads become v2's, as they do for training
+    pairs = zip(trees, convert_all(trees, report, scheme), strict=True)
+    return [replace(converted, heads=original.heads) for original, converted in pairs]
 
 
 def report_conversion(report: ConversionReport, name: str, limit: int | None = None) -> None:

@@ -14,7 +14,6 @@ from ccgjax.grammar.category import Category
 from ccgjax.models.interface import Model
 from ccgjax.parsing.options import Options, Parse
 from ccgjax.run.language import LanguageCheck
-from ccgjax.run.numba_cache import ensure_numba_cache
 from ccgjax.run.storage import load_model
 
 Sentences = str | Iterable[str | Sequence[str] | Sentence]
@@ -66,7 +65,6 @@ class LoadedModel:
 
 
 def load(path: str | Path | None) -> LoadedModel:
-    ensure_numba_cache()
     return LoadedModel(load_model(ENGLISH if path is None else Path(path).expanduser()))
 
 

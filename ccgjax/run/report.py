@@ -14,8 +14,7 @@ from ccgjax.corpus.formats.page import Html, element, joined
 from ccgjax.corpus.formats.svg import picture
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.evaluation import breakdown, comparison
-from ccgjax.evaluation.scores import score
-from ccgjax.evaluation.tallies import default_head_rule
+from ccgjax.evaluation.scores import default_head_rule, score
 from ccgjax.models.interface import Model
 from ccgjax.run.configs import flattened
 from ccgjax.runtime.messages import shown

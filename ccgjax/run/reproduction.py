@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ccgjax.errors import InputError
 from ccgjax.run.checkpoints import last_saved_step
-from ccgjax.run.common_fields import is_common
-from ccgjax.run.configs import load_config
+from ccgjax.run.configs import is_common, load_config
 from ccgjax.run.data import data_hashes, read_sources
 from ccgjax.run.environment import environment_changes
 from ccgjax.run.files import read_json

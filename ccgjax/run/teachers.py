@@ -87,8 +87,6 @@ def trained_teachers(
 def _tagger(parser: ConfigDict) -> ConfigDict | Model:
     """A config name is trained on the parser's treebank, for `tagger_steps` epochs if above 0."""
     name, steps = parser.tagger, parser.get("tagger_steps", 0)
-    if steps < 0:
-        raise InputError(f"must be at least 0, got {steps}", "--config.tagger_steps")
     if name not in config_names():
         if tagger := _stored(name, _TAGGER_FIELD).supertagger():
             return tagger

@@ -14,8 +14,7 @@ from typing import TYPE_CHECKING, Any
 from ccgjax.models.interface import Model
 from ccgjax.models.registry import recipe
 from ccgjax.run.cluster import Hosts, check_agreement, connected
-from ccgjax.run.common_fields import is_common
-from ccgjax.run.configs import flattened
+from ccgjax.run.configs import check_config, flattened, is_common
 from ccgjax.run.conversion import needs_conversion
 from ccgjax.run.data import Sources, data_hashes, prepare_data, read_sources, uses_sample
 from ccgjax.run.environment import configure_jax, describe_environment
@@ -43,6 +42,7 @@ def train(config: ConfigDict, workdir: str | Path, chosen: Collection[str] = ())
     which keep their values even in a workdir that is older than they are.
     """
     started = time.monotonic()
+    check_config(config)
     configure_jax()
     folder = Workdir(workdir)
     with connected(config, recipe(config.learner).cpu_threads) as hosts, ExitStack() as stack:

@@ -14,8 +14,7 @@ import filelock
 from ccgjax.errors import InputError
 from ccgjax.models.registry import recipe
 from ccgjax.run.checkpoints import last_saved_step
-from ccgjax.run.common_fields import is_common
-from ccgjax.run.configs import CONFIG_VERSION, added_fields, flattened, load_config
+from ccgjax.run.configs import CONFIG_VERSION, added_fields, flattened, is_common, load_config
 from ccgjax.run.data import DATA_FIELDS
 from ccgjax.run.environment import LAYOUT, environment_changes
 from ccgjax.run.files import PARTIAL, NewerFormatError, read_json, write_json, writing

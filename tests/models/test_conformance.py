@@ -32,7 +32,7 @@ CONFIGS = {
     "scm": {},
     "scm_best": {"em_steps": 1},
     "induction": {"grammar.rounds": 2},
-    "lexcat": {},
+    "lexcat": {"method": "em"},
     "normal_form": {"folds": 0},
     "dependency": {"folds": 0},
     "penalty": {"folds": 0},

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import ccgjax
+from ccgjax.fields import SHARED, Field
 from ccgjax.run import configs
 from ccgjax.run.configs import load_config
 from ccgjax.run.training import train
@@ -51,7 +52,7 @@ def test_the_same_command_finishes_a_released_run(released, name, capsys, quick_
 
 
 def test_a_field_whose_default_is_new_keeps_its_old_meaning(config, monkeypatch):
-    monkeypatch.setitem(configs.ADDED_FIELDS, "tiny", {"parses": False})
+    monkeypatch.setitem(SHARED, "parses", Field(True, formerly=False))
     fingerprint = train(config(parses=False), "run")["fingerprint"]
     stored = json.loads(Path("run/config.json").read_text())
     del stored["parses"]

@@ -1,1 +1,0 @@
-from ccgjax.models.taggers.learner import RECIPE  # noqa: F401
