@@ -1,7 +1,6 @@
 """A tiny ambiguous grammar, and all its derivations by brute force."""
 
-from collections import Counter
-from functools import cache
+from collections import Counter, defaultdict
 
 import numpy as np
 from scipy import stats
@@ -9,6 +8,7 @@ from scipy import stats
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar
 from ccgjax.grammar.rules import RULE_SETS
+from tests.enumeration import derivations
 
 NOTATION = ["N", "NP", "N/N", r"(S\NP)/NP", r"S\NP", r"(NP\NP)/NP", r"(S\NP)\(S\NP)", "."]
 TAGS = [Category.parse(text) for text in NOTATION]
@@ -26,25 +26,22 @@ def random_weights(seed, scale=1.0):
 def all_trees(words, p=PRODUCTIONS):
     """Each tree is a tuple of (production, start, end), in preorder."""
 
-    @cache
-    def below(category, i, j):
-        trees = []
-        if j == i + 1:
-            for entry in range(p.entry_start[words[i]], p.entry_start[words[i] + 1]):
-                if p.entry_category[entry] == category:
-                    trees.append(((p.first_entry + entry, i, j),))
-        for rule, (parent, child) in enumerate(p.unary.tolist(), p.first_unary):
-            if parent == category:
-                trees += [((rule, i, j), *tree) for tree in below(child, i, j)]
-        for rule, (parent, left, right) in enumerate(p.binary.tolist(), p.first_binary):
-            for k in range(i + 1, j) if parent == category else ():
-                lefts, rights = below(left, i, k), below(right, k, j)
-                trees += [((rule, i, j), *a, *b) for a in lefts for b in rights]
-        return trees
+    rules = defaultdict(list)
+    for rule, (parent, *children) in enumerate(
+        p.binary.tolist() + p.unary.tolist(), p.first_binary
+    ):
+        rules[tuple(children)].append((rule, parent))
+
+    def leaves(i):
+        entries = range(p.entry_start[words[i]], p.entry_start[words[i] + 1])
+        return [(int(p.entry_category[e]), ((p.first_entry + e, i, i + 1),)) for e in entries]
+
+    def combine(children, i, j):
+        categories, trees = zip(*children, strict=True)
+        return [(parent, sum(trees, ((rule, i, j),))) for rule, parent in rules[categories]]
 
     n = len(words)
-    categories = range(len(p.unary_depth))
-    return [((FIRST_ROOT + c, 0, n), *tree) for c in categories for tree in below(c, 0, n)]
+    return [((FIRST_ROOT + c, 0, n), *tree) for c, tree in derivations(n, leaves, combine)]
 
 
 def tree_scores(trees, weights):

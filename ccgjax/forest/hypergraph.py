@@ -1,53 +1,157 @@
-"""One sentence's derivations, packed: what n-best lists and rescoring start from.
+"""Derivations, packed, on the host: what every builder that lists its edges produces.
 
-A hypergraph is an array of EDGE rows. Items are numbered from 1, children before parents, and the
-rows are in the order of their items, so the last row belongs to the goal. Item 0 is no child.
+An item is a phrase, and an edge is one way to build it from at most two other items. A derivation
+chooses one edge for its top item, one for each child of that edge, and so on down to the words.
+Its score is the sum of its edges' scores, so (Viterbi, 1967)
+
+    best[item] = max over its edges of  score[edge] + best[left] + best[right]
+
+The scores are given apart from the graph, so that a model may rescore what a builder found.
 """
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int, Shaped
+from jaxtyping import Float, Int, Real, Shaped
 
-from ccgjax.runtime.arrays import record
+from ccgjax.runtime.compiled import compiled
 
-# `cost` is the edge's alone, and `slack` the least that a derivation loses by using it.
-# `side` is the head child.
-EDGE = record("cost slack", "item left right code", "side start split end")
+NO_ITEM = 0  # stands for a missing child, and has no edges
+# The columns of items and of edges, for builders that work in plain tables of integers.
+START, END, CATEGORY, FIRST_EDGE = range(4)
+PRODUCTION, LEFT, RIGHT, PARENT = range(4)
 
-Hypergraph = Shaped[np.ndarray, "edges"]
+EdgeRows = Shaped[np.ndarray, "edges"]
+EdgeScores = Real[np.ndarray, "edges"]
 
 
-def best_first(graph: Hypergraph) -> Iterator[tuple[int, list[int]]]:
-    """The cost and the rows, in preorder, of every derivation, cheapest first (Lawler, 1972).
+def edge_type(**own: str) -> np.dtype:
+    """The columns that all edges have, and a builder's `own`, as in `f4="score", i2="head"`.
+
+    An edge builds `item` from `left` and `right`, by the tag or step that `code` numbers. A word
+    has no children, and a unary step only a left one. The item spans `width` words, and has a
+    greater `depth` than any child that is as wide.
+    """
+    groups = [("i4", "item left right code"), ("i2", "width"), ("i1", "depth"), *own.items()]
+    columns = [(name, np.dtype(kind)) for kind, names in groups for name in names.split()]
+    return np.dtype(sorted(columns, key=lambda column: -column[1].itemsize), align=True)
+
+
+class Hypergraph(NamedTuple):
+    """Items are numbered from 1. An edge comes after all the edges of its children."""
+
+    edges: EdgeRows  # of an `edge_type`
+    tops: Int[np.ndarray, "tops"]  # one for each sentence or fragment; NO_ITEM if it has no tree
+
+    def codes(self, rows: Sequence[int] | Int[np.ndarray, "rows"]) -> list[int]:
+        return self.edges["code"][rows].tolist()
+
+    def by_item(self) -> tuple[Int[np.ndarray, "edges"], Int[np.ndarray, "items+1"]]:
+        """`rows` and `first`: the edges of item i are `rows[first[i] : first[i + 1]]`."""
+        items = self.edges["item"]
+        return np.argsort(items, kind="stable"), np.cumsum([0, *np.bincount(items, minlength=1)])
+
+
+def viterbi(
+    graph: Hypergraph, scores: EdgeScores
+) -> tuple[Float[np.ndarray, "items"], Int[np.ndarray, "items"]]:
+    """Each item's best score, and the edge that gives it. Of equal edges the first wins."""
+    edges = graph.edges
+    best = np.full(edges["item"].max(initial=NO_ITEM) + 1, -np.inf)
+    best[NO_ITEM], chosen = 0, np.zeros(len(best), np.int32)
+    _relax(edges, np.array(scores, np.float64), best, chosen)
+    return best, chosen
+
+
+@compiled
+def _relax(edges: np.ndarray, scores: np.ndarray, best: np.ndarray, chosen: np.ndarray) -> None:
+    for row in range(len(edges)):
+        edge = edges[row]
+        score = scores[row] + best[edge.left] + best[edge.right]
+        if score > best[edge["item"]]:
+            best[edge["item"]], chosen[edge["item"]] = score, row
+
+
+def preorder(graph: Hypergraph, chosen: Int[np.ndarray, "items"], top: int) -> list[int]:
+    """The rows of the derivation of `top` that takes each item's `chosen` edge."""
+    lefts, rights = graph.edges["left"], graph.edges["right"]
+    rows, pending = [], [top] if top else []
+    while pending:
+        rows.append(row := int(chosen[pending.pop()]))
+        pending += filter(None, (rights[row], lefts[row]))
+    return rows
+
+
+def best_first(
+    graph: Hypergraph, scores: EdgeScores, top: int
+) -> Iterator[tuple[float, list[int]]]:
+    """The score and the rows, in preorder, of every derivation of `top` (Lawler, 1972).
 
     Each is an earlier one with another edge at some place in its preorder, and the best edges
-    from there on.
+    from there on. The first is Viterbi's, and costs no more than that.
     """
-    rows = graph[["item", "left", "right", "cost"]].tolist()
-    choices: list[list[tuple[int, int]]] = [[(0, -1)], *([] for _ in range(rows[-1][0]))]
-    for edge, (item, left, right, cost) in enumerate(rows):
-        heapq.heappush(choices[item], (cost + choices[left][0][0] + choices[right][0][0], edge))
+    best, chosen = viterbi(graph, scores)
+    if top == NO_ITEM or best[top] == -np.inf:
+        return
+    rows = preorder(graph, chosen, top)
+    yield float(best[top]), rows
 
-    waiting: list[tuple[int, int, int, list[int]]] = [(choices[-1][0][0], 0, -1, [])]
-    while waiting:
-        cost, place, edge, earlier = heapq.heappop(waiting)
-        fixed = [*earlier[:place], edge] if earlier else []
-        edges: list[int] = []
-        pending = [len(choices) - 1]
+    items, lefts, rights = (graph.edges[column] for column in ("item", "left", "right"))
+    through = np.asarray(scores, np.float64) + best[lefts] + best[rights]
+    grouped, first = graph.by_item()
+
+    @cache
+    def alternatives(row: int) -> list[tuple[float, int]]:
+        """To an item's best edge, each with what it loses."""
+        others = grouped[first[items[row]] : first[items[row] + 1]].tolist()
+        possible = (other for other in others if other != row and through[other] > -np.inf)
+        return [(float(through[row] - through[other]), other) for other in possible]
+
+    waiting: list[tuple[float, int, int, list[int]]] = []
+    cost, place = -float(best[top]), -1
+    while True:
+        for later in range(place + 1, len(rows)):
+            for loss, other in alternatives(rows[later]):
+                heapq.heappush(waiting, (cost + loss, later, other, rows))
+        if not waiting:
+            return
+        cost, place, other, earlier = heapq.heappop(waiting)
+        fixed, rows, pending = [*earlier[:place], other], [], [top]
         while pending:
-            (least, edge), *rivals = choices[pending.pop()]
-            if len(edges) < len(fixed):
-                edge = fixed[len(edges)]
-            else:
-                for dearer, rival in rivals:
-                    heapq.heappush(waiting, (cost + dearer - least, len(edges), rival, edges))
-            edges.append(edge)
-            pending += filter(None, rows[edge][2:0:-1])
-        yield cost, edges
+            item = pending.pop()
+            rows.append(row := fixed[len(rows)] if len(rows) <= place else int(chosen[item]))
+            pending += filter(None, (rights[row], lefts[row]))
+        yield -cost, rows
 
 
-def codes_of(graph: Hypergraph, preorder: list[int] | Int[np.ndarray, "rows"]) -> list[int]:
-    """The first row is the root's, which has no code."""
+def best_cover(
+    starts: Int[np.ndarray, "phrases"],
+    ends: Int[np.ndarray, "phrases"],
+    scores: Real[np.ndarray, "phrases"],
+) -> list[int]:
+    """The row of phrases, from the first word to the last, whose `scores` have the greatest sum.
+
+    The scores include the price of a fragment. Of equal phrases the first wins.
+    """
+    words, by_end = int(ends.max()), np.argsort(ends, kind="stable")
+    ending = np.split(by_end, np.searchsorted(ends[by_end], np.arange(1, words + 1)))
+    total, last = np.zeros(words + 1), np.zeros(words + 1, int)
+    for end in range(1, words + 1):
+        options = total[starts[ending[end]]] + scores[ending[end]]
+        total[end], last[end] = options.max(), ending[end][options.argmax()]
+    row = []
+    while words:
+        row.append(int(last[words]))
+        words = starts[last[words]]
+    return row[::-1]
+
+
+# OLD
+EDGE = edge_type(i8="cost slack", i2="side start split end")
+
+
+def codes_of(graph, preorder):  # type: ignore[no-untyped-def]
     return graph["code"][preorder[1:]].tolist()

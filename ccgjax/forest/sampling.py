@@ -7,17 +7,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from ccgjax.forest.inside import edge_scores
-from ccgjax.forest.packed import (
-    FAN_IN,
-    IMPOSSIBLE,
-    LEFT,
-    NO_CHILD,
-    PRODUCTION,
-    RIGHT,
-    Forest,
-    Trees,
-)
+from ccgjax.forest.hypergraph import LEFT, PRODUCTION, RIGHT
+from ccgjax.forest.inside_outside import edge_scores
+from ccgjax.forest.packed import FAN_IN, IMPOSSIBLE, NO_CHILD, Forest, Trees
 
 
 class _Walk(NamedTuple):

@@ -1,7 +1,7 @@
 """What a user may choose when parsing with a supertagger, and what comes back."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ccgjax.corpus.sentence import Sentence
@@ -32,6 +32,14 @@ class Options:
             raise InputError(f"must be a number of steps, at least 0, got {self.budget}", "budget")
         if self.nbest > 1 and self.decoder != "astar":
             raise InputError("only the astar decoder gives more than one parse", "nbest")
+
+    def check_only_nbest(self, roots: bool = False) -> None:
+        """For a model that has one way to search. With `roots`, it honours those too."""
+        if self.roots and not roots:
+            raise InputError("this kind of model keeps the roots that it learned", "roots")
+        if replace(self, nbest=1, roots=()) != DEFAULTS:
+            own = "options are `nbest` and `roots`" if roots else "option is `nbest`"
+            raise InputError(f"this model has one way to parse, and its only {own}")
 
 
 def _categories(roots: object) -> tuple[Category, ...]:

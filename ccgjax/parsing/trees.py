@@ -1,81 +1,107 @@
-"""From the numbers that a search returns to derivations, and fragments joined into one."""
+"""From what a search returns, a derivation's nodes in preorder, to trees."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
+from typing import Literal, NamedTuple
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.forest.build.astar_kernel import HeadScores
+from ccgjax.forest.hypergraph import EdgeScores, Hypergraph, best_first
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import moves_heads, word_heads
-from ccgjax.grammar.rules import UNLICENSED
 from ccgjax.grammar.steps import Step
+from ccgjax.parsing.options import Parse
+
+# What a parser had to do without; see `fallbacks`.
+Fallback = Literal["", "astar", "any_root", "deletion", "fragments", "flat"]
+# A word's leaf, a step, or None for an edge that builds nothing, such as the choice of a root.
+Node = Derivation | Step | None
 
 
-class TreeBuilder:
-    def __init__(self, tags: Sequence[Category], steps: Sequence[Step]) -> None:
-        self._leaves = [Derivation(tag) for tag in tags]
-        self._steps = steps
-        self._moving = {
-            code
-            for code, step in enumerate(steps, len(tags))
-            if moves_heads(step.rule, step.head, step.parent, step.children)
-        }
+class Decoded(NamedTuple):
+    """A sentence's tree, and how it was come by."""
 
-    def build(self, codes: Sequence[int]) -> Derivation:
-        return self._read(codes)[0]
+    derivation: Derivation
+    fallback: Fallback = ""
+    score: float = 0.0
+    certified: bool = False
+    # If they are known. Walking the tree for them would take longer than most searches.
+    supertags: tuple[Category, ...] = ()
+    heads: tuple[int, ...] = ()
 
-    def labelled(
-        self, sentence: Sentence, codes: Sequence[int], head_rule: str, fallback: str = ""
-    ) -> Sentence:
-        """As `with_derivation`, whose further walks would take longer than most searches."""
-        tree, supertags, heads = self._read(codes)
-        if not self._moving.isdisjoint(codes):
-            heads = word_heads(tree)
-        return replace(
+    def parse(self, sentence: Sentence, head_rule: str) -> Parse:
+        labelled = replace(
             sentence.unlabelled(),
-            derivation=tree,
-            supertags=supertags,
-            heads=heads,
+            derivation=self.derivation,
+            supertags=self.supertags or self.derivation.supertags(),
+            heads=self.heads or word_heads(self.derivation),
             head_rule=head_rule,
-            fallback=fallback,
+            fallback=self.fallback,
         )
+        return Parse(labelled, self.score, self.certified)
 
-    def _read(
-        self, codes: Sequence[int]
-    ) -> tuple[Derivation, tuple[Category, ...], tuple[int, ...]]:
-        """Also the supertags and the marked heads. It goes from the last word to the first."""
-        leaves, steps, tags = self._leaves, self._steps, len(self._leaves)
-        supertags = tuple([leaves[code].category for code in codes if code < tags])
-        built: list[Derivation] = []
-        head_words, heads, word = [], [0] * len(supertags), len(supertags)
-        for code in reversed(codes):
-            if code < tags:
-                built.append(leaves[code])
-                head_words.append(word)
-                word -= 1
-                continue
-            parent, categories, rule, side = steps[code - tags]
-            if len(categories) == 1:
+
+def read_trees(preorder: Sequence[Node]) -> list[Derivation]:
+    """One tree, or a row of fragments."""
+    return _read(preorder)[0]
+
+
+def _read(preorder: Sequence[Node]) -> tuple[list[Derivation], tuple[Category, ...], list[int]]:
+    """Also the supertags and the marked heads. It goes from the last word to the first."""
+    supertags = tuple([node.category for node in preorder if isinstance(node, Derivation)])
+    built: list[Derivation] = []
+    head_words, heads, word = [], [0] * len(supertags), len(supertags)
+    for node in reversed(preorder):
+        if isinstance(node, Derivation):
+            built.append(node)
+            head_words.append(word)
+            word -= 1
+        elif node is not None:
+            parent, children, rule, side = node
+            if len(children) == 1:
                 built[-1] = Derivation(parent, (built[-1],), rule, side)
                 continue
             built.append(Derivation(parent, (built.pop(), built.pop()), rule, side))
             pair = head_words.pop(), head_words.pop()
             heads[pair[1 - side] - 1] = pair[side]
             head_words.append(pair[side])
-        return built[0], supertags, tuple(heads)
+    return built[::-1], supertags, heads
 
 
-def joined(pieces: Sequence[Derivation], scores: HeadScores | None) -> Derivation:
-    """All depend on one piece: the likeliest root by `scores`, or else the first of the widest."""
-    merits, start = [], 0
-    for heads in map(word_heads, pieces):
-        merits.append(len(heads) if scores is None else scores[start + heads.index(0), 0])
-        start += len(heads)
-    main = merits.index(max(merits))
-    tree = pieces[main]
-    for piece in pieces[main + 1 :]:
-        tree = Derivation(tree.category, (tree, piece), UNLICENSED, 0)
-    for piece in reversed(pieces[:main]):
-        tree = Derivation(tree.category, (piece, tree), UNLICENSED, 1)
-    return tree
+class TreeReader:
+    """Codes number the tags, and then the steps. Any other code builds nothing."""
+
+    def __init__(self, tags: Sequence[Category], steps: Sequence[Step]) -> None:
+        self._nodes: dict[int, Node] = dict(enumerate([*map(Derivation, tags), *steps]))
+        self._moving = {
+            code
+            for code, step in enumerate(steps, len(tags))
+            if moves_heads(step.rule, step.head, step.parent, step.children)
+        }
+
+    def trees(self, codes: Sequence[int]) -> list[Derivation]:
+        """One tree, or a row of fragments."""
+        return read_trees(list(map(self._nodes.get, codes)))
+
+    def decoded(self, codes: Sequence[int], score: float, certified: bool = False) -> Decoded:
+        (tree,), supertags, marked = _read(list(map(self._nodes.get, codes)))
+        heads = tuple(marked) if self._moving.isdisjoint(codes) else ()
+        return Decoded(tree, "", score, certified, supertags, heads)
+
+    def nbest(self, graph: Hypergraph, scores: EdgeScores, top: int, count: int) -> list[Decoded]:
+        """The best derivations of `top`, which is a whole sentence's. None if it is NO_ITEM."""
+        listed = islice(best_first(graph, scores, top), count)
+        return [self.decoded(graph.codes(rows), score) for score, rows in listed]
+
+
+# OLD
+class TreeBuilder(TreeReader):
+    def build(self, codes: Sequence[int]) -> Derivation:
+        return self.trees(codes)[0]
+
+
+def joined(pieces, scores):  # type: ignore[no-untyped-def]
+    from ccgjax.parsing.fallbacks import as_star
+
+    return as_star(pieces, scores)

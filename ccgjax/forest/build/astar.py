@@ -7,26 +7,25 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from ccgjax.forest import hypergraph
 from ccgjax.forest.build import astar_kernel as kernel
 from ccgjax.forest.build.astar_kernel import (
     BUCKETS,
     CAPACITY,
     ID_BITS,
     UNLIMITED,
+    AStarMemory,
     HeadScores,
-    Memory,
     extract,
     head_costs,
 )
 from ccgjax.forest.build.rule_table import NAT, RuleTable, in_nats, quantised
-from ccgjax.forest.hypergraph import Hypergraph, best_first, codes_of
+from ccgjax.forest.hypergraph import Hypergraph, best_cover, best_first
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 
 _FRAGMENT_COST = 8 * NAT
 
 TagScores = Float[np.ndarray, "words tags"]
-Scores = tuple[TagScores, HeadScores | None]
+SentenceScores = tuple[TagScores, HeadScores | None]
 
 
 class Limits(NamedTuple):
@@ -34,7 +33,7 @@ class Limits(NamedTuple):
     max_tags: int = 50
     max_steps: int = 1_000_000
     # A reward, in nats, for each word that an item spans. Above 0 the search is not exact.
-    greed: float = 0.0
+    word_bonus: float = 0.0
 
 
 class Found(NamedTuple):
@@ -43,35 +42,35 @@ class Found(NamedTuple):
     certified: bool  # that no better derivation was missed
 
 
-class Chart:
-    """One thread's working memory. Each `search` replaces the one before."""
+class AStar:
+    """One thread's chart and agenda. Each `search` replaces the one before."""
 
     def __init__(self, table: RuleTable) -> None:
         self.table = table
-        self.memory = Memory(
+        self.memory = AStarMemory(
             np.zeros(1, kernel.STATE),
             np.empty(CAPACITY, kernel.ITEM),
-            np.empty(CAPACITY, kernel.EDGE),
+            np.empty(CAPACITY, kernel.SUBTREE),
             np.empty(CAPACITY + MAX_PARSED_WORDS, np.int64),
             np.empty(MAX_PARSED_WORDS**2 * BUCKETS, np.int32),
             np.empty((2, MAX_PARSED_WORDS + 1), np.int32),
         )
         self._codes = np.empty(CAPACITY, np.int32)
         self._heap = np.empty(CAPACITY, np.int64)
-        self._graph = np.empty(CAPACITY, hypergraph.EDGE)
+        self._graph = np.empty(CAPACITY, kernel.EDGE)
 
     @property
     def state(self) -> np.void:
         """A view, which a copy of the chart could not keep."""
         return self.memory.state[0]
 
-    def search(self, scores: Scores, limits: Limits, keep_rivals: bool = False) -> int:
-        """The edge of the best derivation, or 0. Listing later ones needs `keep_rivals`."""
+    def search(self, scores: SentenceScores, limits: Limits, keep_all: bool = False) -> int:
+        """The edge of the best derivation, or 0. Listing later ones needs `keep_all`."""
         tags, heads = checked(scores, self.table)
         if not 0 < len(tags) <= MAX_PARSED_WORDS:
             raise ValueError(f"a chart holds from 1 to {MAX_PARSED_WORDS} words")
         widest = quantised(-math.log(limits.beta)) if limits.beta else UNLIMITED
-        settings = widest, limits.max_tags, quantised(limits.greed), keep_rivals
+        settings = widest, limits.max_tags, quantised(limits.word_bonus), keep_all
         self.memory.state[0] = (0, 0, 0, 0, limits.max_steps, 0, 0, *settings)
         self._tags = np.require(tags, np.float32, ("C", "W"))
         self._heads, self._bound = head_costs(heads)
@@ -94,7 +93,7 @@ class Chart:
         return int(self.state["steps"]) - before
 
     def is_exact(self) -> bool:
-        return not (self.state["full"] or self.state["greed"])
+        return not (self.state["full"] or self.state["word_bonus"])
 
     def proves(self, cost: int) -> bool:
         """Whether the chart surely holds every derivation that costs less."""
@@ -119,26 +118,28 @@ class Chart:
     def score(self, cost: int) -> float:
         return self._bound - in_nats(cost)
 
-    def hypergraph(self, margin: int) -> Hypergraph:
+    def within(self, margin: int) -> Hypergraph:
         """The chart's derivations that cost at most `margin` more than its best, and mixtures of
         them. The next call overwrites the result."""
         rules, depths = self.table.rules, self.table.depths
-        return self._graph[extract(self.memory, rules, depths, margin, self._heap, self._graph) :]
+        edges = self._graph[extract(self.memory, rules, depths, margin, self._heap, self._graph) :]
+        return Hypergraph(edges, edges["item"][-1:])
 
     def nbest(self, edge: int, count: int) -> list[Found]:
-        graph, listed = self.listed(edge, count)
+        graph, listed = self.cheapest(edge, count)
         return [
-            Found(codes_of(graph, rows), self.score(cost), self.proves(cost))
+            Found(graph.codes(rows[1:]), self.score(cost), self.proves(cost))
             for cost, rows in listed
         ]
 
-    def listed(self, edge: int, count: int) -> tuple[Hypergraph, list[tuple[int, list[int]]]]:
-        """The cost and the rows of the best, after a `search` that kept rivals and gave `edge`."""
+    def cheapest(self, edge: int, count: int) -> tuple[Hypergraph, list[tuple[int, list[int]]]]:
+        """The cost and the rows of the best, after a `search` with `keep_all` gave `edge`."""
         least, margin = self.cost(edge), NAT
         while True:
             self.explore(least + margin)
-            graph = self.hypergraph(margin)
-            listed = list(islice(best_first(graph), count))
+            graph = self.within(margin)
+            derivations = best_first(graph, -graph.edges["cost"], graph.tops[0])
+            listed = [(-int(score), rows) for score, rows in islice(derivations, count)]
             if (len(listed) == count and listed[-1][0] <= least + margin) or margin == UNLIMITED:
                 return graph, listed
             if len(listed) == count:
@@ -154,21 +155,20 @@ class Chart:
         start, end, head = items["start"], items["end"], items["head"]
         outside = np.minimum(self._heads.beyond[head, start], self._heads.beyond[head, end])
         costs = items["cost"] + outside + _FRAGMENT_COST
-        by_end = np.argsort(end, kind="stable")
-        ending = np.split(by_end, np.searchsorted(end[by_end], np.arange(1, n + 1)))
-        total, last = np.zeros((2, n + 1), np.int64)
-        for position in range(1, n + 1):
-            options = total[start[ending[position]]] + costs[ending[position]]
-            total[position], last[position] = options.min(), ending[position][options.argmin()]
-        pieces: list[Found] = []
-        while n:
-            pieces.append(self.found(int(items["best"][last[n]])))
-            n = start[last[n]]
-        score = self._bound + sum(piece.score - self._bound for piece in pieces)
-        return [piece.codes for piece in reversed(pieces)], score
+        pieces = [self.found(int(edge)) for edge in items["best"][best_cover(start, end, -costs)]]
+        score = self._bound + sum(piece.score - self._bound for piece in reversed(pieces))
+        return [piece.codes for piece in pieces], score
+
+    # OLD
+    def hypergraph(self, margin):  # type: ignore[no-untyped-def]
+        return self.within(margin).edges
+
+    def listed(self, edge, count):  # type: ignore[no-untyped-def]
+        graph, listed = self.cheapest(edge, count)
+        return graph.edges, listed
 
 
-def checked(scores: Scores, table: RuleTable) -> Scores:
+def checked(scores: SentenceScores, table: RuleTable) -> SentenceScores:
     """The compiled code trusts these shapes."""
     tags, heads = scores
     n = len(tags)
@@ -177,3 +177,7 @@ def checked(scores: Scores, table: RuleTable) -> Scores:
             f"each word needs {table.tags} tag scores, and {n + 1} head scores or none"
         )
     return scores
+
+
+# OLD
+Chart, Scores = AStar, SentenceScores

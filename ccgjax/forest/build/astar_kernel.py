@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float, Int, Shaped
 
 from ccgjax.forest.build.rule_table import LEVELS, MAX_COST, ROOT_CODE, TIE
-from ccgjax.forest.hypergraph import Hypergraph
+from ccgjax.forest.hypergraph import EdgeRows, edge_type
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.runtime.arrays import record
 from ccgjax.runtime.compiled import compiled
@@ -26,14 +26,20 @@ WORD_RULE = 0
 
 # Item 0 and edge 0 stand for none. Item i + 1 holds the tag that word i will offer next.
 ITEM = record(
-    "cost slack", "symbol start end head best rivals done in_bucket same_start same_end number"
+    i8="cost slack",
+    i4="symbol start end head best alternatives done in_bucket same_start same_end number",
 )
 # An edge is a whole subderivation, since its children are edges too.
-EDGE = record("cost", "rule item left right rival")
-STATE = record("items edges waiting steps max_steps goal full widest max_tags greed keep_rivals")
+SUBTREE = record(i8="cost", i4="rule item left right alternative")
+# An edge of the hypergraph. `cost` is its own alone, `slack` the least that a derivation loses by
+# using it, and `side` the head child.
+EDGE = edge_type(i8="cost slack", i2="side start split end")
+STATE = record(
+    i8="items edges waiting steps max_steps goal full widest max_tags word_bonus keep_all"
+)
 
 
-class Memory(NamedTuple):
+class AStarMemory(NamedTuple):
     state: Shaped[np.ndarray, "1"]
     items: Shaped[np.ndarray, "capacity"]
     edges: Shaped[np.ndarray, "capacity"]
@@ -98,7 +104,7 @@ def tie_break(start: int, split: int, is_final_mark: bool) -> int:
 
 
 @compiled
-def begin(memory: Memory, tags: Float[np.ndarray, "words tags"], missing: int) -> float:
+def begin(memory: AStarMemory, tags: Float[np.ndarray, "words tags"], missing: int) -> float:
     """Puts each word's best tag on the agenda, and returns the sum of their scores."""
     state, items, edges, agenda, buckets, borders = memory
     n, bound = len(tags), 0.0
@@ -107,7 +113,7 @@ def begin(memory: Memory, tags: Float[np.ndarray, "words tags"], missing: int) -
     for position in range(n + 1):
         borders[0, position] = borders[1, position] = 0
     items[0].symbol, items[0].cost, items[0].best = missing, 0, 0
-    edges[0].cost = edges[0].item = edges[0].rival = 0
+    edges[0].cost = edges[0].item = edges[0].alternative = 0
     for word in range(n):
         waiting = items[word + 1]
         waiting.symbol = waiting.best = max(_next_tag(tags[word], np.int64(-1)), 0)
@@ -121,7 +127,7 @@ def begin(memory: Memory, tags: Float[np.ndarray, "words tags"], missing: int) -
 
 @compiled
 def explore(
-    memory: Memory,
+    memory: AStarMemory,
     rules: np.ndarray,
     first_rule: np.ndarray,
     tags: Float[np.ndarray, "words tags"],
@@ -147,18 +153,20 @@ def explore(
             now.items += 1
             new = items[number]
             new.symbol, new.start, new.end, new.head = symbol, start, end, head
-            new.best = new.rivals = new.done = new.number = 0
+            new.best = new.alternatives = new.done = new.number = 0
             new.in_bucket, buckets[bucket] = buckets[bucket], number
         item, edge = items[number], now.edges
         loser = edge
         if not item.best or (cost < item.cost and not item.done):
             loser, item.best, item.cost = item.best, edge, cost
-            outside = min(beyond[head, start], beyond[head, end]) + now.greed * (n - end + start)
+            outside = min(beyond[head, start], beyond[head, end]) + now.word_bonus * (
+                n - end + start
+            )
             push(agenda, now.waiting, (cost + outside) << ID_BITS | number)
             now.waiting += 1
-        if loser and now.keep_rivals:
-            edges[loser].rival, item.rivals = item.rivals, loser
-        now.edges += loser != edge or now.keep_rivals != 0
+        if loser and now.keep_all:
+            edges[loser].alternative, item.alternatives = item.alternatives, loser
+        now.edges += loser != edge or now.keep_all != 0
         edges[edge].cost, edges[edge].item = cost, number
         return edge
 
@@ -179,7 +187,11 @@ def explore(
             if item.symbol >= 0 and item.done < now.max_tags:
                 item.cost = cost_below(tags[word, item.best], tags[word, item.symbol])
                 if item.cost <= now.widest:
-                    push(agenda, now.waiting, (item.cost + now.greed * (n - 1)) << ID_BITS | number)
+                    push(
+                        agenda,
+                        now.waiting,
+                        (item.cost + now.word_bonus * (n - 1)) << ID_BITS | number,
+                    )
                     now.waiting += 1
             continue
         if item.done:
@@ -226,7 +238,7 @@ def explore(
 
 
 @compiled
-def write_codes(memory: Memory, rules: np.ndarray, top: int, out: np.ndarray) -> int:
+def write_codes(memory: AStarMemory, rules: np.ndarray, top: int, out: np.ndarray) -> int:
     """Writes the derivation of edge `top` in preorder, and returns its length.
 
     The far end of `out` holds the edges that are waiting.
@@ -283,12 +295,12 @@ def _fill(scores: HeadScores, costs: np.ndarray, beyond: np.ndarray) -> float:
 
 @compiled
 def extract(
-    memory: Memory,
+    memory: AStarMemory,
     rules: np.ndarray,
     depths: np.ndarray,
     margin: int,
     heap: np.ndarray,
-    out: Hypergraph,
+    out: EdgeRows,
 ) -> int:
     """Fills the end of `out` with the edges of the derivations within `margin` of the best.
 
@@ -304,7 +316,7 @@ def extract(
         waiting -= 1
         count += 1
         item.number = count
-        number, rival = item.best, item.rivals
+        number, alternative = item.best, item.alternatives
         while number:
             edge = edges[number]
             slack = item.slack + max(edge.cost - item.cost, 0)
@@ -316,6 +328,7 @@ def extract(
                 new.item, new.left, new.right = edge.item, left.item, right.item
                 new.code, new.side = rule.code if edge.left else item.symbol, rule.head
                 new.start, new.end = item.start, item.end
+                new.width, new.depth = item.end - item.start, depths[item.symbol]
                 new.split = items[left.item].end if edge.right else item.end
                 for below in (left.item, right.item):
                     child = items[below]
@@ -325,7 +338,7 @@ def extract(
                         push(heap, waiting, (CAPACITY - level) << ID_BITS | below)
                         waiting += 1
                     child.slack = min(child.slack, slack)
-            number, rival = rival, edges[rival].rival
+            number, alternative = alternative, edges[alternative].alternative
 
     items[0].number = count + 1
     for at in range(row, len(out)):

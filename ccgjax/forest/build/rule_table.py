@@ -1,4 +1,4 @@
-"""A weighted grammar as the tables that A* reads, with normal form compiled in.
+"""A weighted grammar as the table that A* and the headed CKY read, with normal form compiled in.
 
 A symbol is a category together with how it was built, so the search itself needs to know nothing
 of normal form. The constraints are those of Eisner (1996): the result of a composition cannot be
@@ -11,7 +11,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int, Shaped
+from jaxtyping import Float, Int, Shaped
 
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.combinators import BACKWARD_RULES, FORWARD_RULES
@@ -26,7 +26,7 @@ NAT = LEVELS * TIE
 MAX_COST = 50.0  # of one tag, head or step, in nats, so that priorities cannot overflow
 
 
-RULE = record("cost", "parent left right head code is_mark")  # is_mark: absorbs on its right
+RULE = record(i8="cost", i4="parent left right head code is_mark")  # is_mark: absorbs on its right
 ROOT_CODE = -1
 
 _PLAIN, _FORWARD, _BACKWARD, _RAISED = range(4)
@@ -49,6 +49,8 @@ class RuleTable(NamedTuple):
     first_rule: Int[np.ndarray, "symbols symbols"]  # for a left and a right child, or 0
     depths: Int[np.ndarray, "symbols"]  # the longest chain of unary rules below each
     tags: int
+    root_codes: Int[np.ndarray, "symbols"]  # after the steps', for a model that scores its roots
+    nats: Float[np.ndarray, "codes"]  # the costs before they were rounded
 
 
 def rule_table(
@@ -90,18 +92,14 @@ def rule_table(
     first_rule = np.zeros((last + 1, last + 1), np.int32)
     pairs, first = np.unique(rules["left"][1:-1] * (last + 1) + rules["right"][1:-1], True)
     first_rule.flat[pairs] = first + 1
-    return RuleTable(rules, first_rule, _depths(rules[rules["right"] == last], last + 1), len(tags))
-
-
-def _depths(unary: np.ndarray, symbols: int) -> Int[np.ndarray, "symbols"]:
-    depths = np.zeros(symbols, np.int32)
-    for _ in range(len(unary) + 1):
-        before = depths.copy()
-        np.maximum.at(depths, unary["parent"], before[unary["left"]] + 1)
-        if (depths == before).all():
-            depths[-1] = depths.max() + 1
-            return depths
-    raise ValueError("the unary steps form a cycle")
+    unary = rules[rules["right"] == last]
+    depths = unary_depths(np.column_stack([unary["parent"], unary["left"]]), last + 1)
+    depths[-1] = depths.max() + 1
+    root_codes = np.zeros(last + 1, np.int32)
+    for code, root in enumerate(roots, len(tags) + len(steps)):
+        root_codes[symbols(root)] = code
+    in_full = np.array([0.0] * len(tags) + [*steps.values(), *roots.values()])
+    return RuleTable(rules, first_rule, depths, len(tags), root_codes, in_full)
 
 
 def quantised(nats: float) -> int:
@@ -112,3 +110,10 @@ def quantised(nats: float) -> int:
 
 def in_nats(cost: int) -> float:
     return cost // TIE / LEVELS
+
+
+# OLD
+def unary_depths(unary, size):  # type: ignore[no-untyped-def]
+    from ccgjax.grammar import productions as p
+
+    return (getattr(p, "unary_depths", None) or p._unary_depths)(unary, size)
