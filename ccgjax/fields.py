@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from itertools import pairwise
-from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 from ccgjax.errors import InputError, suggestion
@@ -87,11 +86,6 @@ def defaults(fields: Mapping[str, Any]) -> ConfigDict:
             inner = inner.setdefault(group, {})
         inner[last] = field.default if isinstance(field, Field) else field
     return ConfigDict(nested)
-
-
-def check_fields(config: ConfigDict, rules: Mapping[str, Rule]) -> None:
-    for field, rule in rules.items():
-        Field(None, "", rule).check(attrgetter(field)(config), f"--config.{field}")
 
 
 def _about(meaning: str = "", *rules: Rule, formerly: Any = None) -> Field:

@@ -18,8 +18,8 @@ from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.evaluation.counts import LENGTH_BANDS
+from ccgjax.evaluation.scores import tally, totals
 from ccgjax.evaluation.significance import compare
-from ccgjax.evaluation.tallies import tally, totals
 from ccgjax.grammar.heads import TREEBANK
 from ccgjax.parsing.options import Options
 from ccgjax.run.configs import config_names

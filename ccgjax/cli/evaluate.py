@@ -5,7 +5,8 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from ccgjax.corpus.reading import INPUT_FORMATS, read_files
+from ccgjax.corpus.formats.detection import INPUT_FORMATS
+from ccgjax.corpus.reading import read_files
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.ud.conversion import DEFAULT_SCHEME, SCHEMES
 from ccgjax.errors import InputError, suggestion
@@ -53,12 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ccgjax.evaluation.alignment import drop_stray_records
-    from ccgjax.evaluation.head_conventions import conventions_differ
-    from ccgjax.evaluation.oracle import oracle_tally
-    from ccgjax.evaluation.significance import compare, with_intervals
-    from ccgjax.evaluation.table import format_table
-    from ccgjax.evaluation.tallies import default_head_rule, tally
+    from ccgjax.evaluation.alignment import conventions_differ, drop_stray_records
+    from ccgjax.evaluation.scores import default_head_rule, oracle_tally, tally
+    from ccgjax.evaluation.significance import compare, format_table, with_intervals
     from ccgjax.run.conversion import converted
 
     sources = [args.predicted] if args.baseline is None else [args.predicted, args.baseline]

@@ -5,11 +5,13 @@ import importlib
 import io
 import logging
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn, TextIO
 
-from ccgjax.cli.interrupts import INTERRUPTED, quiet_interrupts
 from ccgjax.errors import InputError, suggestion
 from ccgjax.runtime.messages import note, warn
 
@@ -23,6 +25,8 @@ COMMANDS = {
     "reproduce": ("reproduce", "run a finished run again, and say whether the bits match"),
 }
 BAD_INPUT, CLOSED_PIPE = 2, 141
+
+INTERRUPTED = 128 + signal.SIGINT
 
 
 class _Parser(argparse.ArgumentParser):
@@ -50,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     _show_log()
     try:
-        with quiet_interrupts():
+        with _quiet_interrupts():
             arguments = list(sys.argv[1:] if argv is None else argv)
             if not has_output and arguments[:1] not in (["train"], ["reproduce"]):
                 raise InputError("standard output is closed")
@@ -141,3 +145,41 @@ def _drop_output(stream: TextIO) -> None:
         stream.flush()
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+@contextmanager
+def _quiet_interrupts() -> Iterator[None]:
+    """Compiled libraries turn a KeyboardInterrupt into errors of their own, or print and drop it.
+
+    After one Ctrl-C, a second ends the process at once, even inside compiled code.
+    """
+    is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not is_ours or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    hook, was_interrupted = sys.unraisablehook, False
+
+    def interrupt(*_: object) -> None:
+        nonlocal was_interrupted
+        was_interrupted = True
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        raise KeyboardInterrupt
+
+    def dropped(error: Any) -> None:
+        if was_interrupted:
+            os._exit(INTERRUPTED)
+        hook(error)
+
+    signal.signal(signal.SIGINT, interrupt)
+    sys.unraisablehook = dropped
+    try:
+        yield
+    except Exception:
+        if not was_interrupted:
+            raise
+    finally:
+        if not was_interrupted:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            sys.unraisablehook = hook
+    if was_interrupted:
+        raise KeyboardInterrupt

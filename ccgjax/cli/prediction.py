@@ -14,7 +14,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import ccgjax
-from ccgjax.corpus.reading import INPUT_FORMATS, read_sentences
+from ccgjax.corpus.formats.detection import INPUT_FORMATS
+from ccgjax.corpus.reading import read_sentences
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.writing import FORMATS, write_sentences
 from ccgjax.errors import InputError

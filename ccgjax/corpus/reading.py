@@ -1,17 +1,24 @@
-"""Reads sentences from any format that we know."""
+"""Reads sentences in any format that we know, from files, folders and globs."""
 
+import glob
+import os
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ccgjax.corpus.files import expand_with_formats
 from ccgjax.corpus.formats.detection import INPUT_FORMATS, Expect, Reader, detect
 from ccgjax.corpus.formats.fields import BRACKETS
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.corpus.text import Line, is_pipe, read_lines
+from ccgjax.corpus.text import STDIN, Line, is_pipe, read_lines
 from ccgjax.errors import InputError, suggestion
 
-__all__ = ["INPUT_FORMATS", "read_corpus", "read_files", "read_sentences"]
+# What lies beside the data in a treebank's folder.
+_NOT_DATA = re.compile(
+    r"(\.|__).*|(readme|licen[cs]e|copying|changelog)(\..*)?|thumbs\.db|desktop\.ini"
+    r"|.*(\.(md|html|xml|log|pdf|bak)|~)",
+    re.IGNORECASE,
+)
 
 
 def read_sentences(
@@ -61,3 +68,69 @@ def read_files(spec: str, expect: Expect = "any", form: str | None = None) -> It
 def read_corpus(spec: str, expect: Expect = "any", form: str | None = None) -> list[Sentence]:
     """Without other parsers' failures, which have no words."""
     return [sentence for sentence in read_files(spec, expect, form) if sentence.words]
+
+
+def expand(spec: str) -> list[str | Path]:
+    return [file for file, _ in expand_with_formats(spec)]
+
+
+def expand_with_formats(spec: str) -> list[tuple[str | Path, str | None]]:
+    """Parts keep their order; the files of a folder or glob are sorted by name.
+
+    A part may be `FORMAT:path`, unless a file has that very name.
+    """
+    name, path = _split_format(spec)
+    if name and os.path.lexists(path):  # whose name may hold a comma
+        return [(file, name) for file in _files_of(path)]
+    parts = [spec] if os.path.lexists(spec) else [part.strip() for part in spec.split(",")]
+    files: list[tuple[str | Path, str | None]] = []
+    for name, path in map(_split_format, filter(None, parts)):
+        files += [(STDIN, name)] if path == STDIN else [(file, name) for file in _files_of(path)]
+    return files
+
+
+def _split_format(part: str) -> tuple[str | None, str]:
+    """A format's name has several letters, and a Windows drive one."""
+    match = re.fullmatch(r"([a-z_]{2,}):(.+)", part)
+    if not match or os.path.lexists(part) or glob.glob(part):  # noqa: PTH207
+        return None, part
+    if match[1] in INPUT_FORMATS:
+        return match[1], match[2]
+    if os.path.lexists(match[2]):
+        hint = suggestion(match[1], INPUT_FORMATS)
+        raise InputError(f"no format is named '{match[1]}'; {hint}", part)
+    return None, part
+
+
+def _files_of(part: str) -> list[Path]:
+    pattern = os.path.expanduser(part)  # noqa: PTH111
+    if os.path.lexists(pattern):
+        matches = [pattern]
+    elif not (matches := sorted(glob.glob(pattern, recursive=True))):  # noqa: PTH207
+        is_glob = glob.escape(pattern) != pattern
+        raise InputError("no file matches" if is_glob else "no such file or folder", part)
+    paths = map(Path, matches)
+    files = [file for path in paths for file in (_files_under(path) if path.is_dir() else [path])]
+    if not files:
+        raise InputError("the folder holds no data files", part)
+    return list(dict.fromkeys(files))
+
+
+def _files_under(folder: Path) -> list[Path]:
+    # CCGbank holds each sentence several times over, in AUTO, PARG and RAW.
+    for derivations in (folder / "AUTO", folder / "data" / "AUTO"):
+        if derivations.is_dir():
+            return _files_under(derivations)
+
+    def refuse(error: OSError) -> None:
+        raise InputError(f"cannot read the folder: {error.strerror}", error.filename)
+
+    files, visited = [], set()
+    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        if (real := Path(parent).resolve()) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if not _NOT_DATA.fullmatch(name))
+        files += [Path(parent, name) for name in names if not _NOT_DATA.fullmatch(name)]
+    return sorted(files)

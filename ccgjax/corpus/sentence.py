@@ -7,8 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.dependency import Dependency
-from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.derivation import Dependency, Derivation
 from ccgjax.grammar.heads import TREEBANK, word_heads
 
 _MAX_DRAWN = 100

@@ -7,8 +7,7 @@ import json
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
-from ccgjax.corpus.files import expand, expand_with_formats
-from ccgjax.corpus.reading import open_reader, read_with
+from ccgjax.corpus.reading import expand, expand_with_formats, open_reader, read_with
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import STDIN, read_lines
 from ccgjax.errors import InputError

@@ -12,7 +12,7 @@ import stat
 import sys
 import unicodedata
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
@@ -46,6 +46,9 @@ _NOT_WESTERN = re.compile("[\xc0-\xff]{4}|[\x80-\xff]{6}|[\x81\x8d\x8f\x90\x9d]"
 _SPACES = re.compile("[\x0b\x0c\x1c-\x1f\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
 _INVISIBLE = re.compile(r"[\x1a\u200b\u2060\ufeff]|\x1b\[[\d;]*[mK]")
 _CONTROL = re.compile("[\x00-\x1f]")
+
+_COLOUR_OR_CHARACTER = re.compile(r"\x1b\[[\d;]*[mK]|.", re.DOTALL)
+_HANGUL_ENDINGS = range(0x1160, 0x1200)  # they compose as marks do
 
 
 class Line(NamedTuple):
@@ -170,3 +173,30 @@ class _Windows1252Fallback:
             _log.warning("%s: not UTF-8, so the file is read as Windows-1252", place)
         self.is_utf8 = is_utf8
         return text if is_utf8 else data.decode("cp1252")
+
+
+def raw_places(line: Line) -> tuple[Sequence[int], Sequence[int]]:
+    """Where in the input each character of `line.text` starts, and where it ends."""
+    if line.raw.startswith(line.text):
+        places = range(line.start, line.start + len(line.text) + 1)
+        return places, places[1:]
+    starts: list[int] = []
+    ends: list[int] = []
+    for start, end in _clusters(line.raw):
+        size = len(normalise(line.raw[start:end]))
+        starts += [line.start + start] * size
+        ends += [line.start + end] * size
+    missing = len(line.text) - len(starts)  # marks that NFC reorders across a dropped character
+    return starts + starts[-1:] * missing, ends + ends[-1:] * missing
+
+
+def _clusters(text: str) -> list[list[int]]:
+    """The spans that cleaning treats apart: a character with its marks, or a colour code."""
+    spans: list[list[int]] = []
+    for match in _COLOUR_OR_CHARACTER.finditer(text):
+        first = match[0][0]
+        if spans and (unicodedata.category(first)[0] == "M" or ord(first) in _HANGUL_ENDINGS):
+            spans[-1][1] = match.end()
+        else:
+            spans.append([*match.span()])
+    return spans

@@ -9,8 +9,8 @@ from ccgjax.corpus.formats import page
 from ccgjax.corpus.formats.page import Html, element
 from ccgjax.corpus.formats.svg import picture
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.evaluation.differences import Differences, differences
-from ccgjax.grammar.dependency import Dependency
+from ccgjax.evaluation.breakdown import Differences, differences
+from ccgjax.grammar.derivation import Dependency
 
 # Of the sentences that differ, and of those that agree. Browsers stall on many more pictures.
 MAX_DRAWN = 500

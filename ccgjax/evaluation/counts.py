@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ccgjax.corpus.formats.fields import FAILED
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category, without_features, without_nb
-from ccgjax.grammar.dependency import Dependency
+from ccgjax.grammar.derivation import Dependency
 from ccgjax.grammar.heads import FUNCTOR, with_functor_heads, with_lexical_conjunctions, word_heads
 from ccgjax.grammar.predicate_argument import dependencies
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.evaluation.counts import supertag_pairs
+from ccgjax.evaluation.scores import default_head_rule
 from ccgjax.evaluation.significance import mcnemar
-from ccgjax.evaluation.tallies import default_head_rule
 from ccgjax.grammar.category import Category, Functor, atoms, without_nb
 
 WH_WORDS = frozenset(("who", "what", "where", "when", "which", "how", "whose", "whom"))

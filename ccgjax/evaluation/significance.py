@@ -1,15 +1,25 @@
-"""Bootstrap intervals over sentences, and McNemar's test between two systems."""
+"""Bootstrap intervals over sentences, McNemar's test between two systems, and their table."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float
 
-from ccgjax.evaluation.tallies import Tally, totals, value
+from ccgjax.evaluation.scores import Tally, totals, value
 
 RESAMPLES = 10_000
 _PERCENTILES = (2.5, 97.5)
 _BLOCK = 100  # resamples held in memory at once
+
+# Each column's heading, the suffixes of the keys that it shows, and their format.
+_COLUMNS = (
+    ("score", ("",), "{:.2f}"),
+    ("95% interval", ("_low", "_high"), "{:.2f} to {:.2f}"),
+    ("baseline", ("_baseline",), "{:.2f}"),
+    ("difference", ("_difference",), "{:+.2f}"),
+    ("95% interval", ("_difference_low", "_difference_high"), "{:+.2f} to {:+.2f}"),
+    ("McNemar p", ("_mcnemar_p",), "{:.2g}"),
+)
 
 
 def with_intervals(system: dict[str, Tally], seed: int) -> dict[str, float]:
@@ -69,3 +79,16 @@ def _estimate(
     defined = resampled[~np.isnan(resampled)]
     low, high = np.percentile(defined, _PERCENTILES) if defined.size else (point, point)
     return {key: point, f"{key}_low": float(low), f"{key}_high": float(high)}
+
+
+def format_table(metrics: Sequence[str], results: dict[str, float]) -> str:
+    """One row for each metric. Columns that would be empty are left out."""
+    names = ["", *metrics]
+    columns = [[name.ljust(max(map(len, names))) for name in names]]
+    for heading, suffixes, layout in _COLUMNS:
+        rows = [[results.get(metric + suffix) for suffix in suffixes] for metric in metrics]
+        cells = ["" if None in row else layout.format(*row) for row in rows]
+        if any(cells):
+            width = max(map(len, [heading, *cells]))
+            columns.append([cell.rjust(width) for cell in (heading, *cells)])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

@@ -1,11 +1,11 @@
-"""Derivation trees. They hold categories only; a `Sentence` holds the words."""
+"""Derivation trees and dependencies. They hold categories only; a `Sentence` holds the words."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.rules import UNLICENSED, WORD
@@ -92,3 +92,12 @@ def right_branching(pieces: Sequence[Derivation]) -> Derivation:
     return reduce(
         lambda right, left: Derivation(left.category, (left, right), UNLICENSED), reversed(pieces)
     )
+
+
+class Dependency(NamedTuple):
+    """Word `argument` fills slot `slot` of word `head`'s category. Words count from 0."""
+
+    head: int
+    category: Category
+    slot: int
+    argument: int

@@ -5,7 +5,7 @@ import pytest
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.evaluation import comparison
-from ccgjax.evaluation.differences import differences
+from ccgjax.evaluation.breakdown import differences
 from ccgjax.evaluation.scores import score
 from ccgjax.grammar.heads import HEAD_RULES, with_lexical_conjunctions
 from tests import pages

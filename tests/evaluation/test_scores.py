@@ -6,8 +6,7 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.evaluation.scores import score
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.dependency import Dependency
-from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.derivation import Dependency, Derivation
 from ccgjax.grammar.heads import with_lexical_conjunctions
 from tests.bracketed import sentence
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from ccgjax.evaluation.scores import Tally
 from ccgjax.evaluation.significance import compare, mcnemar, with_intervals
-from ccgjax.evaluation.tallies import Tally
 
 RNG = np.random.default_rng(0)
 LENGTHS = RNG.integers(5, 30, 200)

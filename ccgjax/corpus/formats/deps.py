@@ -16,7 +16,7 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.dependency import Dependency
+from ccgjax.grammar.derivation import Dependency
 from ccgjax.grammar.predicate_argument import dependencies
 
 _log = logging.getLogger(__name__)

@@ -4,12 +4,14 @@ Each reader says whether a sample is its own. What none of them claims is text o
 no structure; otherwise it is refused.
 """
 
+import csv
 import logging
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from types import ModuleType
-from typing import Literal, NoReturn
+from typing import Literal, NamedTuple, NoReturn
 
 from ccgjax.corpus.formats import (
     auto,
@@ -18,7 +20,6 @@ from ccgjax.corpus.formats import (
     conllu,
     deps,
     dictionary,
-    foreign,
     japanese,
     jigg_xml,
     json,
@@ -85,6 +86,94 @@ _ID = re.compile(r"ID=\S+(,? [\w ]+=\S+)*$")
 _TAGGED_ROW = re.compile(r"(\d+\t)?\S+\t(\S+\t)?[A-Z(]\S*(\t\S+)*$")
 
 
+class Likeness(NamedTuple):
+    """Input that has a structure, but not one that a reader knows. It must not pass for text."""
+
+    description: str
+    nearest: str  # the format
+    may_be_damaged: bool = False  # a file of that format
+
+
+# What the first line may look like. A sentence that mentions such things must not match.
+_FOREIGN_OPENINGS = {
+    r"\(<[TL] ": Likeness("a damaged derivation", "auto", True),
+    r"ccg\(\s*\d+\s*,|:-\s*\w+[( ].*\.$": Likeness("Prolog", "prolog", True),
+    r"\(\s*(\(\s*)?[A-Z][^\s()]*\s*($|\(.*\([A-Z][^\s()]* [^\s()]+\)|\([A-Z]+ [^\s()]+\))": (
+        Likeness("a tree in brackets", "penn", True)
+    ),
+    r"\([a-z]\d* / [\w-]+\s*($|:|\))|# ::(id|snt) ": Likeness("an AMR graph", "auto"),
+    r"\([a-z_0-9]+ (\S+ )?\S+_\d+ \S+_\d+|[a-z:_]+\(\S+-\d+, \S+-\d+\)$": (
+        Likeness("a list of grammatical relations", "deps")
+    ),
+    r"\{\S+ (S|NP)\[\S+ \{": Likeness("a derivation in braces", "japanese"),
+    r"(?i:<!DOCTYPE html|<(html|head|body|svg|div|p|table|h1)[ >].*>$|<html\b)": (
+        Likeness("HTML or SVG, which ccgjax cannot read back", "candc_xml")
+    ),
+    r"<\?xml|<!DOCTYPE|<(?!s> |unk>)[A-Za-z][\w:.-]*(\s[^<>]*=[^<>]*)?/?>($|<|.*</[\w:.-]+>$)": (
+        Likeness("XML of another kind", "candc_xml")
+    ),
+    r'[\[{][\[{\s]*("[^"]*"\s*(:|,\s*"|\])|\'[^\']*\'\s*(:|,\s*\'))|\[{3}': (
+        Likeness("JSON of another kind", "json", True)
+    ),
+    r"\\documentclass|\\begin\{|\{\\rtf": Likeness(
+        "LaTeX or RTF, which ccgjax cannot read", "text"
+    ),
+    r"```\w*$": Likeness("a block of code in Markdown, whose lines of backticks must go", "text"),
+    r"# ID=\S+, (head|no) ": Likeness("a drawn derivation, which ccgjax cannot read back", "auto"),
+    r"# sent_id\b|1(\t[^\t]*){4}": Likeness("a table of dependencies", "conllu", True),
+}
+
+
+def _foreign_opening(opening: Sequence[str]) -> Likeness | None:
+    """From the lines up to the first that is no comment, so that a pipe need not be read ahead."""
+    for text in (*reversed(opening), " ".join(opening)):
+        for pattern, likeness in _FOREIGN_OPENINGS.items():
+            if re.match(pattern, text):
+                return likeness
+    return None
+
+
+def _foreign_sample(sample: Sequence[str], is_tokenised: bool) -> Likeness | None:
+    sample = [text for text in sample if not text.startswith("#")]
+    tokens = [token for text in sample for token in text.split()]
+    if len(tokens) > 2 and 2 * sum("|" in token[1:] for token in tokens) > len(tokens):
+        return Likeness("tokens with fields that are not known", "stagged", True)
+    if len(sample) < 2:
+        return None
+    short = [re.split(r"[\s,;]+", text) for text in sample if len(text.split()) < 6]
+    entries = sum(any(is_functor(cell) and cell != "S/N" for cell in row[1:]) for row in short)
+    if entries > 1 and 2 * entries > len(sample):
+        return Likeness("a list of words and categories", "dictionary", True)
+    for delimiter, name in ("\t", "tabs"), (",", "commas"), (";", "semicolons"), ("|", "bars"):
+        if is_tokenised and delimiter == "\t":  # It is white space like any other.
+            continue
+        widths = Counter(_width(text, delimiter) for text in sample)
+        del widths[1]
+        if (rows := max(widths.values(), default=0)) > 1 and 4 * rows >= 3 * len(sample):
+            nearest = "columns" if delimiter == "\t" else "dictionary"
+            return Likeness(f"a table with {name} between its cells", nearest)
+    return None
+
+
+def _width(text: str, delimiter: str) -> int:
+    if delimiter == "\t":  # Prose is indented with tabs, and numbered: `1.<tab>First`.
+        return re.sub(r"^\s*(\w{1,3}[.)]|[-*•])\t", "", text).strip().count("\t") + 1
+    if delimiter == "|":
+        return text.count("|") if text.startswith("|") and text.endswith("|") else 1
+    if text.endswith("。"):  # Chinese and Japanese have no spaces.
+        return 1
+    # In prose a space follows a comma, unless it is in a number or before a closing quote.
+    bare = re.sub(r'(^|(?<=[,;]))"([^"]|"")*+"(?=$|[,;])', "x", text)
+    if re.search(rf"{delimiter}[\s\"'”’]", bare) or not re.search(
+        rf"{delimiter}(?!\d{{3}}\b)|\D{delimiter}", bare
+    ):
+        return 1
+    try:
+        return len(next(csv.reader([text], delimiter=delimiter, strict=True)))
+    except csv.Error:
+        return 1
+
+
 class _Sample:
     """The first lines, held until a reader is chosen."""
 
@@ -136,7 +225,7 @@ def detect(
     wants_text = expect in ("tokenised", "ordinary")
     if is_pipe and stagged.recognises([text]) and text.count("|") > len(text.split()):
         return stagged.read, chain(sample.held, lines)
-    if is_pipe and wants_text and not foreign.by_opening(opening) and not _TAGGED_ROW.match(text):
+    if is_pipe and wants_text and not _foreign_opening(opening) and not _TAGGED_ROW.match(text):
         if name := _claim({"stagged": stagged, "tagged": tagged}, [text]):
             return INPUT_FORMATS[name], chain(sample.held, lines)
         return _text_reader([], expect, ""), _watched(sample, lines, expect)
@@ -157,18 +246,18 @@ def _reader(sample: _Sample, opening: list[str], expect: Expect) -> Reader:
     wants_text = expect in ("tokenised", "ordinary")
     if name := _treebank(content, opening, wants_text):
         return INPUT_FORMATS[name]
-    name, likeness = _list(sample, opening, wants_text), foreign.by_opening(opening)
+    name, likeness = _list(sample, opening, wants_text), _foreign_opening(opening)
     if name == "dictionary" and likeness and likeness.nearest != "conllu":
         name = None  # Markup may hold categories, and a table's rows may be numbered.
     if name in ("dictionary", "nltk") and wants_text:
-        _refuse(foreign.Likeness("a tag dictionary rather than sentences", name), place, expect)
+        _refuse(Likeness("a tag dictionary rather than sentences", name), place, expect)
     if name:
         return INPUT_FORMATS[name]
     if not wants_text and any(map(_ID.match, opening)):
         return auto.read  # Its error says what is wrong with the record.
     if likeness:
         return _nearest_reader(likeness, place, expect)
-    likeness = foreign.by_sample(content, is_tokenised=expect == "tokenised")
+    likeness = _foreign_sample(content, is_tokenised=expect == "tokenised")
     if expect == "labelled" and not (likeness and likeness.nearest == "stagged"):
         return dictionary.read
     if likeness:
@@ -221,7 +310,7 @@ def _text_reader(content: list[str], expect: Expect, source: str) -> Reader:
     return plain.read_ordinary
 
 
-def _refuse(likeness: foreign.Likeness, place: str, expect: Expect, detail: str = "") -> NoReturn:
+def _refuse(likeness: Likeness, place: str, expect: Expect, detail: str = "") -> NoReturn:
     text = "tokenized" if expect == "tokenised" else "text"
     raise InputError(
         f"this looks like {likeness.description}{detail}; the nearest format is "
@@ -231,7 +320,7 @@ def _refuse(likeness: foreign.Likeness, place: str, expect: Expect, detail: str 
     )
 
 
-def _nearest_reader(likeness: foreign.Likeness, place: str, expect: Expect) -> Reader:
+def _nearest_reader(likeness: Likeness, place: str, expect: Expect) -> Reader:
     """A refusal. Where the file may be a damaged one, the nearest reader says what is wrong."""
     if not likeness.may_be_damaged:
         _refuse(likeness, place, expect)
@@ -257,7 +346,7 @@ def _watched(sample: _Sample, lines: Iterator[Line], expect: Expect) -> Iterator
             break
     content = sample.content
     name = _treebank(content, opening, True) or _list(sample, opening, True)
-    likeness = foreign.by_sample(content, is_tokenised=expect == "tokenised")
+    likeness = _foreign_sample(content, is_tokenised=expect == "tokenised")
     if name := name or (likeness and likeness.nearest):
         cause = "its first line made this text, but the next ones do not look like it"
         source = sample.held[0].source

@@ -1,6 +1,7 @@
 """JSON Lines: an object for each sentence, with everything that is known about it.
 
 A derivation is a flat list of nodes, since JSON parsers refuse the nesting of a long sentence.
+Also read are depccg's nested derivations, and records of untokenised `text`.
 """
 
 import json
@@ -10,17 +11,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ccgjax.corpus.formats.fields import errors_at, shown
+from ccgjax.corpus.formats.fields import FAILED, Token, errors_at, from_tokens, shown
 from ccgjax.corpus.formats.header import checked_head_rule
-from ccgjax.corpus.formats.json_dialects import checked_text, other_sentences
 from ccgjax.corpus.formats.trees import branch, spans
 from ccgjax.corpus.sentence import Multiword, Sentence, UdToken
-from ccgjax.corpus.text import Line
+from ccgjax.corpus.text import Line, normalise
+from ccgjax.corpus.tokeniser import split_lines
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.dependency import Dependency
-from ccgjax.grammar.derivation import Derivation
-from ccgjax.grammar.heads import TREEBANK
+from ccgjax.grammar.derivation import Dependency, Derivation
+from ccgjax.grammar.heads import FUNCTOR, TREEBANK, with_functor_heads
 
 VERSION = 1
 
@@ -86,7 +86,7 @@ def read(lines: Iterable[Line]) -> Iterator[Sentence]:
     for value, place in _objects(iter(lines)):
         with errors_at(place):
             is_other = isinstance(value, dict) and "words" not in value
-            found = list(other_sentences(value)) if is_other else [_from_object(value)]
+            found = list(_other_sentences(value)) if is_other else [_from_object(value)]
         yield from (replace(sentence, place=place) for sentence in found)
 
 
@@ -202,7 +202,7 @@ def _typed(value: Any, kind: type) -> Any:
 
 
 def _text(value: Any) -> str:
-    return checked_text(_typed(value, str)).strip()
+    return _checked_text(_typed(value, str)).strip()
 
 
 def _tag(value: Any) -> str:
@@ -249,3 +249,65 @@ def _candidate(pair: Any) -> tuple[Category, float]:
 def _dependency(row: Any, length: int) -> Dependency:
     head, argument = _index(row["head"], length), _index(row["argument"], length)
     return Dependency(head, _category(row["category"]), _index(row["slot"], 100), argument)
+
+
+def _checked_text(value: str) -> str:
+    if not value.isascii() and any("\ud800" <= char <= "\udfff" for char in value):
+        raise InputError("a string holds half of a surrogate pair")
+    return normalise(value)
+
+
+def _other_sentences(value: dict[str, Any]) -> Iterator[Sentence]:
+    name = _string(value, "id")
+    if "cat" in value:
+        yield replace(_from_tree(value), id=name)
+    elif value and all(key.isdecimal() and isinstance(value[key], list) for key in value):
+        for key, parses in value.items():
+            for tree in parses:
+                yield replace(_from_tree(tree), id=key)
+            if not parses:
+                yield Sentence((), id=key, fallback=FAILED)
+    elif isinstance(value.get("text"), str) and "children" not in value:
+        found = list(split_lines(_lines(value["text"]))) or [Sentence(())]  # it keeps its place
+        for number, sentence in enumerate(found, 1):
+            yield replace(sentence, id=f"{name}-{number}" if name and len(found) > 1 else name)
+    else:
+        raise InputError('expected an object with a list of "words", a "text" or a "cat"')
+
+
+def _lines(text: str) -> Iterator[Line]:
+    start = 0
+    for raw in text.split("\n"):
+        yield Line("", 0, _checked_text(raw).rstrip(), raw, start)
+        start += len(raw) + 1
+
+
+def _string(node: dict[str, Any], *keys: str) -> str:
+    values = (node[key] for key in keys if type(node.get(key)) in (str, int))
+    return _checked_text(str(next(values, ""))).strip()
+
+
+def _from_tree(root: Any) -> Sentence:
+    pending, visited = [root], []
+    while pending:
+        visited.append(node := pending.pop())
+        if not isinstance(node, dict) or not isinstance(node.get("cat"), str):
+            raise InputError('each node of depccg\'s JSON needs a string "cat"')
+        if not isinstance(children := node.get("children", []), list):
+            raise InputError('"children" must be a list')
+        pending += children
+    nodes: list[Derivation] = []
+    tokens = []
+    for node in reversed(visited):
+        category = Category.parse(_string(node, "cat"))
+        if count := len(node.get("children", ())):
+            nodes[-count:] = [branch(category, tuple(nodes[-count:]), "", 0)]
+        elif word := _string(node, "word", "surf"):
+            nodes.append(Derivation(category))
+            tags = (_string(node, key) for key in ("pos", "chunk", "entity"))
+            tokens.append(Token(word, _string(node, "lemma", "base"), *tags))
+        else:
+            raise InputError('a leaf of depccg\'s JSON has no "word"')
+    if [token.word for token in tokens] == ["FAILED"]:
+        return Sentence((), fallback=FAILED)
+    return from_tokens(tokens).with_derivation(with_functor_heads(nodes[0]), FUNCTOR)

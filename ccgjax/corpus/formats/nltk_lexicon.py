@@ -4,8 +4,8 @@ import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
+from ccgjax.corpus.formats.dictionary import reported
 from ccgjax.corpus.formats.dictionary_layout import split_categories
-from ccgjax.corpus.formats.dictionary_report import reported
 from ccgjax.corpus.formats.fields import errors_at, is_usual_category, shown
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line

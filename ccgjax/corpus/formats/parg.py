@@ -10,7 +10,7 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.dependency import Dependency
+from ccgjax.grammar.derivation import Dependency
 
 START = re.compile(r'<s(?: id="(?P<id>[^"]*)")?>\s*(?P<last>\d{1,5})?')
 _END = re.compile(r"<[\\/]s>")

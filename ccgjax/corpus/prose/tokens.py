@@ -5,8 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from itertools import chain, islice, pairwise
 
-from ccgjax.corpus.offsets import raw_places
-from ccgjax.corpus.text import Line
+from ccgjax.corpus.text import Line, raw_places
 
 Span = tuple[int, int]
 

@@ -9,7 +9,8 @@ import os
 import random
 
 from ccgjax.corpus import sample
-from ccgjax.corpus.reading import INPUT_FORMATS, read_sentences
+from ccgjax.corpus.formats.detection import INPUT_FORMATS
+from ccgjax.corpus.reading import read_sentences
 from ccgjax.corpus.writing import FORMATS, write_sentences
 from ccgjax.errors import InputError
 

@@ -7,7 +7,7 @@ import pytest
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.dependency import Dependency
+from ccgjax.grammar.derivation import Dependency
 from ccgjax.grammar.heads import with_lexical_conjunctions, word_heads
 
 
