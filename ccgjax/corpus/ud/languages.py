@@ -104,7 +104,10 @@ ENGLISH = Language(
         """easy hard difficult tough impossible simple fun nice pleasant good great comfortable safe
         dangerous expensive cheap tricky interesting convenient awkward painful"""
     ),
-    subject_control_verbs=_words("have want need try like love suppose go use plan hope wish get"),
+    subject_control_verbs=_words(
+        """have want need try like love suppose go use plan hope wish get seem appear claim intend
+        decide refuse fail manage agree begin start continue"""
+    ),
     intransitives=_words(
         """go come arrive live die happen occur exist stay remain sleep work sit stand fall rise
         travel appear emerge talk speak look listen wait laugh cry smile walk swim fly return depart
