@@ -11,7 +11,9 @@ import numpy as np
 from jaxtyping import Int
 
 from ccgjax.grammar.category import Category, subcategories
-from ccgjax.grammar.rules import RuleSet
+from ccgjax.grammar.heads import functor_head
+from ccgjax.grammar.rules import RuleSet, name_rule
+from ccgjax.grammar.steps import Step
 
 
 class Productions(NamedTuple):
@@ -48,6 +50,15 @@ class Productions(NamedTuple):
         roots = np.arange(len(self.unary_depth))
         parts = [roots[:1], roots, self.binary[:, 0], self.unary[:, 0], self.entry_category]
         return np.concatenate(parts).astype(np.int32)
+
+    def step(self, production: int, categories: Sequence[Category]) -> Step:
+        """A binary or unary production, with its rule's name and the functor as its head."""
+        unary = production - self.first_unary
+        row = self.binary[production - self.first_binary] if unary < 0 else self.unary[unary]
+        parent, *children = (categories[number] for number in row)
+        rule = name_rule(parent, tuple(children))
+        head = functor_head(rule, *children) if unary < 0 else 0
+        return Step(parent, tuple(children), rule, head)
 
 
 FIRST_ROOT = 1

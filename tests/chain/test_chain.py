@@ -142,3 +142,21 @@ def test_an_impossible_sentence_leaves_the_others_alone():
 def test_a_listed_word_needs_a_tag():
     with pytest.raises(ValueError, match="at least one tag"):
         TagTable.of([[0], []], 2)
+
+
+def test_the_example_of_release_0_1_0_still_runs():
+    from ccgjax.inference.chain_lattice import TagTable, by_sentence, lay_out
+
+    from ccgjax.inference import chain as taught
+
+    table = TagTable.of([[0], [1, 2]], num_tags=3)
+    lattice = lay_out([[0, 2, 1], [1]], table)
+    emissions = taught.Cells(np.ones(table.tags.shape, "f4"), np.float32([[0.1, 0.7, 0.2]]))
+    given = np.full((4, 4), 0.25, "f4"), taught.look_up(emissions, lattice), lattice
+    tags, log_scales = taught.sample_paths(jax.random.key(0), *given)
+    assert by_sentence(tags, [3, 1])[0][0] == 0
+    expected = pytest.approx(np.log(0.25**6 * 2 * 2), rel=1e-5)
+    assert log_scales.sum() == expected and taught.log_scales(*given).sum() == expected
+    assert by_sentence(taught.best_paths(*given), [3, 1])[0][1] == 1
+    marginals = by_sentence(taught.by_tag(taught.posterior(*given).marginals, lattice), [3, 1])
+    np.testing.assert_allclose(marginals[0][1], [0.1, 0.7, 0.2], rtol=1e-5)

@@ -5,17 +5,8 @@ import numpy as np
 import pytest
 
 from ccgjax.forest.build.marginals import Counts, add_counts, arc_marginals, best_edges, marginals
-from ccgjax.forest.build.pruned_chart import (
-    CATEGORY,
-    LEFT,
-    NO_CATEGORY,
-    NO_ITEM,
-    PRODUCTION,
-    RIGHT,
-    Beam,
-    fill_chart,
-    index_rules,
-)
+from ccgjax.forest.build.pruned_chart import NO_CATEGORY, Beam, fill_chart, index_rules
+from ccgjax.forest.hypergraph import CATEGORY, LEFT, NO_ITEM, PARENT, PRODUCTION, RIGHT
 from ccgjax.grammar.productions import FIRST_ROOT, Productions
 
 TAGS, CATEGORIES, WORDS = 2, 3, 4
@@ -114,9 +105,10 @@ def test_with_no_pruning_all_posteriors_equal_enumeration(seed):
 def test_log_shares_as_gains_give_the_likeliest_derivation(seed):
     problem = Problem(seed)
     chart = problem.chart()
-    gains = np.log(chart.scores / chart.inside[chart.edges[:, 0]])
+    gains = np.log(chart.scores / chart.inside[chart.edges[:, PARENT]])
     zeros = np.zeros((WORDS, TAGS)), np.zeros((WORDS, WORDS))
-    chosen = best_edges(chart, problem.head, gains, *zeros)
+    chosen, own = best_edges(chart, problem.head, gains, *zeros)
+    np.testing.assert_allclose(own, gains, atol=1e-9)
     assert chosen_productions(chart, chosen) == Counter(max(problem.derivations())[1])
 
 

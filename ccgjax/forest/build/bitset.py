@@ -14,18 +14,15 @@ import numba
 import numpy as np
 from jaxtyping import Bool, Int
 
+from ccgjax.forest.hypergraph import CATEGORY, END, FIRST_EDGE, NO_ITEM, START
 from ccgjax.grammar.productions import FIRST_ROOT, Productions
 from ccgjax.runtime.arrays import Rows, grouped, recycled
-from ccgjax.runtime.compiled import trailing_zeros
+from ccgjax.runtime.compiled import compiled, internal, trailing_zeros
 
 unsigned: Any = numba.uintp  # an index that needs no test for being negative
-_njit: Any = numba.njit  # its annotations lack these options
-kernel = _njit(cache=True, nogil=True, _nrt=False)  # allocates nothing, so counts no references
-_inner = _njit(nogil=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+kernel = compiled  # OLD
 
 MAX_WORDS = 62  # a position is a bit of a signed 64-bit integer
-NO_ITEM = 0  # stands for a missing child, and has no edges
-START, END, CATEGORY, FIRST_EDGE = range(4)  # an item's columns
 # Category c spans i to j if bit j of chart[i, ENDS, c] is set, and so bit i of chart[j, STARTS, c].
 # chart[i, ENTRY, c] is the production by which word i takes c, or 0.
 ENDS, STARTS, ENTRY = range(3)
@@ -103,7 +100,7 @@ def find_edges(grammar: LiveGrammar, sentences: Sequence[Int[np.ndarray, "words"
         capacity *= 4
 
 
-@kernel
+@compiled
 def _find_all(
     left_start: np.ndarray,
     by_left: np.ndarray,
@@ -132,7 +129,7 @@ def _find_all(
     return count
 
 
-@_inner
+@internal
 def _recognise(
     rule_start: np.ndarray,
     rules: np.ndarray,
@@ -176,7 +173,7 @@ def _recognise(
                 pending[parent] |= ends
 
 
-@_inner
+@internal
 def _collect(
     rule_start: np.ndarray,
     rules: np.ndarray,

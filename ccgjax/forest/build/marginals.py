@@ -2,22 +2,12 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from jaxtyping import Float, Int
 
-from ccgjax.forest.build.pruned_chart import (
-    CATEGORY,
-    END,
-    LEFT,
-    NO_CATEGORY,
-    NO_ITEM,
-    PARENT,
-    PRODUCTION,
-    RIGHT,
-    START,
-    Chart,
-)
+from ccgjax.forest.build.pruned_chart import NO_CATEGORY, Chart
+from ccgjax.forest.hypergraph import CATEGORY, END, LEFT, NO_ITEM, PARENT, PRODUCTION, RIGHT, START
+from ccgjax.runtime.compiled import allocating
 
 NEGLIGIBLE = 1e-7
 
@@ -36,7 +26,7 @@ class Counts(NamedTuple):
     after: Float[np.ndarray, "tags+1 categories"]
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def marginals(chart: Chart, tags: int) -> Marginals:
     items, inside, edges, scores = chart
     found = Marginals(np.zeros(len(items)), np.zeros(len(edges)), np.zeros((items[-1, END], tags)))
@@ -53,7 +43,7 @@ def marginals(chart: Chart, tags: int) -> Marginals:
     return found
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def add_counts(chart: Chart, found: Marginals, counts: Counts) -> None:
     """A constituent and the tag beside it are taken to be independent, given the sentence."""
     for edge in range(len(chart.edges)):
@@ -78,7 +68,7 @@ def add_counts(chart: Chart, found: Marginals, counts: Counts) -> None:
                     counts.after[tag, category] += share * ending[word, category]
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def arc_marginals(
     chart: Chart, found: Marginals, head: Int[np.ndarray, "productions"]
 ) -> Float[np.ndarray, "dependents heads"]:
@@ -117,21 +107,21 @@ def arc_marginals(
     return arcs
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def best_edges(
     chart: Chart,
     head: Int[np.ndarray, "productions"],
     edge_gain: Float[np.ndarray, "edges"],
     tag_gain: Float[np.ndarray, "words tags"],
     arc_gain: Float[np.ndarray, "dependents heads"],
-) -> Int[np.ndarray, "items"]:
-    """Each item's edge with the greatest sum of gains below it.
+) -> tuple[Int[np.ndarray, "items"], Float[np.ndarray, "edges"]]:
+    """Each item's edge with the greatest sum of gains below it, and each edge's own part of a sum.
 
     An item keeps one head word, so the search is exact only where `arc_gain` is constant.
     """
     items, edges = chart.items, chart.edges
     gain, chosen = np.full(len(items), -np.inf), np.zeros(len(items), np.int32)
-    head_word = np.zeros(len(items), np.int32)
+    head_word, own = np.zeros(len(items), np.int32), np.zeros(len(edges))
     gain[NO_ITEM] = 0.0
     for edge in range(len(edges)):
         parent, side = edges[edge, PARENT], head[edges[edge, PRODUCTION]]
@@ -144,6 +134,7 @@ def best_edges(
             total += arc_gain[head_word[other], word]
         if parent == len(items) - 1:
             total += arc_gain[word, word]
+        own[edge] = total - gain[governor] - gain[other]
         if total > gain[parent]:
             gain[parent], chosen[parent], head_word[parent] = total, edge, word
-    return chosen
+    return chosen, own

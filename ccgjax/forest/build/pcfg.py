@@ -6,14 +6,13 @@ this chart keeps scores alone, and finds a tree's edges again on the way down.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from jaxtyping import Float, Int
 
 from ccgjax.forest.packed import max_tree_nodes
 from ccgjax.grammar.productions import Productions
 from ccgjax.runtime.arrays import Rows, grouped
-from ccgjax.runtime.compiled import LANES, relax
+from ccgjax.runtime.compiled import LANES, allocating, inlined, relax
 
 # In place of a production: a two-word span that ignores its first or its second word.
 DELETE_LEFT, DELETE_RIGHT = -1, -2
@@ -46,7 +45,7 @@ def weighted_grammar(p: Productions, weights: Float[np.ndarray, "productions"]) 
     )
 
 
-class Chart:
+class ViterbiChart:
     """The best score of every category over every span of one sentence.
 
     With `deletion`, a span of exactly two words may ignore one of them, at that word's score.
@@ -73,12 +72,12 @@ class Chart:
         return out[: _trace(*chart, category, start, end, out)]
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@inlined
 def _score(chart: np.ndarray, start: int, end: int, category: int) -> float:
     return chart[(end - 1) // LANES, start, category, (end - 1) % LANES]
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def _fill(g: WeightedGrammar, words: np.ndarray, deletion: np.ndarray) -> np.ndarray:
     """End points lie along the last axis, so one instruction applies a rule to LANES spans."""
     n, size = len(words), len(g.by_left.start) - 1
@@ -104,7 +103,7 @@ def _fill(g: WeightedGrammar, words: np.ndarray, deletion: np.ndarray) -> np.nda
     return chart
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@inlined
 def _finish_cell(
     g: WeightedGrammar, words: np.ndarray, deletion: np.ndarray, chart: np.ndarray, i: int, j: int
 ) -> None:
@@ -122,7 +121,7 @@ def _finish_cell(
         cell[parent] = max(cell[parent], g.weights[g.unary[u, 0]] + cell[g.unary[u, 2]])
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def _trace(
     g: WeightedGrammar,
     words: np.ndarray,

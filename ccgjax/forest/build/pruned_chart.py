@@ -5,17 +5,14 @@ Weights are plain numbers, not logs: they are ratios near one, so their products
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from ccgjax.forest.hypergraph import CATEGORY, END, LEFT, NO_ITEM, PARENT, PRODUCTION, RIGHT, START
 from ccgjax.grammar.productions import FIRST_ROOT, Productions
 from ccgjax.runtime.arrays import grouped
-from ccgjax.runtime.compiled import trailing_zeros
+from ccgjax.runtime.compiled import allocating, inlined, trailing_zeros
 
-NO_ITEM = 0  # stands for a missing child
-START, END, CATEGORY = range(3)  # an item's columns
-PARENT, LEFT, RIGHT, PRODUCTION = range(4)  # an edge's columns
 UNNUMBERED = 0  # the production of a word, and of a step that joins fragments
 NO_CATEGORY = -1  # of the top item, and of joined fragments
 FRAGMENT_WEIGHT = 1e-4
@@ -65,7 +62,7 @@ def index_rules(
     return RuleIndex(partners, pairs.start, pairs.rows, unary, head, modifies)
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def fill_chart(
     rules: RuleIndex,
     weights: Float[np.ndarray, "productions"],
@@ -102,7 +99,10 @@ def fill_chart(
                 edges, scores = _doubled(edges), _doubled(scores)
             first[start, end] = item_count
             context = before[start] * after[end - 1]
-            kept = _survivors(rules.unary, weights, total, context, beam)
+            steering = context
+            if width == n:  # what cannot be the root must not crowd out what can
+                steering = context * (weights[FIRST_ROOT : FIRST_ROOT + size] > 0)
+            kept = _survivors(rules.unary, weights, total, steering, beam)
             item_of[:] = NO_ITEM
             for category in kept:
                 item_of[category] = item_count
@@ -126,18 +126,18 @@ def fill_chart(
     return Chart(items[:item_count], inside[:item_count], edges[:edge_count], scores[:edge_count])
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def _doubled(array: np.ndarray) -> np.ndarray:
     return np.concatenate((array, np.empty_like(array)))
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@inlined
 def _set_edge(edges: np.ndarray, at: int, parent: int, left: int, right: int, rule: int) -> None:
     edges[at, PARENT], edges[at, LEFT], edges[at, RIGHT] = parent, left, right
     edges[at, PRODUCTION] = rule
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def _propose(
     rules: RuleIndex,
     weights: np.ndarray,
@@ -195,7 +195,7 @@ def _propose(
     return count
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def _survivors(
     unary: np.ndarray, weights: np.ndarray, total: np.ndarray, context: np.ndarray, beam: Beam
 ) -> np.ndarray:
@@ -215,7 +215,7 @@ def _survivors(
     return np.flatnonzero(keep)
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def _sorted(values: np.ndarray) -> np.ndarray:
     """By insertion, in place: Numba's own sort takes seconds to compile."""
     for end in range(1, len(values)):
@@ -227,7 +227,7 @@ def _sorted(values: np.ndarray) -> np.ndarray:
     return values
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def _settle(
     unary: np.ndarray,
     weights: np.ndarray,
@@ -262,7 +262,7 @@ def _settle(
     return count
 
 
-@numba.njit(cache=True, nogil=True)
+@allocating
 def _add_top(
     weights: np.ndarray,
     first: np.ndarray,

@@ -21,9 +21,9 @@ from jaxtyping import Array, Float
 from ccgjax.forest.build.marginals import Counts
 from ccgjax.forest.build.pruned_chart import RuleIndex, index_rules
 from ccgjax.grammar.category import Atom, Category
-from ccgjax.grammar.heads import functor_head
 from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar, Productions
-from ccgjax.grammar.rules import RULE_SETS, TYPE_CHANGE, TYPE_RAISING, RuleSet, name_rule
+from ccgjax.grammar.rules import RULE_SETS, TYPE_CHANGE, TYPE_RAISING, RuleSet
+from ccgjax.grammar.steps import Step
 from ccgjax.grammar.unification import is_modifier
 
 _WIDE = ("fa", "ba", "rp", "lp", "fc", "bxc", "bc", "gfc", "gbxc")
@@ -54,19 +54,18 @@ class RatioGrammar:
         return RatioGrammar(closed.categories, len(tags), closed.with_lexicon([]))
 
     @cached_property
-    def steps(self) -> list[tuple[Category, tuple[Category, ...], str]]:
-        """The parent, children and rule of the binary and then the unary productions."""
-        rows = (*self.productions.binary.tolist(), *self.productions.unary.tolist())
-        named = ([self.categories[number] for number in row] for row in rows)
-        return [(top, tuple(below), name_rule(top, tuple(below))) for top, *below in named]
+    def steps(self) -> list[Step]:
+        """The binary and then the unary productions."""
+        p = self.productions
+        return [p.step(number, self.categories) for number in range(p.first_binary, p.first_entry)]
 
     @cached_property
     def index(self) -> RuleIndex:
         p = self.productions
         head, modifies = np.zeros(p.size, np.int8), np.zeros(p.size, bool)
-        for at, (_, children, rule) in enumerate(self.steps[: len(p.binary)], p.first_binary):
-            head[at] = functor_head(rule, *children)
-            modifies[at] = rule not in ("lp", "rp") and is_modifier(children[1 - head[at]])
+        for at, (_, children, rule, side) in enumerate(self.steps[: len(p.binary)], p.first_binary):
+            head[at] = side
+            modifies[at] = rule not in ("lp", "rp") and is_modifier(children[1 - side])
         return index_rules(p, head, modifies)
 
     def no_counts(self) -> Counts:
@@ -75,7 +74,7 @@ class RatioGrammar:
 
     def prior_weights(self, roots: Sequence[Category]) -> Float[np.ndarray, "productions"]:
         of_roots = (_root_weight(category, roots) for category in self.categories)
-        return np.array([1, *of_roots, *(_step_weight(*step) for step in self.steps)], np.float32)
+        return np.array([1, *of_roots, *map(_step_weight, self.steps)], np.float32)
 
 
 def _root_weight(category: Category, roots: Sequence[Category]) -> float:
@@ -83,7 +82,8 @@ def _root_weight(category: Category, roots: Sequence[Category]) -> float:
     return 1.0 if category in roots else OTHER_CLAUSE if is_clause else OTHER_ROOT
 
 
-def _step_weight(parent: Category, children: tuple[Category, ...], rule: str) -> float:
+def _step_weight(step: Step) -> float:
+    parent, children, rule, _ = step
     is_bare_noun = rule == TYPE_CHANGE and all(isinstance(c, Atom) for c in (parent, *children))
     return 1.0 if is_bare_noun else PRIOR_WEIGHTS.get(rule, OTHER_RULE)
 

@@ -26,22 +26,18 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.corpus.weak_supervision import tag_dictionary
-from ccgjax.fields import check_fields
 from ccgjax.forest.build.marginals import Counts
 from ccgjax.models.beam_em import em
 from ccgjax.models.beam_em.charts import ChartParser
 from ccgjax.models.beam_em.grammar import RULES, RatioGrammar, estimate
 from ccgjax.models.beam_em.lexicon import FREQUENCY_TOKENS, Lexicon, TagPrior, train_guesser
 from ccgjax.models.beam_em.model import BeamEmModel, Decoding
-from ccgjax.models.beam_em.settings import FIELD_RULES
 from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.runtime.mesh import Shards
-from ccgjax.runtime.threads import prefetched
+from ccgjax.runtime.threads import thread_map
 from ccgjax.supervision import root_categories, usable_raw
-from ccgjax.tagging import fit as epochs
 from ccgjax.tagging.architectures import build
-from ccgjax.tagging.batches import shuffled_batches
-from ccgjax.tagging.fit import Schedule, Supervision
+from ccgjax.tagging.fit import Progress, Schedule, Supervision, epoch_batches, run_epoch, start
 from ccgjax.tagging.labeller import Labeller, number_heads, number_labels, supertags
 
 # Counts are summed over chunks of this many sentences, in order, so threads change no bit.
@@ -63,11 +59,10 @@ class State(NamedTuple):
     counts: Counts
     posteriors: em.Posteriors
     parses: Supervision  # of the raw text, once EM is over
-    progress: epochs.Progress | None
+    progress: Progress | None
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> BeamEmLearner:
-    check_fields(config, FIELD_RULES)
     limits = config.dictionary
     dictionary = tag_dictionary(corpora.labelled, limits.tokens, limits.cutoff)
     return BeamEmLearner(
@@ -107,7 +102,7 @@ class BeamEmLearner(Learner[State]):
             _as_float32(self.grammar.no_counts()),
             em.no_posteriors(len(self.tokens), self.grammar.tags),
             Supervision(nothing, nothing),  # type: ignore[arg-type]
-            epochs.start(tagger.initialised(key).parameters, OPTIMISER) if tagger else None,
+            start(tagger.initialised(key).parameters, OPTIMISER) if tagger else None,
         )
 
     def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
@@ -147,7 +142,7 @@ class BeamEmLearner(Learner[State]):
 
         counts, sums = self.grammar.no_counts(), np.zeros(2)
         parts = [em.no_posteriors(0, self.grammar.tags)]
-        for found in prefetched(expect, self.shards.own(range(0, len(self.raw), CHUNK))):
+        for found in thread_map(expect, self.shards.own(range(0, len(self.raw), CHUNK)), ahead=2):
             counts = jax.tree.map(np.add, counts, found.counts)
             sums += found.spanned, found.entropy
             parts.append(found.posteriors)
@@ -168,11 +163,9 @@ class BeamEmLearner(Learner[State]):
 
     def _epoch(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
         assert self.tagger is not None and state.progress is not None
-        size = epochs.fitting_batch_size(self.config.batch_size, len(self.encoded.word))
-        segments = np.arange(self.encoded.segment[-1] + 1)
-        layouts = shuffled_batches(self.encoded, segments, size, epochs.host_generator(key))
+        layouts = epoch_batches(key, self.encoded, self.config.batch_size)
         data = self.tagger, self.encoded, jax.tree.map(jnp.asarray, state.parses), layouts
-        progress, loss = epochs.run_epoch(
+        progress, loss = run_epoch(
             key, state.progress, *data, OPTIMISER, self.schedule, self.shards
         )
         return state._replace(progress=progress), {"tagger_loss": loss / len(self.tokens)}

@@ -7,6 +7,7 @@ and listed tags, trained to predict each entry of the dictionary from the word's
 from __future__ import annotations
 
 import math
+import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -23,7 +24,8 @@ from scipy.special import softmax
 
 from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.errors import InputError
-from ccgjax.tagging.features.spelling import SPELLINGS, after_hyphen
+from ccgjax.runtime import messages
+from ccgjax.tagging.features import SPELLINGS, after_hyphen
 
 Entries = Mapping[str, Sequence[int]]  # each word's tags, by number
 
@@ -138,36 +140,50 @@ def train_guesser(key: PRNGKeyArray, entries: Entries, tags: int, spelling: bool
     rows = _padded([[number[f] for f in own if f in number] for own, *_ in examples], len(names))
     excluded = _padded([others for _, others, _ in examples], tags)
     targets = np.array([tag for *_, tag in examples], np.int32)
-    weights = _adagrad(key, jnp.zeros((len(names), tags)), rows, excluded, targets)
-    return Guesser(tuple(names), np.asarray(weights))
+    size = min(BATCH_SIZE, len(targets))
+    order = np.concatenate(
+        [jax.random.permutation(k, len(targets)) for k in jax.random.split(key, EPOCHS)]
+    )
+    batches = order[: len(order) // size * size].reshape(-1, size)
+    state = jnp.zeros((len(names), tags)), jnp.full((len(names), tags), 0.1, jnp.float32)
+    with messages.progress(0, EPOCHS, "guesser") as show:
+        for epoch in range(1, EPOCHS + 1):
+            began = time.monotonic()
+            first, last = (len(batches) * done // EPOCHS for done in (epoch - 1, epoch))
+            state = _adagrad(state, rows, excluded, targets, batches, first, last)
+            jax.block_until_ready(state)
+            show(epoch, time.monotonic() - began, {})
+    return Guesser(tuple(names), np.asarray(state[0]))
 
 
 @jax.jit
 def _adagrad(
-    key: PRNGKeyArray,
-    weights: Float[Array, "features tags"],
+    state: tuple[Array, Array],
     rows: Int[Array, "examples most"],
     excluded: Int[Array, "examples others"],
     targets: Int[Array, "examples"],
-) -> Float[Array, "features tags"]:
-    """AdaGrad on the rows that a batch touches. Indices out of range are padding."""
-    tags = weights.shape[1]
+    batches: Int[Array, "batches size"],
+    first: int,
+    last: int,
+) -> tuple[Array, Array]:
+    """Updates the weights and squared gradients that batches `first` to `last` touch.
 
-    def update(state: tuple[Array, Array], batch: Array) -> tuple[tuple[Array, Array], None]:
-        weights, squares = state
+    Each example's gradient is squared apart, where Optax would square their sum. Indices out of
+    range are padding.
+    """
+    tags = state[0].shape[1]
+
+    def update(at: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        (weights, squares), batch = state, batches[at]
         touched = rows[batch]
         logits = weights.at[touched].get(mode="fill", fill_value=0).sum(1)
         logits = logits.at[jnp.arange(len(batch))[:, None], excluded[batch]].set(-jnp.inf)
         gradient = (jax.nn.softmax(logits) - jax.nn.one_hot(targets[batch], tags))[:, None]
         squares = squares.at[touched].add(gradient**2)
         change = -LEARNING_RATE * gradient * lax.rsqrt(squares[touched])
-        return (weights.at[touched].add(change), squares), None
+        return weights.at[touched].add(change), squares
 
-    size = min(BATCH_SIZE, len(targets))
-    orders = [jax.random.permutation(k, len(targets)) for k in jax.random.split(key, EPOCHS)]
-    order = jnp.concatenate(orders)
-    batches = order[: len(order) // size * size].reshape(-1, size)
-    return lax.scan(update, (weights, jnp.full_like(weights, 0.1)), batches)[0][0]
+    return lax.fori_loop(first, last, update, state)
 
 
 def _features(word: str, listed: Sequence[int], entries: Entries) -> list[str]:

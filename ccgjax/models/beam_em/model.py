@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import repeat
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,21 +15,24 @@ from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.heads import FUNCTOR
 from ccgjax.grammar.productions import Productions
-from ccgjax.models.beam_em.charts import TINY, Arcs, ChartParser, Decoded, Leaves
+from ccgjax.models.beam_em.charts import TINY, Arcs, ChartParser, Leaves
 from ccgjax.models.beam_em.grammar import Potentials, RatioGrammar
 from ccgjax.models.beam_em.lexicon import Lexicon
 from ccgjax.models.interface import Model, Stored
-from ccgjax.runtime.threads import prefetched
+from ccgjax.parsing.grammar import Costs, chosen_roots
+from ccgjax.parsing.options import DEFAULTS, Options, Parse
+from ccgjax.runtime.threads import thread_map
+from ccgjax.tagging.architectures import restore_labeller, store_labeller
 from ccgjax.tagging.given_tags import Given, fixed, given_tags
 from ccgjax.tagging.labeller import Labeller
-from ccgjax.tagging.multitagging import with_supertags
-from ccgjax.tagging.storing import restore_labeller, store_labeller
+from ccgjax.tagging.scores import with_supertags
 
 VERSION = 1
 LEXICON_POWER, TAGGER_POWER = 0.5, 0.5
 SHOWN_WORDS = 100
 LEAST_PROBABILITY = 1e-6
 
+T = TypeVar("T")
 TaggerProbabilities = tuple[Leaves, Arcs | None]
 
 
@@ -57,19 +60,35 @@ class BeamEmModel(Model):
         return self.grammar.categories[: self.grammar.tags]
 
     def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
-        return [
-            s.with_derivation(found.derivation, FUNCTOR, found.fallback) if found else s
-            for s, found in zip(sentences, self._decoded(sentences), strict=True)
-        ]
+        return [best.sentence for (best,) in self.search(sentences)]
+
+    def search(
+        self, sentences: Sequence[Sentence], options: Options = DEFAULTS
+    ) -> list[list[Parse]]:
+        """A score is the expected gain, or without `least_risk` the log of the posterior."""
+        replace(options, roots=()).check_only_nbest()
+        parser, categories, is_root = self.parser, self.grammar.categories, None
+        if options.roots:
+            roots = chosen_roots(Costs(categories, {}, {}), options.roots)
+            is_root = np.array([category in roots for category in categories])
+
+        def search_one(sentence: Sentence, leaves: Leaves, arcs: Arcs | None) -> list[Parse]:
+            found = parser.decode(leaves, self.decoding.least_risk, arcs, options.nbest, is_root)
+            return [each.parse(sentence, FUNCTOR) for each in found]
+
+        results = zip(sentences, self._map(search_one, sentences), strict=True)
+        return [parses or [Parse(sentence, 0.0)] for sentence, parses in results]
 
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
         """Each word's likeliest tag over all the derivations."""
-        return [
-            with_supertags(s, self.tags, np.log(found.tags + np.float64(TINY)), beta)
-            if found
-            else s
-            for s, found in zip(sentences, self._decoded(sentences), strict=True)
-        ]
+        parser = self.parser
+
+        def tag_one(sentence: Sentence, leaves: Leaves, _: Arcs | None) -> Sentence:
+            logs = np.log(parser.tag_marginals(leaves) + np.float64(TINY))
+            return with_supertags(sentence, self.tags, logs, beta)
+
+        results = zip(sentences, self._map(tag_one, sentences), strict=True)
+        return [sentence if tagged is None else tagged for sentence, tagged in results]
 
     def lexicon(self) -> dict[str, dict[str, float]]:
         counts, words = self.words.counts, self.words.vocabulary.words
@@ -95,23 +114,25 @@ class BeamEmModel(Model):
         arrays |= self.grammar.productions._asdict() | tagger_arrays
         return Stored("scm_best", VERSION, description, arrays)
 
-    def _decoded(self, sentences: Sequence[Sentence]) -> Iterator[Decoded | None]:
-        parser = self.parser
+    def _map(
+        self, work: Callable[[Sentence, Leaves, Arcs | None], T], sentences: Sequence[Sentence]
+    ) -> Iterator[T | None]:
+        """Gives `work` the weights of each sentence's tags and heads. An empty one gets None."""
 
-        def decode(task: tuple[Sentence, Given, TaggerProbabilities | None]) -> Decoded | None:
+        def run(task: tuple[Sentence, Given, TaggerProbabilities | None]) -> T | None:
             sentence, given, tagged = task
             if not sentence.words:
                 return None
             leaves, arcs = self.words.pseudo_counts(sentence.words), None
             if tagged is not None:
                 leaves, arcs = leaves**LEXICON_POWER * tagged[0] ** TAGGER_POWER, tagged[1]
-            return parser.decode(fixed(leaves, given, 1, 0), self.decoding.least_risk, arcs)
+            return work(sentence, fixed(leaves, given, 1, 0), arcs)
 
         of_tagger: Iterable[TaggerProbabilities | None] = repeat(None)
         if self.tagger:
             of_tagger = _tagger_probabilities(self.tagger, self.tags, sentences)
         given = given_tags(sentences, self.tags)
-        return prefetched(decode, zip(sentences, given, of_tagger, strict=False))
+        return thread_map(run, zip(sentences, given, of_tagger, strict=False), ahead=2)
 
 
 def _tagger_probabilities(

@@ -31,7 +31,6 @@ from ccgjax.corpus.sentence import Sentence, first_tokens
 from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.corpus.weak_supervision import word_counts
 from ccgjax.dirichlet.dense import log_gamma
-from ccgjax.fields import check_fields
 from ccgjax.models.hmm import memm
 from ccgjax.models.hmm.model import HmmTagger
 from ccgjax.models.hmm.parameters import (
@@ -47,7 +46,6 @@ from ccgjax.models.hmm.parameters import (
     zero_counts,
 )
 from ccgjax.models.hmm.priors import prior_means
-from ccgjax.models.hmm.settings import FIELD_RULES
 from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.runtime.mesh import ONE_DEVICE, Shards, local
 from ccgjax.supervision import usable_raw, why_burn_in_is_lost
@@ -170,7 +168,6 @@ def _added(totals: tuple, stacked: tuple) -> tuple:
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> EmLearner | GibbsLearner:
-    check_fields(config, FIELD_RULES)
     labelled = first_tokens(corpora.labelled, config.dictionary.tokens)
     dictionary = TagDictionary.from_sentences(labelled, config.dictionary.cutoff)
     raw = usable_raw(config, corpora.labelled, corpora.raw, dictionary)

@@ -6,8 +6,10 @@ was seen with.
 
 from __future__ import annotations
 
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -20,7 +22,8 @@ from jaxtyping import Array, Bool, Float, Int
 from ccgjax.chain.algorithms import Cells
 from ccgjax.chain.lattice import Lattice
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.tagging.features.spelling import SPELLINGS
+from ccgjax.runtime import messages
+from ccgjax.tagging.features import SPELLINGS
 
 # Stored models name their features, so changing these needs a new model version.
 _SPELLINGS = ("shape", "prefix1", "prefix2", "prefix3", "suffix1", "suffix2", "suffix3", "suffix4")
@@ -61,6 +64,9 @@ def weights_shape(features: Sequence[str], num_tags: int) -> tuple[int, int]:
     return 1 + len(features) + num_tags + 1, num_tags
 
 
+_State = tuple[Array, optax.OptState]  # the weights, and their squared gradients so far
+
+
 class _Batch(NamedTuple):
     rows: Int[Array, " used"]  # the rows of the weights that the batch uses, padded with 0
     features: Int[Array, "tokens features"]  # places in `rows`
@@ -84,7 +90,14 @@ def fit(
     seen[features, tags[:, None]] = features > 0
 
     order = np.random.default_rng(seed).permutation(len(tags))
-    memm.weights = _trained(memm.weights, seen, _batches(features[order], tags[order]), epochs)
+    data = jnp.asarray(seen), _batches(features[order], tags[order])
+    state = memm.weights, OPTIMISER.init(memm.weights)
+    with messages.progress(0, epochs, "MEMM") as show:
+        for epoch in range(1, epochs + 1):
+            began = time.monotonic()
+            state = jax.block_until_ready(_epoch(state, *data))
+            show(epoch, time.monotonic() - began, {})
+    memm.weights = state[0]
     return memm
 
 
@@ -110,25 +123,22 @@ def _batches(features: np.ndarray, tags: np.ndarray) -> _Batch:
     )
 
 
-@jax.jit
-def _trained(
-    weights: Float[Array, "rows tags"], seen: Bool[Array, "rows tags"], batches: _Batch, epochs: int
-) -> Float[Array, "rows tags"]:
+@partial(jax.jit, donate_argnames="state")
+def _epoch(state: _State, seen: Bool[Array, "rows tags"], batches: _Batch) -> _State:
     """AdaGrad leaves a weight with no gradient alone, so a step need only touch its own rows."""
 
     def loss(rows: Array, batch: _Batch) -> Array:
         logits = rows[batch.features].sum(axis=1)
         return optax.softmax_cross_entropy_with_integer_labels(logits, batch.tags).sum()
 
-    def update(state: optax.OptState, batch: _Batch) -> tuple[optax.OptState, None]:
+    def update(state: _State, batch: _Batch) -> tuple[_State, None]:
         rows, history = jax.tree.map(lambda table: table[batch.rows], state)
         gradient = jax.grad(loss)(rows, batch) * seen[batch.rows]
         change, history = OPTIMISER.update(gradient, history)
         changed = optax.apply_updates(rows, change), history
         return jax.tree.map(lambda old, new: old.at[batch.rows].set(new), state, changed), None
 
-    start = weights, OPTIMISER.init(weights)
-    return lax.fori_loop(0, epochs, lambda _, state: lax.scan(update, state, batches)[0], start)[0]
+    return lax.scan(update, state, batches)[0]
 
 
 @jax.jit

@@ -22,7 +22,7 @@ from ccgjax.models.interface import Stored, Supertagger
 from ccgjax.parsing.factored import FactoredModel
 from ccgjax.parsing.grammar import Grammar
 from ccgjax.tagging.given_tags import Given, given_tags
-from ccgjax.tagging.scores import WordScores, chunks
+from ccgjax.tagging.scores import WordScores, beta_candidates, chunks
 
 VERSION = 1
 # The MEMM scores every tag for every token of a batch.
@@ -34,7 +34,6 @@ _MIXING_STEPS = 200
 
 T = TypeVar("T")
 Chain = tuple[Array, Cells, Lattice]
-Candidates = tuple[tuple[Category, float], ...]
 
 
 @dataclass(frozen=True)
@@ -161,14 +160,10 @@ class HmmTagger(FactoredModel, Supertagger):
             candidates = None
             if beta is not None:
                 tokens = zip(marginals[at], path, strict=True)
-                candidates = tuple(self._candidates(*token, beta) for token in tokens)
+                candidates = tuple(
+                    beta_candidates(self.vocabulary.tags, row, beta, best) for row, best in tokens
+                )
             yield replace(sentence.unlabelled(), supertags=supertags, candidates=candidates)
-
-    def _candidates(self, marginals: np.ndarray, chosen: int, beta: float) -> Candidates:
-        is_kept = (marginals >= beta * marginals.max()) & (marginals > 0)
-        is_kept[chosen] = True
-        kept = sorted(np.flatnonzero(is_kept), key=lambda tag: -marginals[tag])
-        return tuple((self.vocabulary.tags[tag], min(float(marginals[tag]), 1.0)) for tag in kept)
 
 
 def learned_lexicon(vocabulary: TaggedVocabulary, hmm: Tables) -> dict[str, dict[str, float]]:

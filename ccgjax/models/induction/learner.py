@@ -23,16 +23,13 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from ml_collections import ConfigDict
 
 from ccgjax.errors import InputError
-from ccgjax.fields import check_fields
 from ccgjax.forest.build.bitset import live_grammar
-from ccgjax.forest.outside import log_partition
-from ccgjax.forest.packed import Forest
-from ccgjax.forest.packing import build_forest
+from ccgjax.forest.inside_outside import log_partition
+from ccgjax.forest.packed import Forest, build_forest
 from ccgjax.grammar.category import atoms
 from ccgjax.models.induction.lexicon import induce_lexicon
 from ccgjax.models.induction.model import InducedParser
 from ccgjax.models.induction.rules import InducedGrammar, N, S, build_grammar
-from ccgjax.models.induction.settings import FIELD_RULES
 from ccgjax.models.induction.tags import MAX_STRINGS, Tagset, TagString, batches, encode_corpus
 from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.runtime.mesh import Shards
@@ -133,11 +130,6 @@ class State(NamedTuple):
     log_likelihood: Float[Array, ""]  # for each token, in the last iteration
 
 
-def prepare(config: ConfigDict, corpora: Corpora) -> InductionLearner:
-    check_fields(config, FIELD_RULES)
-    return InductionLearner(config, corpora)
-
-
 class InductionLearner(Learner[State]):
     def __init__(self, config: ConfigDict, corpora: Corpora) -> None:
         self.config, self.shards = config, Shards.of(config)
@@ -225,4 +217,4 @@ class InductionLearner(Learner[State]):
 
 
 # A block of a forest is too small to share among XLA's threads; batches run side by side instead.
-RECIPE = Recipe(prepare, cpu_threads=1)
+RECIPE = Recipe(InductionLearner, cpu_threads=1)

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccgjax.forest.build.bitset import FIRST_EDGE, find_edges, live_grammar
-from ccgjax.forest.build.pcfg import Chart, weighted_grammar
+from ccgjax.forest.build.bitset import find_edges, live_grammar
+from ccgjax.forest.build.pcfg import ViterbiChart, weighted_grammar
+from ccgjax.forest.hypergraph import FIRST_EDGE, PRODUCTION
 from ccgjax.grammar.category import BACKWARD, FORWARD, Category, Functor, arity
 from ccgjax.models.induction.rules import (
     PUNCTUATION,
@@ -26,7 +27,7 @@ from ccgjax.models.induction.rules import (
     is_plain_modifier,
 )
 from ccgjax.models.induction.tags import TagString, batches
-from ccgjax.runtime.threads import map_in_threads
+from ccgjax.runtime.threads import thread_map
 
 MAX_ARITY = 3
 
@@ -110,7 +111,7 @@ def adjacent_constituents(
     weighted = weighted_grammar(grammar.productions, np.zeros(grammar.productions.size))
     left, right = np.zeros((2, len(lexicon), len(grammar.symbols)), bool)
     for tags in strings:
-        chart, n = Chart(weighted, np.array(tags)), len(tags)
+        chart, n = ViterbiChart(weighted, np.array(tags)), len(tags)
         for at in range(1, n):
             left[tags[at]] |= np.isfinite([chart.scores(start, at) for start in range(at)]).any(0)
             following = [chart.scores(at, end + 1) for end in range(at, n)]
@@ -133,11 +134,11 @@ def used_entries(
 
     def mark(batch: Sequence[TagString]) -> list[TagString]:
         items, edges, top = find_edges(live[batch[0].has_verb], [np.array(s.tags) for s in batch])
-        used[edges[: items[-1, FIRST_EDGE], 0]] = True
+        used[edges[: items[-1, FIRST_EDGE], PRODUCTION]] = True
         has_parse = items[top + 1, FIRST_EDGE] > items[top, FIRST_EDGE]
         return list(compress(batch, has_parse))
 
-    parsed = map_in_threads(mark, batches(strings, len(p.binary)))
+    parsed = list(thread_map(mark, batches(strings, len(p.binary))))
     rows = np.split(used[p.first_entry :], p.entry_start[1:-1])
     kept = [list(compress(categories, row)) for categories, row in zip(lexicon, rows, strict=True)]
     return kept, list(chain.from_iterable(parsed))

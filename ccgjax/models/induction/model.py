@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.evaluation.attachment import attachment_scores
-from ccgjax.forest.build.pcfg import Chart, weighted_grammar
+from ccgjax.forest.build.pcfg import ViterbiChart, weighted_grammar
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation, right_branching
+from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import TREEBANK
 from ccgjax.grammar.productions import FIRST_ROOT
 from ccgjax.grammar.rules import TYPE_RAISING
+from ccgjax.grammar.steps import Step
 from ccgjax.models.induction.dependencies import CONVENTIONS, read_heads, with_head_marks
 from ccgjax.models.induction.rules import (
     COMPOSITIONS,
@@ -29,7 +30,9 @@ from ccgjax.models.induction.rules import (
 )
 from ccgjax.models.induction.tags import Tag, Tagset
 from ccgjax.models.interface import Model, Stored
-from ccgjax.runtime.threads import map_in_threads
+from ccgjax.parsing.fallbacks import as_chain, flat, ladder
+from ccgjax.parsing.trees import Decoded, Node, read_trees
+from ccgjax.runtime.threads import thread_map
 from ccgjax.tagging.given_tags import Given, given_tags
 
 VERSION = 1
@@ -73,25 +76,27 @@ class InducedParser(Model):
             ]
             left_out = [each and not self.punctuation for each in is_punctuation]
             kept = [given.get(at, tag) for at, tag in enumerate(tags) if not left_out[at]]
-            if len(tags) <= MAX_PARSED_WORDS and (derivation := decoder.decode(kept)):
-                derivation = with_punctuation(derivation, left_out)
-                heads = read_heads(derivation, self.convention, tags)
-                parsed = sentence.with_derivation(with_head_marks(derivation, heads), TREEBANK)
-                return replace(parsed, heads=tuple(head + 1 for head in heads))
-            is_punctuation[0] &= not all(is_punctuation)
-            leaves = [
-                Derivation(given.get(at) or likeliest.get(tag.name, tag.seed or N))
-                for at, tag in enumerate(tags)
-                if not is_punctuation[at]
-            ]
-            flat = right_branching(leaves)
-            return sentence.with_derivation(
-                with_punctuation(flat, is_punctuation), TREEBANK, "flat"
-            )
 
-        return map_in_threads(
-            parse_one, zip(sentences, given_tags(sentences, categories), strict=True)
-        )
+            def rungs() -> Iterator[list[Decoded]]:
+                if derivation := decoder.decode(kept):
+                    derivation = with_punctuation(derivation, left_out)
+                    heads = read_heads(derivation, self.convention, tags)
+                    from_one = tuple(head + 1 for head in heads)
+                    yield [Decoded(with_head_marks(derivation, heads), heads=from_one)]
+
+            def last() -> Decoded:
+                is_punctuation[0] &= not all(is_punctuation)
+                leaves = (
+                    given.get(at) or likeliest.get(tag.name, tag.seed or N)
+                    for at, tag in enumerate(tags)
+                    if not is_punctuation[at]
+                )
+                return flat(leaves, lambda row: with_punctuation(as_chain(row), is_punctuation))
+
+            return ladder(len(tags), rungs(), last)[0].parse(sentence, TREEBANK).sentence
+
+        tasks = zip(sentences, given_tags(sentences, categories), strict=True)
+        return list(thread_map(parse_one, tasks))
 
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
         """The supertags of the best derivation."""
@@ -184,25 +189,24 @@ class Decoder:
         rows = [next((self._rows[k] for k in _likenesses(t) if k in self._rows), -1) for t in tags]
         if not rows or min(rows) < 0:
             return None
-        chart = Chart(self._weighted, np.array(rows))
+        chart = ViterbiChart(self._weighted, np.array(rows))
         has_verb = any(isinstance(tag, Tag) and tag.forces_sentence for tag in tags)
         scores = chart.scores(0, len(tags)) + self._roots[has_verb]
         if scores.max() == -np.inf:
             return None
-        return self._derivation(chart.tree(int(scores.argmax()), 0, len(tags)))
+        preorder = chart.tree(int(scores.argmax()), 0, len(tags))[:, 0].tolist()
+        return read_trees(list(map(self._node, preorder)))[0]
 
-    def _derivation(self, preorder: Int[np.ndarray, "nodes 3"]) -> Derivation:
-        p, built = self._productions, list[Derivation]()
-        for production in reversed(preorder[:, 0].tolist()):
-            category = self._grammar.symbols[self._category_of[production]].category
-            if production >= p.first_entry:
-                built.append(Derivation(category))
-            elif production >= p.first_unary:
-                built.append(Derivation(category, (built.pop(),), TYPE_RAISING))
-            else:
-                _, rule, head = self._grammar.steps[production - p.first_binary]
-                built.append(Derivation(category, (built.pop(), built.pop()), rule, head))
-        return built[0]
+    def _node(self, production: int) -> Node:
+        p, symbols = self._productions, self._grammar.symbols
+        category = symbols[self._category_of[production]].category
+        if production >= p.first_entry:
+            return Derivation(category)
+        if production >= p.first_unary:
+            return Step(category, (N,), TYPE_RAISING, 0)
+        _, rule, head = self._grammar.steps[production - p.first_binary]
+        _, left, right = p.binary[production - p.first_binary]
+        return Step(category, (symbols[left].category, symbols[right].category), rule, head)
 
 
 def _likenesses(tag: Tag | Category) -> list[tuple[object, ...]]:

@@ -21,7 +21,6 @@ from ccgjax.forest.build.bitset import MAX_WORDS
 from ccgjax.grammar.category import CONJ, Category
 from ccgjax.models.induction.rules import PUNCTUATION, N, S
 
-GRANULARITIES = ("coarse", "fine")
 SEEDS = {"nouns": N, "verbs": S, "conjunctions": CONJ, "punctuation": PUNCTUATION}
 
 # Universal POS tags that the Penn Treebank does not have.

@@ -18,11 +18,9 @@ from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.corpus.weak_supervision import tag_dictionary, word_counts
 from ccgjax.dirichlet.sparse import sparse_counts
 from ccgjax.errors import InputError
-from ccgjax.fields import check_fields
 from ccgjax.forest.build.bitset import LiveGrammar, find_edges, live_grammar
-from ccgjax.forest.build.pcfg import Chart, weighted_grammar
-from ccgjax.forest.packed import Trees, max_tree_nodes
-from ccgjax.forest.packing import lay_out, locate
+from ccgjax.forest.build.pcfg import ViterbiChart, weighted_grammar
+from ccgjax.forest.packed import Trees, lay_out, locate, max_tree_nodes
 from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar, Productions
 from ccgjax.grammar.rules import rule_set
 from ccgjax.models.interface import Corpora, Learner, Recipe
@@ -45,9 +43,8 @@ from ccgjax.models.scm.sampler import (
     mean_weights,
     move_trees,
 )
-from ccgjax.models.scm.settings import FIELD_RULES
 from ccgjax.runtime.mesh import Shards
-from ccgjax.runtime.threads import map_in_threads
+from ccgjax.runtime.threads import thread_map
 from ccgjax.supervision import root_categories, usable_raw, why_burn_in_is_lost
 
 
@@ -59,7 +56,6 @@ class State(NamedTuple):
 
 
 def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
-    check_fields(config, FIELD_RULES)
     rules, roots, shards = (
         rule_set(config.grammar.rules),
         root_categories(config),
@@ -244,14 +240,14 @@ def best_trees(
     grammar = weighted_grammar(productions, weights)
 
     def parse(words: Int[np.ndarray, "words"]) -> Int[np.ndarray, "nodes 3"] | None:
-        chart, n = Chart(grammar, words), len(words)
+        chart, n = ViterbiChart(grammar, words), len(words)
         scores = chart.scores(0, n) + weights[FIRST_ROOT : productions.first_binary]
         root = int(scores.argmax())
         if scores[root] == -np.inf:
             return None
         return np.vstack([[FIRST_ROOT + root, 0, n], chart.tree(root, 0, n)])
 
-    results = zip(sentences, map_in_threads(parse, sentences), strict=True)
+    results = zip(sentences, thread_map(parse, sentences), strict=True)
     return [(words, tree) for words, tree in results if tree is not None]
 
 

@@ -6,24 +6,29 @@ every sentence gets a tree.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.errors import InputError
-from ccgjax.forest.build.pcfg import DELETE_LEFT, DELETE_RIGHT, Chart, weighted_grammar
+from ccgjax.forest.build.pcfg import DELETE_LEFT, DELETE_RIGHT, ViterbiChart, weighted_grammar
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation, right_branching
-from ccgjax.grammar.heads import FUNCTOR, functor_head
+from ccgjax.grammar.derivation import Derivation
+from ccgjax.grammar.heads import FUNCTOR
 from ccgjax.grammar.productions import FIRST_ROOT, Productions
-from ccgjax.grammar.rules import UNLICENSED, name_rule
+from ccgjax.grammar.rules import UNLICENSED
+from ccgjax.grammar.steps import Step
 from ccgjax.models.interface import Model, Stored
-from ccgjax.runtime.threads import map_in_threads
+from ccgjax.parsing.fallbacks import as_chain, flat, fragments, ladder
+from ccgjax.parsing.grammar import Costs, chosen_roots
+from ccgjax.parsing.options import DEFAULTS, Options, Parse
+from ccgjax.parsing.trees import Decoded, Fallback, Node, read_trees
+from ccgjax.runtime.threads import thread_map
 from ccgjax.tagging.given_tags import Given, given_tags
 
 VERSION = 1
@@ -44,21 +49,31 @@ class ScmModel(Model):
 
     @cached_property
     def _decoder(self) -> Decoder:
-        return Decoder(self.categories, self.productions, self.weights, self.roots, self.log_p_cat)
+        return Decoder(self.categories, self.productions, self.weights, self.log_p_cat)
 
     def parse(self, sentences: Sequence[Sentence]) -> list[Sentence]:
-        decoder = self._decoder
+        return [best.sentence for (best,) in self.search(sentences)]
 
-        def parse_one(task: tuple[Sentence, Given]) -> Sentence:
+    def search(
+        self, sentences: Sequence[Sentence], options: Options = DEFAULTS
+    ) -> list[list[Parse]]:
+        """One parse each, since the chart lists no edges. Its score is its log probability."""
+        if replace(options, roots=()) != DEFAULTS:
+            raise InputError("this model has one way to parse, and gives one parse for a sentence")
+        roots: Collection[Category] = self.roots
+        if options.roots:
+            roots = chosen_roots(Costs(self.categories, {}, {}), options.roots)
+        decoder, is_root = self._decoder, np.array([c in roots for c in self.categories])
+
+        def search_one(task: tuple[Sentence, Given]) -> list[Parse]:
             sentence, given = task
             if not sentence.words:
-                return sentence
-            derivation, fallback = decoder.decode(self.vocabulary.encode(sentence.words), given)
-            return sentence.with_derivation(derivation, FUNCTOR, fallback)
+                return [Parse(sentence, 0.0)]
+            found = decoder.decode(self.vocabulary.encode(sentence.words), is_root, given)
+            return [found.parse(sentence, FUNCTOR)]
 
-        return map_in_threads(
-            parse_one, zip(sentences, given_tags(sentences, self.categories), strict=True)
-        )
+        tasks = zip(sentences, given_tags(sentences, self.categories), strict=True)
+        return list(thread_map(search_one, tasks))
 
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
         """The supertags of the best derivation."""
@@ -100,7 +115,6 @@ class Decoder:
         categories: Sequence[Category],
         productions: Productions,
         weights: Float[np.ndarray, "productions"],
-        roots: Sequence[Category],
         log_p_cat: Float[np.ndarray, "categories"],
     ) -> None:
         # After the words come stand-ins for given supertags: one for each category, and only that.
@@ -114,39 +128,50 @@ class Decoder:
         self._categories, self._productions, self._log_p_cat = categories, productions, log_p_cat
         self._category_of = productions.categories()
         self._grammar = weighted_grammar(productions, weights)
-        self._any_root = weights[FIRST_ROOT : productions.first_binary]
-        self._usual_root = np.where([c in roots for c in categories], self._any_root, -np.inf)
+        self._root_weights = weights[FIRST_ROOT : productions.first_binary]
+        self._step = cache(partial(productions.step, categories=categories))
 
     def decode(
-        self, words: Int[np.ndarray, "words"], given: Mapping[int, int] | None = None
-    ) -> tuple[Derivation, str]:
-        """The derivation, and the fallback that it needed, if any. `given` fixes some tags."""
+        self,
+        words: Int[np.ndarray, "words"],
+        is_root: Bool[np.ndarray, "categories"],
+        given: Mapping[int, int] | None = None,
+    ) -> Decoded:
+        """`is_root` has the roots that are tried first, and `given` fixes some words' tags."""
         n, words = len(words), np.array(words)
         for at, category in (given or {}).items():
             words[at] = self._first_given + category
         tags, tag_scores = zip(*map(self._tag_alone, words), strict=True)
-        if n > MAX_PARSED_WORDS:
-            return right_branching(tags), "flat"
-        for deletion, fallbacks in (
-            (None, ("", "any_root")),
-            (_LOG_P_DELETION + np.array(tag_scores), ("deletion", "deletion")),
-        ):
-            chart = Chart(self._grammar, words, deletion)
-            for roots, fallback in zip((self._usual_root, self._any_root), fallbacks, strict=True):
-                scores = chart.scores(0, n) + roots
-                if scores.max() > -np.inf:
-                    return self._derivation(chart.tree(int(scores.argmax()), 0, n), tags), fallback
-        return right_branching(self._fragments(Chart(self._grammar, words), tags)), "fragments"
 
-    def _tag_alone(self, word: int) -> tuple[Derivation, float]:
+        def whole(chart: ViterbiChart, usual: bool, fallback: Fallback) -> list[Decoded]:
+            scores = chart.scores(0, n) + np.where(
+                is_root | (not usual), self._root_weights, -np.inf
+            )
+            if scores.max() == -np.inf:
+                return []
+            tree = self._derivation(chart.tree(int(scores.argmax()), 0, n), tags)
+            return [Decoded(tree, fallback, float(scores.max()))]
+
+        def rungs() -> Iterator[list[Decoded]]:
+            chart = ViterbiChart(self._grammar, words)
+            yield whole(chart, True, "")
+            yield whole(chart, False, "any_root")
+            deleting = ViterbiChart(self._grammar, words, _LOG_P_DELETION + np.array(tag_scores))
+            yield whole(deleting, True, "deletion")
+            yield whole(deleting, False, "deletion")
+            yield [self._fragments(chart, tags)]
+
+        return ladder(n, rungs(), lambda: flat(tags, as_chain, float(sum(tag_scores))))[0]
+
+    def _tag_alone(self, word: int) -> tuple[Category, float]:
         """A word's best leaf and score under the paper's rule ⟨D⟩ → u, whose mean is P_CAT(u)."""
         p = self._productions
         entries = np.arange(p.entry_start[word], p.entry_start[word + 1])
         tags = p.entry_category[entries]
         scores = self._grammar.weights[p.first_entry + entries] + self._log_p_cat[tags]
-        return Derivation(self._categories[tags[scores.argmax()]]), scores.max()
+        return self._categories[tags[scores.argmax()]], scores.max()
 
-    def _fragments(self, chart: Chart, tags: Sequence[Derivation]) -> list[Derivation]:
+    def _fragments(self, chart: ViterbiChart, tags: Sequence[Category]) -> Decoded:
         """The fewest constituents that cover the sentence, and among those the most probable."""
         covers: list[tuple[int, float, list[tuple[int, int, int]]]] = [(0, 0.0, [])]
         for end in range(1, len(tags) + 1):
@@ -157,38 +182,33 @@ class Decoder:
                     item = int(scores.argmax()), start, end
                     options.append((count + 1, cost - scores.max(), [*items, item]))
             covers.append(min(options))
-        return [
-            self._derivation(chart.tree(c, start, end), tags) if end - start > 1 else tags[start]
-            for c, start, end in covers[-1][2]
+        _, cost, items = covers[-1]
+        pieces = [
+            self._derivation(chart.tree(c, i, j), tags) if j - i > 1 else Derivation(tags[i])
+            for c, i, j in items
         ]
+        return fragments(pieces, as_chain, -float(cost))
 
     def _derivation(
-        self, preorder: Int[np.ndarray, "nodes 3"], tags: Sequence[Derivation]
+        self, preorder: Int[np.ndarray, "nodes 3"], tags: Sequence[Category]
     ) -> Derivation:
-        p = self._productions
-        built: list[Derivation] = []
-        for production, start, _ in reversed(preorder.tolist()):
-            if production == DELETE_LEFT:
-                built.append(_attached(tags[start], built.pop(), head=1))
-            elif production == DELETE_RIGHT:
-                built.append(_attached(built.pop(), tags[start + 1], head=0))
+        """A deleted word depends on the one beside it, by no rule."""
+        productions, nodes = preorder[:, 0].tolist(), list[Node]()
+        waiting: list[Node] = []  # a deleted word, until the word before it is reached
+        for at, (production, start, _) in enumerate(preorder.tolist()):
+            if production in (DELETE_LEFT, DELETE_RIGHT):
+                kept = self._categories[self._category_of[productions[at + 1]]]
+                if production == DELETE_LEFT:
+                    nodes += Step(kept, (tags[start], kept), UNLICENSED, 1), Derivation(tags[start])
+                else:
+                    nodes.append(Step(kept, (kept, tags[start + 1]), UNLICENSED, 0))
+                    waiting.append(Derivation(tags[start + 1]))
+            elif production < self._productions.first_entry:
+                nodes.append(self._step(production))
             else:
-                arity = (production < p.first_entry) + (production < p.first_unary)
-                children = tuple(built.pop() for _ in range(arity))
-                built.append(_node(self._categories[self._category_of[production]], children))
-        return built[0]
-
-
-def _node(category: Category, children: tuple[Derivation, ...]) -> Derivation:
-    if not children:
-        return Derivation(category)
-    below = tuple(child.category for child in children)
-    rule = name_rule(category, below)
-    return Derivation(category, children, rule, functor_head(rule, *below) if below[1:] else 0)
-
-
-def _attached(left: Derivation, right: Derivation, head: int) -> Derivation:
-    return Derivation((left, right)[head].category, (left, right), UNLICENSED, head)
+                nodes += Derivation(self._categories[self._category_of[production]]), *waiting
+                waiting.clear()
+        return read_trees(nodes)[0]
 
 
 def _expected_counts(

@@ -30,7 +30,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from ccgjax.dirichlet.dense import log_normalise_groups, spread
 from ccgjax.dirichlet.sparse import Counts, SparsePrior, posterior_draw
-from ccgjax.forest.inside import inside_without_gradient
+from ccgjax.forest.inside_outside import inside_without_gradient
 from ccgjax.forest.packed import IMPOSSIBLE, Forest, Trees
 from ccgjax.forest.sampling import sample_subtrees
 from ccgjax.runtime.random import sentence_keys

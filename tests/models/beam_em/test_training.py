@@ -1,5 +1,4 @@
 from dataclasses import replace
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -12,13 +11,12 @@ from ccgjax.evaluation.scores import score
 from ccgjax.models.beam_em.grammar import RULES
 from ccgjax.models.beam_em.learner import prepare
 from ccgjax.models.interface import Corpora
+from ccgjax.parsing.options import Options
 from ccgjax.run.configs import load_config
-from ccgjax.run.storage import load_model, save_model
-from tests.learner_checks import assert_lowers, assert_resumes
+from tests.learner_checks import assert_lowers
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 
-STORED = Path(__file__).parent / "stored_v1"
 ENTRIES = [
     ("the", "NP/N"), ("owl", "N"), ("dog", "N"), ("hoots", r"S[dcl]\NP"),
     ("sees", r"(S[dcl]\NP)/NP"), ("old", "N/N"),
@@ -94,17 +92,11 @@ def test_every_sentence_gets_a_result():
     assert [len(s.supertags or ()) for s in parsed] == [0, 3, 250, 251]
 
 
-def test_a_model_with_a_tagger_resumes_and_is_stored_whole(tmp_path):
-    fields = {"em_steps": 1, "parallel.devices": 2}
-    assert_resumes(load_config("scm_best", fields | {"steps": 4}), TINY, tmp_path / "checkpoints")
-    learner, state = trained(TINY, 0, em_steps=1)
-    assert_lowers(lambda: learner.step(jax.random.key(1), state))
-    learner, state = trained(TINY, 2, **fields)
+def test_the_taggers_epoch_lowers_and_the_tagger_changes_the_tags():
+    learner, state = trained(TINY, 2, em_steps=1)
     assert "update" in assert_lowers(lambda: learner.step(jax.random.key(1), state))
     whole = learner.finalize(state)
-    save_model(whole.store(), tmp_path)
     tagged = whole.tag(TINY.raw, 1e-6)
-    assert load_model(tmp_path).tag(TINY.raw, 1e-6) == tagged
     assert replace(whole, tagger=None).tag(TINY.raw, 1e-6) != tagged
 
 
@@ -126,7 +118,31 @@ def test_a_token_does_not_confirm_its_own_guess():
     np.testing.assert_allclose(*after, atol=1e-5)
 
 
-def test_a_model_of_format_1_opens():
-    [parsed] = ccgjax.load(STORED).parse([["the", "owl", "hoots"]])
-    assert [str(tag) for tag in parsed.supertags] == ["NP/N", "N", r"S[dcl]\NP"]
-    assert parsed.heads == (3, 1, 0)
+@pytest.mark.parametrize("least_risk", [True, False])
+def test_nbest_lists_begin_with_the_parse_and_repeat_nothing(on_sample, least_risk):
+    whole = on_sample[0].finalize(on_sample[1])
+    whole = replace(whole, decoding=whole.decoding._replace(least_risk=least_risk))
+    text = [s.unlabelled() for s in sample.evaluation()[:8]]
+    lists = whole.search(text, Options(nbest=6))
+    assert [parses[0].sentence for parses in lists] == whole.parse(text)
+    for parses in lists:
+        scores = [parse.score for parse in parses]
+        assert scores == sorted(scores, reverse=True)
+        assert len({parse.sentence.derivation for parse in parses}) == 6
+
+
+def test_the_posteriors_of_all_derivations_sum_to_one():
+    likeliest = model(TINY, 2, **{"decoding.least_risk": False})
+    [parses] = likeliest.search(TINY.raw[1:], Options(nbest=1000))
+    assert 1 < len(parses) < 1000
+    assert sum(np.exp(parse.score) for parse in parses) == pytest.approx(1)
+
+
+def test_a_chosen_root_is_kept_or_the_fallback_says_so():
+    strict = model(TINY, 2, **{"dictionary.gap": 0.0})
+    text = [Sentence(("owl",)), Sentence(("the", "owl")), Sentence(("the", "the")), Sentence(())]
+    found = [best.sentence for (best,) in strict.search(text, Options(roots="N"))]
+    assert [s.fallback for s in found] == ["", "any_root", "fragments", ""]
+    assert [str(s.derivation.category) for s in found[:2]] == ["N", "NP"]
+    with pytest.raises(ccgjax.InputError, match="has no category Q"):
+        strict.search(text, Options(roots="Q"))

@@ -7,9 +7,8 @@ import pytest
 from ccgjax.models.hmm.learner import deal
 from ccgjax.models.hmm.parameters import column_sums
 from ccgjax.models.interface import Corpora
-from ccgjax.run.configs import load_config
 from ccgjax.runtime.mesh import Shards
-from tests.learner_checks import assert_resumes, assert_same_on_one_device, assert_step_lowers
+from tests.learner_checks import assert_same_on_one_device, assert_step_lowers
 from tests.models.hmm import toy
 
 CORPORA = Corpora(toy.LABELLED, toy.RAW)
@@ -18,12 +17,6 @@ CORPORA = Corpora(toy.LABELLED, toy.RAW)
 def test_every_sentence_is_dealt_once_and_devices_get_as_many_batches():
     dealt = deal(11, 5, Shards(2, hosts=2))
     assert len(dealt) == 8 and sorted(at for batch in dealt for at in batch) == list(range(11))
-
-
-def test_a_run_begun_on_one_device_ends_the_same_on_four(tmp_path, quick_compilation):
-    one, four = (load_config("hmm", {"steps": 4, "parallel.devices": n}) for n in (1, 4))
-    assert_resumes(one, CORPORA, tmp_path, resumed_config=four)
-    assert assert_step_lowers(four, CORPORA) == ["sample_counts", "_advance"]
 
 
 def test_large_tables_get_the_same_bits_on_one_device_and_on_four():

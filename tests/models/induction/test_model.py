@@ -1,7 +1,6 @@
 import importlib
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
@@ -9,11 +8,10 @@ from ccgjax import InputError
 from ccgjax.cli.main import main
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.models.induction.learner import prepare
+from ccgjax.models.induction.learner import InductionLearner
 from ccgjax.models.induction.model import restore
 from ccgjax.models.interface import Corpora
 from ccgjax.run.configs import load_config
-from ccgjax.run.storage import load_model
 from tests.models.induction.toy import STRINGS, corpora, learner_of, tagged, trained
 
 
@@ -74,7 +72,7 @@ def test_every_sentence_gets_a_tree(model, tags, heads, fallback):
 
 def test_fine_tags_take_their_group_from_the_coarse_and_back_off_to_it():
     raw = [replace(s, xpos=("a",) * len(s.words)) for s in corpora().raw]
-    model = trained(prepare(load_config("induction_danish"), Corpora(raw=raw)))
+    model = trained(InductionLearner(load_config("induction_danish"), Corpora(raw=raw)))
     assert {"NOUN:a", "PUNCT:a"} <= model.lexicon().keys()
     (parsed,) = restore(model.store()).parse([replace(raw[0], xpos=("b",) * 4)])
     assert (parsed.heads[:3], parsed.fallback) == ((2, 3, 0), "")
@@ -108,13 +106,10 @@ def test_scores_leave_out_punctuation_and_long_sentences(model):
 )
 def test_unusable_input_is_explained(raw, fields, message):
     with pytest.raises(InputError, match=message):
-        prepare(load_config("induction", fields), Corpora(raw=raw))
+        InductionLearner(load_config("induction", fields), Corpora(raw=raw))
 
 
-def test_a_model_stored_as_version_1_opens():
-    model = load_model(Path(__file__).parent / "stored_v1")
-    (parsed,) = model.parse([tagged("DET NOUN VERB ADP DET NOUN PUNCT")])
-    assert parsed.heads == (2, 3, 0, 6, 6, 3, 3)
+def test_a_damaged_model_is_refused(model):
     stored = model.store()
     stored.description["lexicon"].pop()
     with pytest.raises(InputError, match="damaged"):

@@ -6,7 +6,7 @@ from itertools import product
 from ccgjax import Category
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.derivation import Derivation
-from ccgjax.models.induction.learner import prepare
+from ccgjax.models.induction.learner import InductionLearner
 from ccgjax.models.induction.rules import N, Symbol, combine, raised_nouns
 from ccgjax.models.induction.tags import Tagset
 from ccgjax.models.interface import Corpora
@@ -35,7 +35,7 @@ def corpora(strings=STRINGS):
 
 def learner_of(strings=STRINGS, **fields):
     fields = {name.replace("__", "."): value for name, value in fields.items()}
-    return prepare(load_config("induction", fields), corpora(strings))
+    return InductionLearner(load_config("induction", fields), corpora(strings))
 
 
 def trained(learner, steps=3):

@@ -14,11 +14,12 @@ GRAMMAR = IndexedGrammar.from_tags(TAGS, RULE_SETS["application"])
 PRODUCTIONS = GRAMMAR.with_lexicon([[i] for i in range(len(TAGS))])
 ROOTS = [Category.parse("S[dcl]"), Category.parse("NP")]
 LOG_P_CAT = np.full(len(GRAMMAR.categories), -2.0)
-DECODER = Decoder(GRAMMAR.categories, PRODUCTIONS, -np.ones(PRODUCTIONS.size), ROOTS, LOG_P_CAT)
+DECODER = Decoder(GRAMMAR.categories, PRODUCTIONS, -np.ones(PRODUCTIONS.size), LOG_P_CAT)
 
 
 def decode(words):
-    return DECODER.decode(np.array([list(LEXICON).index(word) for word in words]))
+    is_root = np.array([category in ROOTS for category in GRAMMAR.categories])
+    return DECODER.decode(np.array([list(LEXICON).index(word) for word in words]), is_root)[:2]
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,7 @@ import pytest
 from scipy.special import softmax
 
 from ccgjax.forest.build.bitset import find_edges, live_grammar
-from ccgjax.forest.packed import max_tree_nodes
-from ccgjax.forest.packing import lay_out, locate
+from ccgjax.forest.packed import lay_out, locate, max_tree_nodes
 from ccgjax.models.scm.sampler import Batch, Parameters, Sweep, move_trees
 from tests.models.scm.toy_model import PRIOR, SIZE, contexts, padded
 from tests.toy_grammar import (

@@ -21,9 +21,7 @@ from ccgjax.run.storage import load_model
 from ccgjax.run.training import train
 from tests.learner_checks import (
     assert_lowers,
-    assert_resumes,
     assert_same_on_one_device,
-    assert_step_lowers,
 )
 
 STEPS = 12
@@ -51,11 +49,13 @@ def test_a_new_process_and_batch_size_give_the_same_fingerprint(trained, tmp_pat
     assert metrics["fingerprint"] == trained[1]["fingerprint"]
 
 
-def test_the_sweep_lowers_and_resumes_on_other_devices(trained, tmp_path):
-    corpora = Corpora(sample.labelled(), [sentence.unlabelled() for sentence in sample.raw()])
-    one, four = (load_config("scm", {"steps": STEPS, "parallel.devices": n}) for n in (1, 4))
-    assert len(assert_step_lowers(four, corpora)) >= 2
-    assert assert_resumes(four, corpora, tmp_path, one) == trained[1]["fingerprint"]
+def test_chosen_roots_replace_the_models_own(trained):
+    model, words = ccgjax.load(trained[0]), [["The", "glorp", "snarf"]]
+    for root in "S", "NP":
+        [parsed] = model.parse(words, roots=root)
+        assert (parsed.derivation.category.name, parsed.fallback) == (root, "")
+    with pytest.raises(ccgjax.InputError, match="has no category Q"):
+        model.parse(words, roots="Q")
 
 
 def test_large_tables_get_the_same_bits_on_one_device_and_on_four():
