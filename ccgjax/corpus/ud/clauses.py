@@ -24,7 +24,7 @@ from ccgjax.corpus.ud.steps import (
     slash_towards,
 )
 from ccgjax.corpus.ud.traces import without_traces
-from ccgjax.corpus.ud.tree import Word
+from ccgjax.corpus.ud.tree import ConversionError, Word
 from ccgjax.grammar.category import (
     BACKWARD,
     FORWARD,

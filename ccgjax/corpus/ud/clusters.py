@@ -110,7 +110,8 @@ def _stand_in(conjunct: Word, remnants: list[Word]) -> Word:
 
 def coordinate_clusters(phrase: Derivation, group: Word) -> Building:
     """Takes the last phrases back from the verb, and conjoins them with each cluster in turn."""
-    steps, verb = [], phrase
+    steps: list[Derivation] = []
+    verb = phrase
     for _ in group.right[0].parts:
         if verb.rule not in ("fa", "ba") or verb.head:
             raise ConversionError("a cluster has no parallel in the first conjunct")

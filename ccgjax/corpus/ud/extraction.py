@@ -1,4 +1,4 @@
-"""Finds the missing object of a relative clause or a question."""
+"""The plain guess at a missing object, for clauses in which `gaps` has put no trace."""
 
 from ccgjax.corpus.ud.roles import (
     VERBS,

@@ -81,7 +81,7 @@ def _candidates(head: Word) -> Iterator[tuple[Word, str]]:
 
 
 def _is_numbered(word: Word, head: Word, roles: Roles) -> bool:
-    spans = roles[head.position]
+    spans = roles[int(head.position)]
     return any(word.position in span and head.position not in span for span in spans)
 
 
