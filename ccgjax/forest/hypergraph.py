@@ -147,11 +147,3 @@ def best_cover(
         row.append(int(last[words]))
         words = starts[last[words]]
     return row[::-1]
-
-
-# OLD
-EDGE = edge_type(i8="cost slack", i2="side start split end")
-
-
-def codes_of(graph, preorder):  # type: ignore[no-untyped-def]
-    return graph["code"][preorder[1:]].tolist()

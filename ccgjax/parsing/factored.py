@@ -52,17 +52,13 @@ class FactoredModel(ABC):
         )
 
     def _parser(self, options: Options) -> "Parser":
-        """Imported late: tagging need not wait for Numba, nor A* for JAX."""
+        """Imported late: tagging need not wait for Numba."""
+        from ccgjax.parsing.parser import CkyParser, Parser
+
         if options.budget is not None:
             raise InputError("only a `penalty` model takes one", "budget")
         costs = self.grammar.costs(options.seen_rules)
-        if options.decoder == "astar":
-            from ccgjax.parsing.parser import Parser
-
-            return Parser(costs, options)
-        from ccgjax.parsing.cky_parser import CkyParser
-
-        return CkyParser(costs, options)
+        return (Parser if options.decoder == "astar" else CkyParser)(costs, options)
 
     @cached_property
     def _parsers(self) -> dict[Options, "Parser"]:

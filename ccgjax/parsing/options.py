@@ -30,8 +30,6 @@ class Options:
             raise InputError(f"must be from 1 to {MAX_NBEST}, got {self.nbest}", "nbest")
         if self.budget is not None and (not isinstance(self.budget, int) or self.budget < 0):
             raise InputError(f"must be a number of steps, at least 0, got {self.budget}", "budget")
-        if self.nbest > 1 and self.decoder != "astar":
-            raise InputError("only the astar decoder gives more than one parse", "nbest")
 
     def check_only_nbest(self, roots: bool = False) -> None:
         """For a model that has one way to search. With `roots`, it honours those too."""

@@ -4,10 +4,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TypeVar
 
+import numpy as np
+from jaxtyping import Int
+
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.forest.build.astar import AStar, Found, Limits, SentenceScores
-from ccgjax.forest.build.astar_kernel import FLOOR
-from ccgjax.forest.build.rule_table import rule_table
+from ccgjax.forest.build.adaptive import adaptively
+from ccgjax.forest.build.astar import AStar, Found, Limits, SentenceScores, checked
+from ccgjax.forest.build.astar_kernel import FLOOR, head_costs
+from ccgjax.forest.build.headed_cky import HeadedCky, RelativeScores, left_widths
+from ccgjax.forest.build.rule_table import LEVELS, MAX_COST, NAT, in_nats, quantised, rule_table
+from ccgjax.forest.hypergraph import Hypergraph
 from ccgjax.parsing.fallbacks import as_star, flat, fragments, ladder
 from ccgjax.parsing.grammar import Costs, chosen_roots, without_cycles
 from ccgjax.parsing.options import DEFAULTS, Options, Parse
@@ -17,8 +23,12 @@ from ccgjax.runtime.threads import Workers
 Scored = tuple[Sentence, SentenceScores]
 T = TypeVar("T")
 
+MAX_CKY_EDGES = 300_000
+
 
 class Parser:
+    """By A*."""
+
     # Exact search first. Where that spends its budget, ever greedier ones, which reach further.
     attempts: Sequence[Limits] = (
         Limits(),
@@ -90,3 +100,53 @@ class Parser:
             if (edge := chart.search(scores, limits, keep_all)) or not chart.is_spent():
                 break
         return edge
+
+
+class CkyParser(Parser):
+    """By CKY, with adaptive supertagging or its reverse. A sentence that no β suits goes to A*.
+
+    Scores are rounded as A* rounds them, so their sums are exact and the two break ties alike.
+    """
+
+    def __init__(self, costs: Costs, options: Options = DEFAULTS) -> None:
+        super().__init__(costs, options)
+        rounded = np.array([in_nats(quantised(nats)) for nats in self.table.nats.tolist()])
+        self._rounded = self.table._replace(nats=rounded)
+        self._marks = np.unique(self.table.rules["code"][self.table.rules["is_mark"] > 0])
+        self._charts: dict[AStar, HeadedCky] = {}  # one for each thread
+
+    def _rungs(
+        self, chart: AStar, sentence: Sentence, scores: SentenceScores
+    ) -> Iterator[list[Decoded]]:
+        if chart not in self._charts:
+            self._charts[chart] = HeadedCky(self._rounded, MAX_CKY_EDGES)
+        yield self._by_cky(self._charts[chart], checked(scores, self.table))
+        for rung in super()._rungs(chart, sentence, scores):
+            yield [found._replace(fallback=found.fallback or "astar") for found in rung]
+
+    def _by_cky(self, chart: HeadedCky, scores: SentenceScores) -> list[Decoded]:
+        (relative, bound), count = _relative(scores), self.options.nbest
+        fill = partial(chart.fill, relative, beam=np.inf)
+        if not (goal := adaptively(fill, reverse=self.options.decoder == "reverse")):
+            return []
+        graph = chart.graph([goal], np.inf if count > 1 else 0, MAX_CKY_EDGES)
+        with_ties = graph.edges["score"] - self._tie_breaks(graph) / NAT
+        return [
+            found._replace(score=bound - in_nats(round(-found.score * NAT)))
+            for found in self.trees.nbest(graph, with_ties, graph.tops[0], count)
+        ]
+
+    def _tie_breaks(self, graph: Hypergraph) -> Int[np.ndarray, "edges"]:
+        """A*'s `tie_break`, for each edge."""
+        end, width = graph.edges["end"], graph.edges["width"]
+        is_final_mark = np.isin(graph.edges["code"], self._marks) & (end == end[-1])
+        return np.where(is_final_mark, end - width, left_widths(graph))
+
+
+def _relative(scores: SentenceScores) -> tuple[RelativeScores, float]:
+    """Rounded, and with the score of a derivation that takes every word's best."""
+    tags = np.fmax(scores[0], FLOOR, dtype=np.float32, order="C").astype(np.float64)
+    best, ((costs, _), bound) = tags.max(1, keepdims=True), head_costs(scores[1])
+    below = np.floor(np.minimum(best - tags, MAX_COST) * LEVELS + 0.5) / LEVELS
+    heads = None if scores[1] is None else (-costs[:-1] / NAT).astype(np.float32)
+    return RelativeScores(-below.astype(np.float32), heads), bound + float(best.sum())

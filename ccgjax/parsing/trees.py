@@ -93,15 +93,3 @@ class TreeReader:
         """The best derivations of `top`, which is a whole sentence's. None if it is NO_ITEM."""
         listed = islice(best_first(graph, scores, top), count)
         return [self.decoded(graph.codes(rows), score) for score, rows in listed]
-
-
-# OLD
-class TreeBuilder(TreeReader):
-    def build(self, codes: Sequence[int]) -> Derivation:
-        return self.trees(codes)[0]
-
-
-def joined(pieces, scores):  # type: ignore[no-untyped-def]
-    from ccgjax.parsing.fallbacks import as_star
-
-    return as_star(pieces, scores)

@@ -19,7 +19,7 @@ sys.path.insert(0, str(ROOT))
 
 from ccgjax.corpus.reading import read_corpus  # noqa: E402
 from ccgjax.corpus.sentence import Sentence  # noqa: E402
-from ccgjax.forest.build.astar import Limits, Scores  # noqa: E402
+from ccgjax.forest.build.astar import Limits, SentenceScores  # noqa: E402
 from ccgjax.forest.build.astar_kernel import UNLIMITED  # noqa: E402
 from ccgjax.grammar.category import Category  # noqa: E402
 from ccgjax.grammar.steps import Step  # noqa: E402
@@ -44,7 +44,7 @@ def shared_costs(costs: Costs) -> Costs:
     return Costs([*costs.tags, END], steps, {WHOLE: 0.0})
 
 
-def with_end(scores: Scores, use_heads: bool) -> Scores:
+def with_end(scores: SentenceScores, use_heads: bool) -> SentenceScores:
     tags = np.pad(scores[0], (0, 1), constant_values=-np.inf)
     tags[-1, -1] = 0
     if not use_heads:
@@ -64,7 +64,10 @@ def timed(work: Callable[[], np.ndarray], repeat: int) -> tuple[np.ndarray, np.n
 
 
 def race(
-    parser: Parser, sentences: list[Sentence], scores: list[Scores], args: argparse.Namespace
+    parser: Parser,
+    sentences: list[Sentence],
+    scores: list[SentenceScores],
+    args: argparse.Namespace,
 ) -> bool:
     peer = DepccgAstar(parser.table, UNARY_COST, MAX_TAGS)
     inputs = peer.inputs(sentences, scores)

@@ -1,13 +1,15 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
 
 from ccgjax.forest.build.bitset import live_grammar
-from ccgjax.forest.inside import best, inside, log_partition
-from ccgjax.forest.packed import max_tree_nodes
-from ccgjax.forest.packing import build_forest
+from ccgjax.forest.build.pcfg import ViterbiChart, weighted_grammar
+from ccgjax.forest.inside_outside import best, inside, log_partition
+from ccgjax.forest.packed import build_forest, max_tree_nodes
 from ccgjax.forest.sampling import sample_trees
+from ccgjax.grammar.productions import FIRST_ROOT
 from tests.toy_grammar import (
     ANY,
     MODIFIER,
@@ -93,3 +95,33 @@ def test_fifty_words_neither_underflow_nor_depend_on_the_batch():
     tree = as_tuples(sample(keys[:1], alone, weights, 50))[0]
     assert tree == as_tuples(sample(keys, together, weights, 50))[0]
     assert [i for p, i, _ in tree if p >= PRODUCTIONS.first_entry] == list(range(50))
+
+
+def test_the_outside_pass_is_the_automatic_gradient():
+    sentences = [[NOUN, VERB], [ANY] * 5, NO_PARSE]
+    forest = build_forest(live_grammar(PRODUCTIONS), list(map(np.array, sentences)), 4)
+    weights = np.array(random_weights(0))
+    weights[PRODUCTIONS.first_binary] = -np.inf
+
+    def gradient(totals):
+        total = jax.grad(lambda w: totals(forest, w)[:2] @ jnp.array([3.0, -0.5]))
+        return jax.jit(total)(weights)
+
+    expected = gradient(lambda forest, w: inside(forest, w)[forest.top])
+    assert np.count_nonzero(expected) > 5
+    np.testing.assert_allclose(gradient(log_partition), expected, atol=1e-4)
+
+
+def best_tree(words, weights):
+    n, chart = len(words), ViterbiChart(weighted_grammar(PRODUCTIONS, weights), words)
+    root = int(np.argmax(chart.scores(0, n) + weights[FIRST_ROOT : PRODUCTIONS.first_binary]))
+    return ((FIRST_ROOT + root, 0, n), *map(tuple, chart.tree(root, 0, n).tolist()))
+
+
+def test_the_viterbi_chart_agrees_with_the_forest_on_long_sentences():
+    rng, weights = np.random.default_rng(0), random_weights(1)
+    sentences = [rng.choice([NOUN, VERB, ANY], n) for n in (15, 16, 17, 32, 33, 50)]
+    forest = build_forest(live_grammar(PRODUCTIONS), sentences)
+    expected = jax.jit(inside, static_argnums=2)(forest, weights, best)[forest.top]
+    found = tree_scores([best_tree(words, weights) for words in sentences], weights)
+    np.testing.assert_allclose(found, expected, atol=1e-3)

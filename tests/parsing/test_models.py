@@ -104,9 +104,7 @@ def test_taggers_stored_without_a_grammar_parse(folder):
     assert (parsed.derivation.category.text, parsed.fallback) == ("S[dcl]", "")
 
 
-@pytest.mark.parametrize(
-    "options", [{"nbest": 0}, {"decoder": "cky"}, {"decoder": "reverse", "nbest": 2}, {"budget": 5}]
-)
+@pytest.mark.parametrize("options", [{"nbest": 0}, {"decoder": "cky"}, {"budget": 5}])
 def test_bad_options_are_explained(options):
     with pytest.raises(InputError, match=list(options)[-1]):
         best(Spelling(Grammar(TAGS)), "NP", **options)

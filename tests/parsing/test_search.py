@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 from ccgjax.corpus.sentence import Sentence
-from ccgjax.forest.build.adaptive import BETAS, Failure, adaptively
-from ccgjax.forest.build.astar import Chart, Limits
-from ccgjax.forest.build.cky_edges import list_chart
-from ccgjax.forest.build.cky_forest import best_derivations
+from ccgjax.fields import BETAS
+from ccgjax.forest.build.adaptive import Failure, adaptively
+from ccgjax.forest.build.astar import Limits
 from ccgjax.grammar.heads import word_heads
 from ccgjax.parsing.options import Options
-from ccgjax.parsing.parser import Parser
-from tests.parsing.enumeration import all_derivations, left_widths, random_case
+from ccgjax.parsing.parser import CkyParser, Parser
+from tests.enumeration import all_derivations, left_widths, random_case
 
 
 @pytest.fixture(scope="module")
@@ -47,45 +46,50 @@ def test_nbest_lists_the_best_derivations_once_each(cases, count):
             assert all(parse.certified for parse in parses)
 
 
-def test_cky_finds_the_best_derivation_within_its_beam(cases):
-    for costs, _, scores, _ in cases[:60]:
-        parser, trees = Parser(costs), all_derivations(costs, scores, beta=0.4)
-        listed = list_chart(parser.table, scores, 0.4)
-        assert (listed is Failure.NO_PARSE) == (not trees)
+@pytest.mark.parametrize("decoder", ["adaptive", "reverse"])
+def test_cky_lists_the_best_derivations_within_the_first_beam_that_suits(cases, decoder):
+    for costs, sentence, (tags, heads), _ in cases[:40]:
+        scores, betas = (4 * tags, heads), BETAS if decoder == "adaptive" else BETAS[-1:]
+        trees = next(filter(None, (all_derivations(costs, scores, beta) for beta in betas)), {})
+        (parses,) = CkyParser(costs, Options(decoder, nbest=5)).search([sentence], [scores])
+        assert bool(trees) == (not parses[0].sentence.fallback)
         if trees:
-            (found,) = best_derivations(parser.table, [listed])
-            assert found.score == trees[parser.trees.build(found.codes)] == max(trees.values())
+            assert [parse.score for parse in parses] == sorted(trees.values())[::-1][:5]
+            assert all(trees[parse.sentence.derivation] == parse.score for parse in parses)
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_astar_and_cky_reach_the_same_best_score(seed):
-    """On batches of sentences too long to enumerate. The tie-breaks agree too."""
+    """On sentences too long to enumerate. The tie-breaks agree too."""
     costs, _, (_, heads) = random_case(seed)
-    parser, random, beta = Parser(costs), np.random.default_rng(seed), 0.1
-    chart, listed, expected = Chart(parser.table), [], []
-    for n in random.integers(1, 11, size=4):
+    astar, cky = Parser(costs), CkyParser(costs, Options("reverse"))
+    astar.attempts, random = [Limits(BETAS[-1])], np.random.default_rng(seed)
+    for n in random.integers(1, 9, size=4):
         tags = np.log(random.dirichlet(np.ones(3), n))
         scores = tags, None if heads is None else np.log(random.dirichlet(np.ones(n + 1), n))
-        edge, each = chart.search(scores, Limits(beta)), list_chart(parser.table, scores, beta)
-        assert bool(edge) == (each is not Failure.NO_PARSE)
-        if edge:
-            listed.append(each)
-            expected.append(chart.found(edge))
-    for ours, theirs in zip(best_derivations(parser.table, listed), expected, strict=True):
-        assert ours.score == pytest.approx(theirs.score, abs=1e-9)
-        assert len({left_widths(parser.trees.build(f.codes)) for f in (ours, theirs)}) == 1
+        ours, theirs = (p.search([Sentence(("a",) * n)], [scores])[0][0] for p in (cky, astar))
+        assert bool(ours.sentence.fallback) == bool(theirs.sentence.fallback)
+        if not ours.sentence.fallback:
+            assert ours.score == pytest.approx(theirs.score, abs=1e-9)
+            assert left_widths(ours.sentence.derivation) == left_widths(theirs.sentence.derivation)
+
+
+def test_a_chart_that_is_too_large_is_left_to_astar(cases, monkeypatch):
+    costs, sentence, scores, trees = max(cases, key=lambda case: len(case[-1]))
+    monkeypatch.setattr("ccgjax.parsing.parser.MAX_CKY_EDGES", 3)
+    ((parse,),) = CkyParser(costs, Options("adaptive")).search([sentence], [scores])
+    assert parse.sentence.fallback == "astar" and parse.score == max(trees.values())
 
 
 def test_a_spent_budget_still_gives_every_word_a_place(cases):
     costs, *_ = max(cases, key=lambda case: len(case[-1]))
     sentence, scores = Sentence(("a",) * 30), (np.zeros((30, 3)), None)
     parser = Parser(costs)
-    assert list_chart(parser.table, scores, 0.1, max_edges=100) is Failure.TOO_LARGE
     parser.attempts = [Limits(max_steps=1)]
     ((parse,),) = parser.search([sentence], [scores])
     assert parse.sentence.fallback == "fragments" and not parse.certified
     assert len(parse.sentence.supertags) == 30 and parse.sentence.heads.count(0) == 1
-    parser.attempts = [Limits(max_steps=1), Limits(greed=2.0)]
+    parser.attempts = [Limits(max_steps=1), Limits(word_bonus=2.0)]
     ((parse,),) = parser.search([sentence], [scores])
     assert not parse.sentence.fallback and not parse.certified
 

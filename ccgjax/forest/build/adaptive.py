@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from enum import Enum, auto
 from typing import TypeVar
 
-T = TypeVar("T")
+from ccgjax.fields import BETAS
 
-BETAS = (0.075, 0.03, 0.01, 0.005, 0.001)
+T = TypeVar("T")
 
 
 class Failure(Enum):

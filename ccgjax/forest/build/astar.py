@@ -159,14 +159,6 @@ class AStar:
         score = self._bound + sum(piece.score - self._bound for piece in reversed(pieces))
         return [piece.codes for piece in pieces], score
 
-    # OLD
-    def hypergraph(self, margin):  # type: ignore[no-untyped-def]
-        return self.within(margin).edges
-
-    def listed(self, edge, count):  # type: ignore[no-untyped-def]
-        graph, listed = self.cheapest(edge, count)
-        return graph.edges, listed
-
 
 def checked(scores: SentenceScores, table: RuleTable) -> SentenceScores:
     """The compiled code trusts these shapes."""
@@ -177,7 +169,3 @@ def checked(scores: SentenceScores, table: RuleTable) -> SentenceScores:
             f"each word needs {table.tags} tag scores, and {n + 1} head scores or none"
         )
     return scores
-
-
-# OLD
-Chart, Scores = AStar, SentenceScores

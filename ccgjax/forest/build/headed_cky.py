@@ -111,8 +111,6 @@ class HeadedCky:
         scores = self._memory.items["inside"][items] - FRAGMENT_COST
         return items[best_cover(starts, ends, scores)].tolist()
 
-    skim = fragments  # OLD
-
 
 def attaching_low(graph: Hypergraph) -> Hypergraph:
     """Breaks ties much as A* does: a binary step pays a little for each word on its left."""
@@ -327,15 +325,3 @@ def _break_ties(memory: CkyMemory, ordered: int) -> None:
             if has_best and not link.gold:
                 link.inside = -np.inf
             has_best, linked = has_best or link.inside == item.inside, link.next
-
-
-# OLD
-from ccgjax.forest.build.rule_table import rule_table as chart_rules  # noqa
-from ccgjax.forest.hypergraph import preorder, viterbi  # noqa
-
-HeadChart, Graph, Edges, Scores, MAX_WORDS = HeadedCky, Hypergraph, np.ndarray, RelativeScores, 250
-
-
-def best_derivations(graph, scores):  # type: ignore[no-untyped-def]
-    chosen = viterbi(graph, scores)[1]
-    return [graph.codes(preorder(graph, chosen, top)) for top in graph.tops]

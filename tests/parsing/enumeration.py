@@ -1,2 +1,0 @@
-# OLD
-from tests.enumeration import *  # noqa
