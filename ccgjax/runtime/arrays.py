@@ -14,9 +14,8 @@ import numpy as np
 from jaxtyping import Int
 
 
-def record(*old: str, **names: str) -> np.dtype:
+def record(**names: str) -> np.dtype:
     """An aligned record, from its fields by type: `record(f8="score", i4="left right")`."""
-    names = dict(zip(("i8", "i4", "i2"), old, strict=False)) | names
     return np.dtype([(n, kind) for kind, line in names.items() for n in line.split()], align=True)
 
 

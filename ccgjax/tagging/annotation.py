@@ -6,7 +6,7 @@ A lemma is an edit script (Chrupała 2006), or is in a table of the words that n
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import accumulate, chain, pairwise, takewhile
@@ -184,7 +184,7 @@ def _columns(sentence: Sentence) -> tuple[Column, ...]:
 
 
 # A script is "case|ending to cut|ending to add". Stored models depend on these.
-_CASES = {"keep": str, "lower": str.lower, "title": str.capitalize}
+_CASES: dict[str, Callable[[str], str]] = {"keep": str, "lower": str.lower, "title": str.capitalize}
 _DOUBLED = "2"  # starts an ending whose first letter repeats the stem's last: stop-ped
 KEEP = "keep||"
 LEAST_WORDS = 5  # a script is learned if it fits this many different words

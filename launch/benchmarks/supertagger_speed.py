@@ -75,8 +75,8 @@ def onnx_seconds(model: SupervisedTagger, sentences: list[Sentence]) -> float:
     ends = np.flatnonzero(np.diff(encoded.segment)) + 1
     lines = sorted(np.split(encoded.features[:, PIECE].astype(np.int64), ends), key=len)
     batches = []
-    for start in range(0, len(lines), ONNX_BATCH):
-        part = lines[start : start + ONNX_BATCH]
+    for first in range(0, len(lines), ONNX_BATCH):
+        part = lines[first : first + ONNX_BATCH]
         ids = np.stack([np.pad(line, (0, len(part[-1]) - len(line))) for line in part])
         batches.append(
             {"input_ids": ids, "attention_mask": 1 * (ids > 0), "token_type_ids": 0 * ids}

@@ -60,15 +60,6 @@ def test_the_network_sees_plain_typography():
     assert plainly_typed(Sentence(words)).words == ('"', "it's", "--", "café", ":)", '"', "$")
 
 
-def test_training_learns_the_heads():
-    learner = prepare(load_config("english", TINY | {"model.dropout": 0.0}), Corpora(TREEBANK))
-    state = learner.init(jax.random.key(0))
-    for epoch in range(60):
-        state, _ = learner.step(jax.random.key(epoch), state)
-    guessed = [scores.heads.argmax(1) for scores in learner.finalize(state).scores(TREEBANK)]
-    assert np.mean(np.concatenate(guessed) == np.concatenate([s.heads for s in TREEBANK])) > 0.85
-
-
 def test_training_sees_the_typography_that_parsing_sees():
     quoted = [replace(s, words=("«", *s.words[1:])) for s in TREEBANK]
     model = prepare(load_config("english", TINY), Corpora(quoted)).model
@@ -103,6 +94,12 @@ def student(tmp_path_factory):
     for epoch in range(60):
         state, _ = learner.step(jax.random.key(epoch), state)
     return learner, state
+
+
+def test_training_learns_the_heads(student):
+    learner, state = student
+    guessed = [scores.heads.argmax(1) for scores in learner.finalize(state).scores(TREEBANK)]
+    assert np.mean(np.concatenate(guessed) == np.concatenate([s.heads for s in TREEBANK])) > 0.85
 
 
 def test_it_learns_tags_lemmas_relations_and_its_teachers_parses(student):
