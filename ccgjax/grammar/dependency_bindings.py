@@ -1,3 +1,0 @@
-from ccgjax.grammar.predicate_argument import Bindings
-
-__all__ = ["Bindings"]
