@@ -71,7 +71,7 @@ class LexCat(Model):
         self, sentences: Sequence[Sentence], options: Options = DEFAULTS
     ) -> list[list[Parse]]:
         """A score is the joint log-probability of the derivation and its words."""
-        replace(options, roots=()).check_only_nbest()
+        options.check_only_nbest(roots=True)
         return self._search(sentences, options, None)
 
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:

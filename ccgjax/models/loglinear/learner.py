@@ -23,7 +23,8 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
-from ccgjax.forest.build.adaptive import BETAS, Failure, adaptively
+from ccgjax.fields import BETAS
+from ccgjax.forest.build.adaptive import Failure, adaptively
 from ccgjax.forest.build.headed_cky import HeadedCky
 from ccgjax.forest.hypergraph import Hypergraph
 from ccgjax.forest.inside_outside import log_partition

@@ -191,7 +191,7 @@ class LogLinearParser(Model):
     def search(
         self, sentences: Sequence[Sentence], options: Options = DEFAULTS
     ) -> list[list[Parse]]:
-        replace(options, roots=()).check_only_nbest()
+        options.check_only_nbest(roots=True)
         workers = self._workers(options.roots)
         read = with_pos(sentences, self.pos_tagger, use_given=False)
         known = given_tags(sentences, self.inventory.tags)

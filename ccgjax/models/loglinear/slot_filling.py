@@ -21,9 +21,8 @@ from jaxtyping import Int, Shaped
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category, Functor, as_functor
 from ccgjax.grammar.coindexation import OWN_WORD, Coindexation, Term
-from ccgjax.grammar.dependency_bindings import Bindings
 from ccgjax.grammar.derivation import Derivation
-from ccgjax.grammar.predicate_argument import Extraction
+from ccgjax.grammar.predicate_argument import Bindings, Extraction
 from ccgjax.grammar.rules import TYPE_RAISING
 from ccgjax.grammar.steps import Step
 from ccgjax.runtime.arrays import record

@@ -107,7 +107,7 @@ class PenaltyParser(Parser):
         self._rescorers: dict[AStar, Rescorer] = {}
 
     def _derivations(self, astar: AStar, sentence: Sentence, scores: SentenceScores) -> list[Found]:
-        if not (edge := self.first_edge(astar, scores, True)):
+        if not (edge := self.first_edge(astar, scores, keep_all=True)):
             return []
         if astar not in self._rescorers:
             self._rescorers[astar] = Rescorer(self.names)

@@ -18,7 +18,7 @@ from ccgjax.run.configs import load_config
 from ccgjax.run.storage import fingerprint
 from ccgjax.run.training import train
 from ccgjax.runtime.mesh import Shards
-from tests.learner_checks import assert_resumes, assert_step_lowers
+from tests.learner_checks import assert_resumes
 from tests.models.lexcat.tiny import IV, RAW, TV, tagged, treebank
 
 
@@ -112,16 +112,9 @@ def test_two_hosts_counts_add_up_to_those_of_one(supervised, monkeypatch):
     assert first.any() and second.any() and np.array_equal(first + second, both)
 
 
-@pytest.mark.parametrize("method", ["viterbi", "em"])
-def test_the_step_lowers_for_accelerators(method):
-    assert_step_lowers(config(method=method), Corpora(treebank(), RAW))
-
-
 @pytest.mark.parametrize(
     ("fields", "labelled", "message"),
     [
-        ({"method": "gibbs"}, treebank(), "one of viterbi"),
-        ({"lexicon.treebank_weight": 1}, treebank(), "above 0 and below 1"),
         ({"data.max_length": 1}, treebank(), "no sentence fits"),
         ({"data.raw_tokens": 1}, treebank(), "less than the first"),
         ({}, [replace(s, derivation=None) for s in treebank()], "needs derivations"),

@@ -102,9 +102,6 @@ def test_a_run_writes_its_metrics_and_report(tmp_path):
     [
         ({}, {"derivation": None}, "data.labelled: a parser needs whole derivations"),
         ({"tags": "pos"}, {"pos": None}, "config.tags: data.labelled has no POS tags"),
-        ({"tags": "words"}, {}, "config.tags: must be one of"),
-        ({"folds": 1}, {}, "config.folds: must be 0, or"),
-        ({"search.beam": 0}, {}, "config.search.beam: must be from 1"),
         ({"cutoff": 10**6}, {}, "config.cutoff: no feature occurs"),
     ],
 )

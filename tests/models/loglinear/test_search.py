@@ -18,13 +18,19 @@ from ccgjax.forest.build.headed_cky import HeadedCky, RelativeScores
 from ccgjax.models.loglinear import model as parsers
 from ccgjax.models.loglinear.beam import BeamSearch
 from ccgjax.models.loglinear.features import encode, frequent, normal_form_keys
-from ccgjax.models.loglinear.learner import Example, Lists, forest_gradient, list_gradient
+from ccgjax.models.loglinear.learner import (
+    Example,
+    Lists,
+    forest_batch,
+    forest_gradient,
+    list_gradient,
+)
 from ccgjax.models.loglinear.model import Inventory, LogLinearParser, Search
 from ccgjax.models.loglinear.slot_filling import compile_programs
 from ccgjax.parsing.options import Options
 from ccgjax.tagging.scores import WordScores
+from tests.enumeration import all_derivations, random_case
 from tests.models.loglinear.gold import NO_FEATURES
-from tests.parsing.enumeration import all_derivations, random_case
 
 ALL = 1e-9, 1000.0  # a β and a margin that prune nothing
 
@@ -173,6 +179,11 @@ def rescored(case, keys):
     return (index, weights), totals
 
 
+def exact_roots(case):
+    """`S` would stand for `S[dcl]` too."""
+    return sorted({tree.category for tree in case.trees if str(tree.category) != "S"})
+
+
 def assert_lists(parses, totals):
     """All of `totals`, once each and best first, but for the small cost that breaks ties."""
     scores = [parse.score for parse in parses]
@@ -187,15 +198,16 @@ def test_nbest_lists_and_roots_agree_with_enumeration(ambiguous, beam):
         listed = case.search(beam, features, nbest=200)
         assert_lists(listed, totals)
         assert case.search(beam, features) == listed[:1]
-        root = listed[-1].sentence.derivation.category
-        own = {tree: score for tree, score in totals.items() if tree.category == root}
-        assert_lists(case.search(beam, features, nbest=200, roots=root), own)
+        for root in exact_roots(case):
+            own = {tree: score for tree, score in totals.items() if tree.category == root}
+            assert_lists(case.search(beam, features, nbest=200, roots=root), own)
 
 
 @pytest.mark.parametrize("beam", [0, 200])
 def test_a_root_that_the_treebank_lacks_costs_as_much_as_its_dearest(ambiguous, beam):
-    for case in ambiguous[:5]:
-        root = next(iter(case.trees)).category
+    pairs = [(case, root) for case in ambiguous for root in exact_roots(case)]
+    assert len(pairs) > 10
+    for case, root in pairs[:10]:
         other = next(tag for tag in case.inventory.tags if tag != root)
         lacking = case._replace(inventory=replace(case.inventory, roots={other: 3.0}))
         extra = 3.0 - case.inventory.roots[root]

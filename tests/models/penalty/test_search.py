@@ -20,7 +20,7 @@ from ccgjax.models.penalty.features import (
 from ccgjax.models.penalty.rescoring import TREE, PenaltyParser
 from ccgjax.parsing.options import Options
 from ccgjax.parsing.parser import Parser
-from tests.parsing.enumeration import GRAIN, all_derivations, left_widths, random_case
+from tests.enumeration import GRAIN, all_derivations, left_widths, random_case
 
 RANDOM = (np.random.default_rng(0).integers(-2, 3, WEIGHTS) / GRAIN).astype(np.float32)
 AMPLE = 10**7

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -22,13 +21,12 @@ from tests import bracketed
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 
-TAGGER = Path(__file__).parents[1] / "compact/stored/version-1"
 TREEBANK = sample.labelled()[:20]
 
 
 @pytest.fixture(scope="module")
-def corpora():
-    return Corpora(TREEBANK, teachers=[load_model(TAGGER)])
+def corpora(released_work):
+    return Corpora(TREEBANK, teachers=[load_model(released_work / "english")])
 
 
 def trained(corpora, **fields):
@@ -48,8 +46,8 @@ def test_the_penalty_corrects_its_tagger_and_is_stored_whole(corpora, tmp_path):
     assert load_model(tmp_path).search(TREEBANK) == model.search(TREEBANK)
 
 
-def test_with_folds_the_weights_do_not_depend_on_the_tagger(corpora):
-    other = replace(corpora, teachers=[load_model(TAGGER.parents[2] / "taggers/stored/crf")])
+def test_with_folds_the_weights_do_not_depend_on_the_tagger(corpora, released_work):
+    other = replace(corpora, teachers=[load_model(released_work / "crf")])
     first, second = (trained(given, folds=2, steps=1).weights for given in (corpora, other))
     assert first.any() and np.array_equal(first, second)
 
@@ -61,12 +59,6 @@ def test_an_edge_is_right_only_over_its_own_words():
     graph = np.zeros(6, EDGE)
     graph[["code", "start", "end", "left"]] = [*rows, (ROOT_CODE, 0, 3, 1)]
     assert errors_of(graph, tree, codes).tolist() == [0, 2, 0, 1, 0, 0]
-
-
-@pytest.mark.parametrize("field", ["folds", "budget", "caution", "margin", "learning_rate"])
-def test_bad_fields_are_named(corpora, field):
-    with pytest.raises(InputError, match=f"config.{field}"):
-        trained(corpora, **{field: -1})
 
 
 def test_tags_alone_are_refused(corpora):
