@@ -100,7 +100,7 @@ class IndexedGrammar:
         """`entries` gives the categories of word 0, word 1, and so on."""
         rows = [np.asarray(row, np.int32) for row in entries]
         start = np.cumsum([0, *map(len, rows)], dtype=np.int32)
-        depth = _unary_depths(self.unary, len(self.categories))
+        depth = unary_depths(self.unary, len(self.categories))
         unary = self.unary[np.argsort(depth[self.unary[:, 0]], kind="stable")]
         flat = np.concatenate([np.zeros(0, np.int32), *rows])
         return Productions(self.binary, unary, depth, start, flat)
@@ -110,7 +110,7 @@ def _table(rows: Sequence[tuple[int, ...]], columns: int) -> Int[np.ndarray, "ro
     return np.array(sorted(rows), np.int32).reshape(-1, columns)
 
 
-def _unary_depths(unary: Int[np.ndarray, "unary 2"], size: int) -> Int[np.ndarray, "categories"]:
+def unary_depths(unary: Int[np.ndarray, "unary 2"], size: int) -> Int[np.ndarray, "categories"]:
     depth = np.zeros(size, np.int32)
     for _ in range(len(unary) + 1):
         before = depth.copy()

@@ -15,6 +15,7 @@ from jaxtyping import Float, Int, Shaped
 
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.combinators import BACKWARD_RULES, FORWARD_RULES
+from ccgjax.grammar.productions import unary_depths
 from ccgjax.grammar.rules import TYPE_RAISING
 from ccgjax.grammar.steps import Step
 from ccgjax.runtime.arrays import record
@@ -110,10 +111,3 @@ def quantised(nats: float) -> int:
 
 def in_nats(cost: int) -> float:
     return cost // TIE / LEVELS
-
-
-# OLD
-def unary_depths(unary, size):  # type: ignore[no-untyped-def]
-    from ccgjax.grammar import productions as p
-
-    return (getattr(p, "unary_depths", None) or p._unary_depths)(unary, size)
