@@ -13,7 +13,7 @@ from ccgjax.models.lexcat.model import TAG_DICTIONARY
 from ccgjax.models.registry import recipe
 from ccgjax.models.taggers import learner as taggers
 from ccgjax.models.taggers import model as tagger_model
-from ccgjax.models.taggers.dictionary import with_dictionary
+from ccgjax.models.taggers.supervision import with_dictionary
 from ccgjax.run.configs import load_config
 from tests.models.lexcat.tiny import IV, RAW, TV, tagged, treebank
 
