@@ -33,7 +33,6 @@ def _constant(path):
         ("scm", "data.scheme", "corpus.ud.conversion.SCHEMES"),
         ("scm", "context", "models.scm.prior.CONTEXTS"),
         ("scm_best", "grammar.rules", "models.beam_em.grammar.RULES"),
-        ("induction", "tags.granularity", "models.induction.tags.GRANULARITIES"),
         ("induction", "grammar.composition", "models.induction.rules.COMPOSITIONS"),
         ("induction", "dependencies", "models.induction.dependencies.CONVENTIONS"),
         ("bilstm", "optimiser.name", "tagging.fit.OPTIMISERS"),

@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numba
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from ccgjax.dirichlet.dense import log_gamma, log_normalise_groups
+from ccgjax.runtime.compiled import allocating
 from ccgjax.runtime.random import open_uniform, philox_key
 
 DEPTH = 50
@@ -95,7 +95,7 @@ def posterior_draw(
     )
 
 
-@numba.njit(cache=True)
+@allocating
 def _alias_table(height: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Levels columns of mean height 1, by topping up each short one from a tall one."""
     keep, alias = np.ones(len(height)), np.zeros(len(height), np.int64)

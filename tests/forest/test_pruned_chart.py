@@ -1,4 +1,4 @@
-from collections import Counter
+from collections import Counter, namedtuple
 from itertools import product
 
 import numpy as np
@@ -8,9 +8,11 @@ from ccgjax.forest.build.marginals import Counts, add_counts, arc_marginals, bes
 from ccgjax.forest.build.pruned_chart import NO_CATEGORY, Beam, fill_chart, index_rules
 from ccgjax.forest.hypergraph import CATEGORY, LEFT, NO_ITEM, PARENT, PRODUCTION, RIGHT
 from ccgjax.grammar.productions import FIRST_ROOT, Productions
+from tests.enumeration import derivations
 
 TAGS, CATEGORIES, WORDS = 2, 3, 4
 NO_PRUNING = Beam(0.0, CATEGORIES, context_power=0.5, attach_low=0.7)
+Phrase = namedtuple("Phrase", "category weight used tags word arcs width")
 
 
 class Problem:
@@ -35,38 +37,33 @@ class Problem:
 
     def derivations(self):
         """Each one's weight, productions, tags and heads."""
-        for root in range(CATEGORIES):
-            for weight, used, tags, word, arcs in self._below(root, 0, WORDS):
-                heads = dict([*arcs, (word, word)])
-                top = FIRST_ROOT + root
-                yield (
-                    weight * self.weights[top],
-                    (top, *used),
-                    tags,
-                    [*map(heads.get, range(WORDS))],
-                )
+        for root, weight, used, tags, word, arcs, _ in derivations(
+            WORDS, self._leaves, self._above
+        ):
+            heads, top = dict([*arcs, (word, word)]), FIRST_ROOT + root
+            yield weight * self.weights[top], (top, *used), tags, [*map(heads.get, range(WORDS))]
 
-    def _below(self, category, start, end):
-        context = float(self.before[start, category] * self.after[end - 1, category]) ** 0.5
-        if end - start == 1 and category < TAGS:
-            yield context * float(self.leaves[start, category]), (), (category,), start, ()
-        for number, (parent, child) in enumerate(self.p.unary, self.p.first_unary):
-            for weight, used, *rest in self._below(child, start, end) if parent == category else ():
-                yield context * weight * self.weights[number], (number, *used), *rest
-        for number, (parent, *children) in enumerate(self.p.binary, self.p.first_binary):
-            for split in range(start + 1, end) if parent == category else ():
-                side, spans = self.head[number], ((start, split), (split, end))
-                low = (spans[side][1] - spans[side][0]) ** -0.7 if self.modifies[number] else 1
-                parts = (self._below(c, *span) for c, span in zip(children, spans, strict=True))
-                for left, right in product(*parts):
-                    words = left[3], right[3]
-                    yield (
-                        context * low * self.weights[number] * left[0] * right[0],
-                        (number, *left[1], *right[1]),
-                        left[2] + right[2],
-                        words[side],
-                        ((words[1 - side], words[side]), *left[4], *right[4]),
-                    )
+    def _context(self, category, start, end):
+        return float(self.before[start, category] * self.after[end - 1, category]) ** 0.5
+
+    def _leaves(self, word):
+        for tag in range(TAGS):
+            weight = self._context(tag, word, word + 1) * float(self.leaves[word, tag])
+            yield Phrase(tag, weight, (), (tag,), word, (), 1)
+
+    def _above(self, children, start, end):
+        rules = enumerate((*self.p.binary.tolist(), *self.p.unary.tolist()), self.p.first_binary)
+        for number, (parent, *below) in rules:
+            if below != [child.category for child in children]:
+                continue
+            head, *others = children[::-1] if self.head[number] else children
+            weight = self._context(parent, start, end) * self.weights[number]
+            weight *= head.width**-0.7 if others and self.modifies[number] else 1
+            used, tags, arcs = (number,), (), tuple((other.word, head.word) for other in others)
+            for child in children:
+                weight, used, tags = weight * child.weight, used + child.used, tags + child.tags
+                arcs += child.arcs
+            yield Phrase(parent, weight, used, tags, head.word, arcs, end - start)
 
 
 def chosen_productions(chart, chosen):
@@ -79,10 +76,10 @@ def chosen_productions(chart, chosen):
 @pytest.mark.parametrize("seed", range(6))
 def test_with_no_pruning_all_posteriors_equal_enumeration(seed):
     problem = Problem(seed)
-    derivations = list(problem.derivations())
-    total = sum(weight for weight, *_ in derivations)
+    listed = list(problem.derivations())
+    total = sum(weight for weight, *_ in listed)
     used, tags, arcs = np.zeros(problem.p.size), np.zeros((WORDS, TAGS)), np.zeros((WORDS, WORDS))
-    for weight, productions, its_tags, heads in derivations:
+    for weight, productions, its_tags, heads in listed:
         np.add.at(used, list(productions), weight / total)
         tags[range(WORDS), its_tags] += weight / total
         arcs[range(WORDS), heads] += weight / total

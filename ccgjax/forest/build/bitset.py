@@ -20,7 +20,6 @@ from ccgjax.runtime.arrays import Rows, grouped, recycled
 from ccgjax.runtime.compiled import compiled, internal, trailing_zeros
 
 unsigned: Any = numba.uintp  # an index that needs no test for being negative
-kernel = compiled  # OLD
 
 MAX_WORDS = 62  # a position is a bit of a signed 64-bit integer
 # Category c spans i to j if bit j of chart[i, ENDS, c] is set, and so bit i of chart[j, STARTS, c].

@@ -1,8 +1,5 @@
 """Tiny tagged corpora, and every derivation of a string by brute force."""
 
-from functools import cache
-from itertools import product
-
 from ccgjax import Category
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.derivation import Derivation
@@ -11,6 +8,7 @@ from ccgjax.models.induction.rules import N, Symbol, combine, raised_nouns
 from ccgjax.models.induction.tags import Tagset
 from ccgjax.models.interface import Corpora
 from ccgjax.run.configs import load_config
+from tests import enumeration
 
 TAGSET = Tagset(**load_config("induction").tags)
 STRINGS = [
@@ -53,17 +51,18 @@ def derivations(words, lexical, composition):
     """`words` lists each word's categories, and `lexical` all those of the language."""
     raised = raised_nouns(sorted(set(lexical)), composition)
 
-    @cache
-    def span(start, end):
-        found = [(Symbol(c), Derivation(c)) for c in words[start]] if end == start + 1 else []
-        for split in range(start + 1, end):
-            for (a, left), (b, right) in product(span(start, split), span(split, end)):
-                for parent, rule, head in combine(a, b, composition):
-                    found.append((parent, Derivation(parent.category, (left, right), rule, head)))
-        nouns = [tree for symbol, tree in found if symbol == Symbol(N)]
-        return found + [(s, Derivation(s.category, (n,), "tr")) for s in raised for n in nouns]
+    def leaves(word):
+        return [(Symbol(c), Derivation(c)) for c in words[word]]
 
-    return [tree for _, tree in span(0, len(words))]
+    def parents(children, start, end):
+        symbols, trees = zip(*children, strict=True)
+        if len(children) == 2:
+            built = combine(*symbols, composition)
+        else:
+            built = [(symbol, "tr", 0) for symbol in raised if symbols[0] == Symbol(N)]
+        return [(top, Derivation(top.category, trees, rule, head)) for top, rule, head in built]
+
+    return [tree for _, tree in enumeration.derivations(len(words), leaves, parents)]
 
 
 def parses(text, composition="all", root="S"):
