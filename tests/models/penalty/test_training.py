@@ -18,6 +18,7 @@ from ccgjax.parsing.options import Options
 from ccgjax.run.configs import load_config
 from ccgjax.run.storage import load_model, save_model
 from tests import bracketed
+from tests.models.loglinear.toy import TAGGER
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 
@@ -25,8 +26,8 @@ TREEBANK = sample.labelled()[:20]
 
 
 @pytest.fixture(scope="module")
-def corpora(released_work):
-    return Corpora(TREEBANK, teachers=[load_model(released_work / "english")])
+def corpora():
+    return Corpora(TREEBANK, teachers=[load_model(TAGGER)])
 
 
 def trained(corpora, **fields):
