@@ -14,7 +14,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Float
 from scipy.sparse import csr_array
 
@@ -26,9 +25,14 @@ from ccgjax.forest.build.lexicalised_beam import (
     HeadRules,
     build_hypergraph,
 )
-from ccgjax.forest.hypergraph import LEFT, PRODUCTION, RIGHT, Hypergraph, best_first
-from ccgjax.forest.inside_outside import best, edge_scores, inside, log_partition
-from ccgjax.forest.packed import BLOCK, FAN_IN, Forest, pack
+from ccgjax.forest.hypergraph import (
+    NO_ITEM,
+    Hypergraph,
+    best_first,
+    viterbi,
+)
+from ccgjax.forest.inside_outside import log_partition
+from ccgjax.forest.packed import FAN_IN, Forest, pack
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.models.lexcat.grammar import Events
 from ccgjax.models.lexcat.lexicon import Lexicon, Tokens
@@ -135,8 +139,8 @@ class WeightedForest(NamedTuple):
 
 
 class Uses(NamedTuple):
-    scores: Float[Array, "sentences"]  # minus infinity where there is no derivation
-    counts: Float[Array, "productions"]
+    scores: Float[Array | np.ndarray, "sentences"]  # minus infinity where there is no derivation
+    counts: Float[Array | np.ndarray, "productions"]
 
     def of_edges(self, graph: Hypergraph) -> Float[np.ndarray, "edges"]:
         return np.asarray(self.counts)[1 : 1 + len(graph.edges)]
@@ -155,21 +159,14 @@ def expected_uses(_: None, batch: WeightedForest) -> Uses:
     return Uses(scores, pull_back(jnp.isfinite(scores).astype(scores.dtype))[0])
 
 
-def best_uses(_: None, batch: WeightedForest) -> Uses:
-    """In each sentence's Viterbi derivation. Of equal edges the first wins, so counts are whole."""
-    forest, weights = batch
-    chart = inside(forest, weights, best)
-
-    def descend(done: Array, totals: tuple[Array, Array]) -> tuple[Array, Array]:
-        used, counts = totals
-        first = (forest.blocks - done) * BLOCK
-        edges, times = (lax.dynamic_slice_in_dim(a, first, BLOCK) for a in (forest.edges, used))
-        chosen = edges[jnp.arange(BLOCK), edge_scores(edges, weights, chart).argmax(1)]
-        used = used.at[chosen[:, LEFT]].add(times).at[chosen[:, RIGHT]].add(times)
-        return used, counts.at[chosen[:, PRODUCTION]].add(times)
-
-    start = jnp.zeros_like(chart).at[forest.top].set(1), jnp.zeros_like(weights)
-    return Uses(chart[forest.top], lax.fori_loop(1, forest.blocks, descend, start)[1])
+def best_uses(graph: Hypergraph) -> Uses:
+    """In each sentence's Viterbi derivation, which the beam has already found on the host."""
+    best, chosen = viterbi(graph, graph.edges["relative"])
+    counts, items = np.zeros(1 + len(graph.edges)), graph.tops
+    while len(rows := chosen[items[items != NO_ITEM]]):
+        counts[1 + rows] = 1
+        items = np.append(graph.edges["left"][rows], graph.edges["right"][rows])
+    return Uses(np.where(graph.tops, best[graph.tops], -np.inf), counts)
 
 
 def leaf_counts(

@@ -28,7 +28,6 @@ from ccgjax.grammar.category import Category, atoms, without_features
 from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.models.lexcat.decoding import (
     Uses,
-    WeightedForest,
     best_uses,
     expected_uses,
     leaf_counts,
@@ -40,6 +39,7 @@ from ccgjax.models.lexcat.model import LexCat, Pruning
 from ccgjax.models.lexcat.raw_text import check_raw_text, read_raw_text
 from ccgjax.runtime.arrays import release_free_memory
 from ccgjax.runtime.mesh import Shards
+from ccgjax.runtime.threads import thread_map
 from ccgjax.tagging.pos import PosTagger, train_pos_tagger, with_pos
 
 if TYPE_CHECKING:
@@ -200,22 +200,29 @@ class LexiconLearner(Learner[State]):
         return replace(model, grammar=grammar, is_self_trained=True)
 
     def _parses(self, model: LexCat) -> Iterator[Parsed]:
-        """Of this host's sentences. The host prunes a batch's graph, and a device does the rest."""
+        """Of this host's sentences. Only classic EM needs a forest, and so a device."""
         events, rules, size = model.grammar.events, model.grammar.rules, self.config.batch_size
-        beam = model.pruning.beam(slack=-math.log(LEAST_ODDS))
-        work = expected_uses if self.config.method == "em" else best_uses
-        graphs: dict[int, tuple[Tokens, csr_array, Hypergraph]] = {}
+        is_em = self.config.method == "em"
+        beam = model.pruning.beam(slack=-math.log(LEAST_ODDS) if is_em else 0.0)
+        searched: dict[int, tuple[Tokens, csr_array, Hypergraph]] = {}
 
-        def build(numbered: tuple[int, Tokens]) -> WeightedForest:
+        def search(numbered: tuple[int, Tokens]) -> Hypergraph:
             number, tokens = numbered
             entries = model.entries.log_probabilities(tokens.words, tokens.pos)
             graph = build_hypergraph(rules, tokens.leaves(entries, events), beam)
-            graphs[number] = tokens, entries, graph
-            return weighted_forest(graph, size)
+            searched[number] = tokens, entries, graph
+            return graph
 
         for shard in self.raw.shards():
-            found = self.shards.map(work, None, build, enumerate(shard.batches(size)))
-            yield from (Parsed(*graphs.pop(number), uses) for number, uses in enumerate(found))
+            batches = enumerate(shard.batches(size))
+            found: Iterable[Uses] = (
+                self.shards.map(
+                    expected_uses, None, lambda b: weighted_forest(search(b), size), batches
+                )
+                if is_em
+                else thread_map(lambda b: best_uses(search(b)), batches)
+            )
+            yield from (Parsed(*searched.pop(number), uses) for number, uses in enumerate(found))
             release_free_memory()
 
     def _keys(self, word: np.ndarray, tag: np.ndarray) -> np.ndarray:

@@ -3,7 +3,6 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import replace
-from functools import cache
 
 import jax
 import numpy as np
@@ -18,6 +17,7 @@ from ccgjax.models.lexcat.grammar import Events
 from ccgjax.models.lexcat.model import Pruning, restore
 from ccgjax.parsing.options import Options
 from tests.bracketed import sentence
+from tests.enumeration import derivations
 from tests.models.lexcat.tiny import IV, tagged, treebank
 
 SENTENCES = [
@@ -99,21 +99,12 @@ class Reference:
     def derivations(self, entries):
         """Each with its probability. `entries` has P(word | category) for each word."""
 
-        @cache
-        def spanning(start, end):
-            found = []
-            if end == start + 1:
-                leaves = [(Derivation(tag), p) for tag, p in entries[start].items()]
-                found = [(leaf, p * self.expansion(leaf)) for leaf, p in leaves]
-            for split in range(start + 1, end):
-                for left, p in spanning(start, split):
-                    for right, q in spanning(split, end):
-                        found += parents((left, right), p * q)
-            for child, p in found:  # this also visits what it adds
-                found += parents((child,), p)
-            return found
+        def leaves(word):
+            nodes = {Derivation(tag): p for tag, p in entries[word].items()}
+            return [(leaf, p * self.expansion(leaf)) for leaf, p in nodes.items()]
 
-        def parents(children, p):
+        def parents(scored, start, end):
+            children, p = tuple(child for child, _ in scored), math.prod(p for _, p in scored)
             below = tuple(child.category for child in children)
             nodes = [
                 Derivation(a, children, r, h) for (a, b, h), r in self.steps.items() if b == below
@@ -128,7 +119,11 @@ class Reference:
             share = self.roots[tree.category] / self.roots.total()
             return share and share * self.choice(("tag", tree.category), "root", head_tag(tree))
 
-        return {tree: p * root(tree) for tree, p in spanning(0, len(entries)) if root(tree)}
+        return {
+            tree: p * root(tree)
+            for tree, p in derivations(len(entries), leaves, parents)
+            if root(tree)
+        }
 
 
 @pytest.fixture(scope="module")
@@ -159,14 +154,14 @@ def counted(model, uses_of):
     return uses.scores, np.split(counts, np.cumsum([len(s.words) for s in SENTENCES])[:-1])
 
 
-def on_device(work):
-    return lambda graph: jax.jit(work)(None, weighted_forest(graph, 8))
+def on_device(graph):
+    return jax.jit(expected_uses)(None, weighted_forest(graph, 8))
 
 
 def test_viterbi_parses_equal_enumeration(supervised, enumerated):
     tags, parses = supervised.grammar.events.tags, supervised.parse(SENTENCES)
     for parse, score, counts, trees in zip(
-        parses, *counted(supervised, on_device(best_uses)), enumerated, strict=False
+        parses, *counted(supervised, best_uses), enumerated, strict=False
     ):
         best = max(trees.values())
         assert trees[parse.derivation] == pytest.approx(best) and not parse.fallback
@@ -201,7 +196,7 @@ def test_roots_choose_among_the_derivations_and_may_be_new(supervised, enumerate
 def test_expected_counts_equal_enumeration(supervised, enumerated):
     numbers, found = (
         supervised.grammar.events.tag_numbers,
-        counted(supervised, on_device(expected_uses)),
+        counted(supervised, on_device),
     )
     for score, counts, trees in zip(*found, enumerated, strict=False):
         total, expected = sum(trees.values()), np.zeros(counts.shape)
