@@ -52,7 +52,9 @@ class Hypergraph(NamedTuple):
     def by_item(self) -> tuple[Int[np.ndarray, "edges"], Int[np.ndarray, "items+1"]]:
         """`rows` and `first`: the edges of item i are `rows[first[i] : first[i + 1]]`."""
         items = self.edges["item"]
-        return np.argsort(items, kind="stable"), np.cumsum([0, *np.bincount(items, minlength=1)])
+        return np.argsort(items, kind="stable"), np.append(
+            0, np.bincount(items, minlength=1).cumsum()
+        )
 
 
 def viterbi(
@@ -99,16 +101,17 @@ def best_first(
     rows = preorder(graph, chosen, top)
     yield float(best[top]), rows
 
-    items, lefts, rights = (graph.edges[column] for column in ("item", "left", "right"))
-    through = np.asarray(scores, np.float64) + best[lefts] + best[rights]
-    grouped, first = graph.by_item()
+    edges = graph.edges
+    through = (np.asarray(scores, np.float64) + best[edges["left"]] + best[edges["right"]]).tolist()
+    columns = edges["item"], edges["left"], edges["right"], chosen, *graph.by_item()
+    items, lefts, rights, best_edge, grouped, first = (column.tolist() for column in columns)
 
     @cache
     def alternatives(row: int) -> list[tuple[float, int]]:
         """To an item's best edge, each with what it loses."""
-        others = grouped[first[items[row]] : first[items[row] + 1]].tolist()
+        others = grouped[first[items[row]] : first[items[row] + 1]]
         possible = (other for other in others if other != row and through[other] > -np.inf)
-        return [(float(through[row] - through[other]), other) for other in possible]
+        return [(through[row] - through[other], other) for other in possible]
 
     waiting: list[tuple[float, int, int, list[int]]] = []
     cost, place = -float(best[top]), -1
@@ -122,7 +125,7 @@ def best_first(
         fixed, rows, pending = [*earlier[:place], other], [], [top]
         while pending:
             item = pending.pop()
-            rows.append(row := fixed[len(rows)] if len(rows) <= place else int(chosen[item]))
+            rows.append(row := fixed[len(rows)] if len(rows) <= place else best_edge[item])
             pending += filter(None, (rights[row], lefts[row]))
         yield -cost, rows
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
@@ -42,7 +42,7 @@ class Options:
 
 def _categories(roots: object) -> tuple[Category, ...]:
     given = roots.split() if isinstance(roots, str) else roots or ()
-    listed = list(given) if isinstance(given, Iterable) else [given]
+    listed: list[Any] = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(root, str | Category) for root in listed):
         raise InputError(f"must be categories, got {roots!r}", "roots")
     try:

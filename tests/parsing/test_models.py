@@ -18,7 +18,7 @@ from ccgjax.parsing.options import Options
 from ccgjax.run.storage import load_model
 from tests import bracketed
 
-STORED = Path(__file__).parents[1]
+STORED = Path(__file__).parents[1] / "models"
 TAGS = tuple(
     map(
         Category.parse,
@@ -111,5 +111,5 @@ def test_bad_options_are_explained(options):
 
 
 def test_astar_needs_no_jax():
-    code = "import sys, ccgjax.models.parsing.parser, ccgjax.models.parsing.factored\n"
+    code = "import sys, ccgjax.parsing.parser, ccgjax.parsing.factored\n"
     subprocess.run([sys.executable, "-c", code + "assert 'jax' not in sys.modules"], check=True)
