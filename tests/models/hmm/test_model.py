@@ -69,7 +69,8 @@ def test_batches_come_back_in_order(model, monkeypatch):
 
 
 def test_the_report_separates_known_and_unknown_words(model):
-    report = model.report([toy.tagged(r"the|NP[nb]/N yak|N sleeps|N")])
+    gold = [toy.tagged(r"the|NP[nb]/N yak|N sleeps|N")]
+    report = model.report(gold, model.tag(gold))
     assert report["supertag_accuracy_known"] == report["hmm_supertag_accuracy_known"] == 50
     assert report["supertag_accuracy_unknown"] == 100
     assert report["unknown_words"] == pytest.approx(100 / 3)
