@@ -172,6 +172,17 @@ class Clauses:
             helpers += under(verb, "advmod", self.one_of(self.stock.adverbs))
         return ordered(subject, helpers, inverted) + self.predicate(verb, core)
 
+    def when(self, verb: Token) -> Phrase:
+        """A noun phrase of time, which is easily taken for an object."""
+        if self.chance(0.5):
+            noun = word(self.pick("yesterday", "today", "tomorrow", "tonight"), "NOUN", "NN")
+        else:
+            noun = word(
+                self.pick("night", "week", "month", "year", "summer", "spring"), "NOUN", "NN"
+            )
+            noun = under(noun[0], "amod", word(self.pick("last", "next"), "ADJ", "JJ")) + noun
+        return under(verb, "obl:unmarked", noun)
+
     def infinitive(self, core: Core) -> Phrase:
         verb = self.stock.verb(core.verb, "VB")
         return under(verb, "mark", word("to", "PART", "TO")) + self.predicate(verb, core)
@@ -241,8 +252,13 @@ class Clauses:
         elif depth < 0.25:
             site = top(words := self.clause(core))
             words = self.reported(words, inverted, 0.2)
+        elif stranded and core.object and self.chance(0.5):
+            site = top(
+                words := self.passive(core._replace(subject=word("it", "PRON", "PRP")), inverted)
+            )
         else:
             site = top(words := self.clause(core, inverted))
+            words += self.when(site) if self.chance(0.1) else []
         return Gapped(words, site, "obl" if stranded else "obj", missing, stranded)
 
     def controlled(self, infinitive: Phrase, inverted: bool = False) -> Phrase:

@@ -167,6 +167,9 @@ def _relativised(c: Clauses, gapped: Gapped, reduced: float) -> Phrase:
         form = c.pick("that", "that", "that", "that", "which", "which", "who", "whom")
         form = "who" if (form, gapped.relation) == ("whom", "nsubj") else form
         clause = gapped.filled(_wh(form, "WP" if "who" in form else "WDT", "Rel"))
+        if form != "that" and c.chance(0.25):
+            noun += under(top(noun), "acl:relcl", _mark(clause, ",") + clause + _mark(clause, ","))
+            return _hosted(c, noun, as_subject=1)
     return _hosted(c, noun + under(top(noun), "acl:relcl", clause))
 
 
@@ -288,6 +291,23 @@ def _copular_question(c: Clauses) -> Phrase:
     return asked + under(top(asked), "cop", copula) + under(top(asked), "nsubj", subject)
 
 
+def _naming_question(c: Clauses) -> Phrase:
+    core = Core(
+        c.pick("call", "call", "name"), word("it", "PRON", "PRP"), [], [], _topic(c), [], ""
+    )
+    words = c.passive(core, inverted=True)
+    return under(top(words), "xcomp", _wh("what", "WP")) + words
+
+
+def _place_question(c: Clauses) -> Phrase:
+    """The preposition is stranded after the copula's subject."""
+    oblique, subject = c.core("oblique").oblique, _topic(c)
+    asked, copula = _asking(c, copied(oblique[1:]), 0.3), c.auxiliary("be", subject, c.chance(0.2))
+    head = top(asked)
+    rest = under(head, "cop", copula) + under(head, "nsubj", subject)
+    return asked + rest + under(head, "case", copied(oblique[:1]))
+
+
 def _polar_question(c: Clauses) -> Phrase:
     kind = c.random.random()
     if kind < 0.2:
@@ -302,7 +322,13 @@ def _polar_question(c: Clauses) -> Phrase:
 def _adverbial_question(c: Clauses) -> Phrase:
     is_passive, core = c.chance(0.3), c.core("transitive")
     words = c.passive(core, True) if is_passive else c.clause(c.core("any"), inverted=True)
-    if c.chance(0.15):
+    if c.chance(0.1):
+        time = word(c.pick("year", "year", "day", "time", "month"), "NOUN", "NN", "Number=Sing")
+        return (
+            under(top(words), "obl:unmarked", under(time[0], "det", _wh("what", "WDT")) + time)
+            + words
+        )
+    if c.chance(0.2):
         oblique = c.core("oblique").oblique
         asked = _determiner_question(c, copied(oblique[1:]))
         fronted = under(top(asked), "case", copied(oblique[:1])) + asked
@@ -343,7 +369,11 @@ def _infinitival_relative(c: Clauses) -> Phrase:
 def _shared_object(c: Clauses) -> Phrase:
     first, second = (c.core(frame)._replace(oblique=[]) for frame in ("transitive", "transitive"))
     shared, tense = c.determined(second.object), c.tense()
-    words, second = c.clause(first._replace(object=[]), tense=tense), second._replace(object=[])
+    first, second = (
+        c.with_gap("preposition")[0] if c.chance(0.12) else core._replace(object=[])
+        for core in (first, second)
+    )
+    words = c.clause(first, tense=tense)
     if c.chance(0.45):
         words = _conjoined(c, words, _like(c, words, second), but=0.05)
     elif c.chance(0.15):
@@ -398,12 +428,14 @@ CONSTRUCTIONS: dict[Callable[[Clauses], Phrase], float] = {
     _embedded_subject_question: 2.5,
     _subject_question: 4,
     _copular_question: 3,
+    _naming_question: 0.5,
+    _place_question: 0.6,
     _polar_question: 3,
     _adverbial_question: 3,
     _indirect: 1,
     _tough: 3,
     _infinitival_relative: 2.5,
-    _shared_object: 6,
-    _cluster: 6,
+    _shared_object: 7,
+    _cluster: 7,
     _gapping: 0.7,
 }
