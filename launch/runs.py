@@ -5,6 +5,7 @@ results = train_all(runs, Path("runs/contexts"), seeds=range(3))
 print(metrics_table(results, ["dependency_accuracy", "coverage"]))
 """
 
+import hashlib
 import json
 import re
 import signal
@@ -49,6 +50,16 @@ def train(run: Run, workdir: Path) -> Metrics:
     if status:
         sys.exit(f"{workdir}: `ccgjax train` ended with status {status}")
     return json.loads((workdir / "metrics.json").read_bytes())
+
+
+def folder_name(point: Mapping[str, object]) -> str:
+    """Readable, with a digest wherever that took something away."""
+    settings = sorted(f"{field}={value}" for field, value in point.items())
+    name = ",".join(settings) or "default"
+    if len(name) <= 100 and all(re.fullmatch(r"[a-z0-9_.=+-]+", text) for text in settings):
+        return name
+    digest = hashlib.sha256(json.dumps(settings).encode()).hexdigest()[:8]
+    return f"{re.sub(r'[^A-Za-z0-9_.=+,]+', '-', name)[:100]}-{digest}"
 
 
 def train_all(

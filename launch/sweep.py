@@ -8,10 +8,7 @@ A JSON config file may hold the grid and the seeds itself:
 """
 
 import argparse
-import hashlib
 import itertools
-import json
-import re
 import shlex
 import statistics
 import sys
@@ -19,7 +16,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from commands import launcher_parser
-from runs import Metrics, Run, command, markdown_table, train
+from runs import Metrics, Run, command, folder_name, markdown_table, train
 from scipy.stats import t as student
 
 from ccgjax.cli.train import HEADLINES, parse_overrides
@@ -99,16 +96,6 @@ def read_plan(
         if not isinstance(values, list) or not 0 < len(values) == len(set(map(str, values))):
             raise InputError("needs a list of one or more different values", field)
     return Run(name, fields | dict(overrides)), grid, args.seeds or seeds
-
-
-def folder_name(point: Point) -> str:
-    """Readable, with a digest wherever that took something away."""
-    settings = sorted(f"{field}={value}" for field, value in point.items())
-    name = ",".join(settings) or "default"
-    if len(name) <= 100 and all(re.fullmatch(r"[a-z0-9_.=+-]+", text) for text in settings):
-        return name
-    digest = hashlib.sha256(json.dumps(settings).encode()).hexdigest()[:8]
-    return f"{re.sub(r'[^A-Za-z0-9_.=+,]+', '-', name)[:100]}-{digest}"
 
 
 def table(

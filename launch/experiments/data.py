@@ -6,9 +6,10 @@ import os
 import random
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 from ccgjax.corpus.reading import read_sentences
 from ccgjax.corpus.sentence import Sentence
@@ -86,3 +87,32 @@ def write_split(sentences: Iterable[Sentence], path: Path) -> None:
     """In the format that the suffix names."""
     path.parent.mkdir(parents=True, exist_ok=True)
     write_text(path, written(sentences, path.suffix[1:]))
+
+
+class Dataset(NamedTuple):
+    """`fields(data, folder)` gives config fields, and may keep what it cuts in `folder`."""
+
+    name: str
+    fields: Callable[[Path, Path], Mapping[str, object]]
+
+
+NEWS = Dataset("news", lambda data, _: news_split(data))
+
+
+def ud_split(language: str, raw_share: Fraction) -> Dataset:
+    return Dataset(
+        f"{language}-{raw_share.numerator}-in-{raw_share.denominator}",
+        lambda data, folder: converted_split(data, language, raw_share, folder),
+    )
+
+
+def files(name: str, **fields: str) -> Dataset:
+    """Such as `labelled="ud/en.train.conllu"`, with spaces between several files."""
+
+    def found(data: Path, _: Path) -> dict[str, object]:
+        return {"data.scheme": "ud"} | {
+            f"data.{field}": ",".join(str(corpus_file(data, file)) for file in names.split())
+            for field, names in fields.items()
+        }
+
+    return Dataset(name, found)

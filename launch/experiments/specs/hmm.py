@@ -1,0 +1,62 @@
+"""The Bayesian HMM of Garrette et al. (2014), and its Table 2."""
+
+from fractions import Fraction
+
+from launch.experiments.data import NEWS, ud_split
+from launch.experiments.runner import Cell, Table
+
+FIELDS = ("em", "prior.tags", "prior.transitions", "prior.emissions")
+SETTINGS = {
+    "1. EM, uniform": (True, "uniform", "uniform", "uniform"),
+    "2. EM, Baldridge": (True, "complexity", "combine", "uniform"),
+    "3. Bayes, P_CPLX, Pκ": (False, "complexity", "combine", "uniform"),
+    "4. Bayes, P_G, Pκ": (False, "grammar", "combine", "uniform"),
+    "5. Bayes, P_G, Pκtr": (False, "grammar", "corpus", "uniform"),
+    "6. Bayes, P_G, Pκtr, P_em": (False, "grammar", "corpus", "corpus"),
+}
+ROWS = {name: Cell(fields=dict(zip(FIELDS, row, strict=True))) for name, row in SETTINGS.items()}
+CORPORA = {
+    "news": NEWS,
+    "en": ud_split("en", Fraction(1, 12)),
+    "it": ud_split("it", Fraction(1, 5)),
+    "zh": ud_split("zh", Fraction(1, 3)),
+}
+
+
+def accuracy(cutoff: float, words: str = "") -> Cell:
+    show = f"{{supertag_accuracy{words}}} ({{hmm_supertag_accuracy{words}}})"
+    return Cell(fields={"dictionary.cutoff": cutoff}, show=show)
+
+
+COLUMNS = {str(cutoff or "none"): accuracy(cutoff) for cutoff in (0.1, 0.01, 0.001, 0.0)} | {
+    f"none, {words}": accuracy(0.0, f"_{words}") for words in ("known", "unknown")
+}
+
+TABLES = {
+    f"hmm-{name}": Table(
+        f"The supertag accuracy of `hmm` on {name}, by the dictionary's cutoff. It is given after "
+        "the MEMM and, in brackets, before it."
+        + " The treebank is converted with `--scheme ud`."
+        * (data is not NEWS),
+        Cell("hmm", data=data),
+        ROWS,
+        COLUMNS,
+    )
+    for name, data in CORPORA.items()
+} | {
+    "hmm-corpora": Table(
+        "The corpora of `hmm`'s tables, with no cutoff. Ambiguity is that of the raw text, and the "
+        "last two columns are percentages of the dev tokens.",
+        Cell("hmm") | ROWS["1. EM, uniform"] | accuracy(0.0),
+        {name: Cell(data=data) for name, data in CORPORA.items()},
+        {
+            "Tags": Cell(show="{tags:0}"),
+            "Dictionary entries": Cell(show="{dictionary_entries:0}"),
+            "Raw tokens": Cell(show="{raw_tokens:0}"),
+            "Type ambiguity": Cell(show="type_ambiguity"),
+            "Token ambiguity": Cell(show="token_ambiguity"),
+            "Unknown words": Cell(show="unknown_words"),
+            "The dictionary's upper bound": Cell(show="dictionary_upper_bound"),
+        },
+    )
+}
