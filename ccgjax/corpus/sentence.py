@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Dependency, Derivation
@@ -89,8 +89,7 @@ class Sentence:
         self, derivation: Derivation, head_rule: str, fallback: str = ""
     ) -> Sentence:
         """Sets the derivation, and the supertags and heads that it implies."""
-        return replace(
-            self,
+        return self.updated(
             derivation=derivation,
             supertags=derivation.supertags(),
             heads=word_heads(derivation),
@@ -107,7 +106,18 @@ class Sentence:
 
     def unlabelled(self) -> Sentence:
         """What a model may see: words, POS tags and `known`, and nothing else of the syntax."""
-        return Sentence(self.words, **{name: getattr(self, name) for name in _NOT_SYNTAX})
+        return self.updated(**_NO_SYNTAX)
+
+    def updated(self, **changes: Any) -> Sentence:
+        """As `dataclasses.replace`, but several times as fast."""
+        copy = object.__new__(Sentence)
+        vars(copy).update(vars(self), **changes)
+        if len(vars(copy)) != len(vars(self)):
+            raise TypeError(f"a Sentence has no field {min(vars(copy).keys() - vars(self))}")
+        return copy
+
+
+_NO_SYNTAX = {f.name: f.default for f in fields(Sentence)[1:] if f.name not in _NOT_SYNTAX}
 
 
 class Results(list[Sentence]):
