@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate, chain, pairwise, takewhile
 from typing import Any, NamedTuple
@@ -100,7 +100,7 @@ class Annotator:
         self,
         sentences: Sequence[Sentence],
         readings: Sequence[Readings],
-        layer: Mapping[str, np.ndarray],
+        layer: Mapping[str, Any],
     ) -> list[Sentence]:
         """A sentence keeps the tags and lemmas that it has. One with heads gets relations."""
         results: list[Sentence] = []
@@ -124,7 +124,7 @@ class Annotator:
         remembered = self._lemmas
         lemmas = _filled(sentence.lemmas, [remembered.get(k) or self._lemma(*k) for k in keys])
         pos = sentence.pos or xpos or upos
-        return replace(sentence, pos=pos, upos=upos, xpos=xpos, lemmas=lemmas, relations=relations)
+        return sentence.updated(pos=pos, upos=upos, xpos=xpos, lemmas=lemmas, relations=relations)
 
     @cached_property
     def _lemmas(self) -> dict[tuple[str, str, int], str]:
@@ -144,7 +144,7 @@ class Annotator:
         self,
         sentences: Sequence[Sentence],
         readings: Sequence[Readings],
-        layer: Mapping[str, np.ndarray],
+        layer: Mapping[str, Any],
     ) -> list[tuple[str, ...] | None]:
         lengths = [len(sentence.heads or ()) for sentence in sentences]
         if not self.relations or not any(lengths):

@@ -1,37 +1,29 @@
-"""The BiLSTM's forward pass in NumPy, so that parsing starts without importing or compiling JAX."""
+"""The BiLSTM's forward pass in NumPy and Numba, so that parsing starts without importing JAX."""
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, chain, islice, pairwise
-from typing import TypeVar
+from itertools import accumulate, chain, pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 from jaxtyping import Float, Int
-from threadpoolctl import ThreadpoolController
 
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.runtime.matrices import Linear
 from ccgjax.runtime.threads import thread_map
 from ccgjax.tagging.annotation import Annotator, Readings
 from ccgjax.tagging.features import FIRST_SPELLING, WORD, WordFeatures, plain_word
-from ccgjax.tagging.scores import (
-    LONGEST_WITH_HEADS,
-    WordScores,
-    chunks,
-    distance_classes,
-    root_first,
-)
+from ccgjax.tagging.lstm_kernel import head_scores, lstm
+from ccgjax.tagging.scores import LONGEST_WITH_HEADS, WordScores, chunks, distance_classes
 
 T = TypeVar("T")
 Vectors = Float[np.ndarray, "words size"]
 
-CHUNK_WORDS, _CHUNKS_AT_ONCE = 2048, 16
+CHUNK_WORDS = 2048
 _REMEMBERED_WORDS = 1 << 15
-_BLAS = ThreadpoolController().select(user_api="blas")
-_BLAS_LOCK = threading.Lock()  # the limit is the whole process's, so two threads cannot both set it
 _CLASSES = distance_classes(LONGEST_WITH_HEADS)
 
 
@@ -58,32 +50,37 @@ class HostLabeller:
         def analysed(chunk: Sequence[Sentence]) -> list[tuple[WordScores, Readings]]:
             assert self.annotator
             hidden = self._hidden(chunk)
-            whole = self.annotator.readings(self._dense("annotations/outputs", hidden))
+            whole = self.annotator.readings(self._layers["annotations/outputs"](hidden))
             readings = map(Readings, *(_by_sentence(part, chunk) for part in whole))
             return list(zip(self._scores(chunk, hidden, heads), readings, strict=True))
 
         return _in_threads(analysed, sentences)
 
-    @property
-    def relation_layer(self) -> dict[str, np.ndarray]:
-        return {n: self._layers[f"annotations/{n}"] for n in ("distances", "kernel", "bias")}
+    @cached_property
+    def relation_layer(self) -> dict[str, Any]:
+        layer = {n: self.weights[f"annotations/{n}"].astype("f4") for n in ("distances", "bias")}
+        return layer | {"kernel": Linear(self.weights["annotations/kernel"])}
 
     def _scores(self, chunk: Sequence[Sentence], hidden: Vectors, heads: bool) -> list[WordScores]:
-        if not heads or "head_layer/roles/kernel" not in self.weights:
-            return list(map(WordScores, _by_sentence(self._tags(hidden), chunk)))
-        roles = np.maximum(self._dense("head_layer/roles", hidden), 0)
-        dependents, keys = np.split(roles, 2, 1)
-        parts = self._tags(hidden), self._dense("head_layer/wishes", dependents), keys
-        rows = zip(*(_by_sentence(part, chunk) for part in parts), strict=True)
-        return [WordScores(tags, _heads(*vectors)) for tags, *vectors in rows]
+        tags = _by_sentence(self._tags(hidden), chunk)
+        if not heads or "head_layer/roles" not in self._layers:
+            return list(map(WordScores, tags))
+        roles = self._layers["head_layer/roles"](hidden)
+        dependents, keys = (np.maximum(half, 0) for half in np.split(roles, 2, 1))
+        queries = self._layers["head_layer/wishes"].padded(dependents)
+        return list(map(WordScores, tags, _heads(queries, keys, _lengths(chunk))))
 
     @cached_property
-    def _layers(self) -> dict[str, np.ndarray]:
-        """BLAS needs single precision. Of the two large tables, only the rows in use get it."""
-        layers = {name: w.astype(np.float32) for name, w in self.weights.items() if "/" in name}
-        for name, weights in layers.items():
-            if name.startswith(("forward", "backward")):
-                weights[..., : weights.shape[-1] * 3 // 4] /= 2  # for `_lstm`'s sigmoids
+    def _layers(self) -> dict[str, Linear]:
+        """In single precision. Of the two large tables, only the rows in use get that."""
+        layers = {}
+        for path, weights in self.weights.items():
+            name, _, kind = path.rpartition("/")
+            if kind == "recurrent":
+                layers[path] = Linear(weights)
+            elif kind == "kernel" and name != "annotations":
+                prior = self.weights["log_prior"] if name == "output" else 0
+                layers[name] = Linear(weights, self.weights[f"{name}/bias"].astype("f4") + prior)
         return layers
 
     @cached_property
@@ -104,42 +101,41 @@ class HostLabeller:
         features = features.reshape(len(seen), FIRST_SPELLING + len(self.featuriser.spellings))
         spellings = self.weights["spellings"][features[:, FIRST_SPELLING:]].astype(np.float32)
         hidden = np.hstack([self.weights["words"][features[:, WORD]], spellings.sum(1)])
-        orders, bounds = _schedule(np.array([len(sentence.words) for sentence in sentences]))
+        orders, bounds = _schedule(_lengths(sentences))
         for layer in range(sum(name.endswith("/recurrent") for name in self.weights) // 2):
-            halves = []
-            for name, order in zip((f"forward{layer}", f"backward{layer}"), orders, strict=True):
-                projected = self._dense(f"{name}/input", hidden)
-                read = rows[order] if layer == 0 else order
-                steps = (projected[read[start:end]] for start, end in pairwise(bounds))
-                states = _lstm(steps, self._layers[f"{name}/recurrent"])
-                halves.append(np.empty_like(states))
-                halves[-1][order] = states
-            hidden = np.hstack(halves)
+            size = len(self.weights[f"forward{layer}/recurrent"])
+            states = np.empty((len(rows), 2, size), np.float32)
+            for side, name in enumerate((f"forward{layer}", f"backward{layer}")):
+                projected, order = self._layers[f"{name}/input"].padded(hidden), orders[side]
+                inputs = rows[order] if layer == 0 else order
+                recurrent = self._layers[f"{name}/recurrent"].panels
+                gates = np.empty((len(sentences), projected.shape[1]), np.float32)
+                memory = np.zeros((2, len(sentences), size), np.float32)
+                lstm(projected, inputs, order, bounds, recurrent, gates, memory, states, side)
+            hidden = states.reshape(len(rows), 2 * size)
         return hidden
 
     def _tags(self, hidden: Vectors) -> Float[np.ndarray, "words labels"]:
-        return _log_softmax(self._dense("output", hidden) + self.weights["log_prior"])
-
-    def _dense(self, name: str, values: Vectors) -> Vectors:
-        result = values @ self._layers[f"{name}/kernel"]
-        result += self._layers[f"{name}/bias"]
-        return result
+        logits = self._layers["output"](hidden)
+        scores = logits - logits.max(1, keepdims=True)
+        scores -= np.log(np.exp(scores, out=logits).sum(1, keepdims=True))
+        return scores
 
 
 def _in_threads(
     work: Callable[[Sequence[Sentence]], list[T]], sentences: Sequence[Sentence]
 ) -> Iterator[T]:
-    """A chunk for each core. BLAS's own threads gain nothing on such small matrices, and spin."""
-    pending = iter(chunks(sentences, CHUNK_WORDS))
-    while several := list(islice(pending, _CHUNKS_AT_ONCE)):
-        with _BLAS_LOCK, _BLAS.limit(limits=1):
-            results = list(thread_map(work, several))
-        yield from chain.from_iterable(results)
+    """Later chunks are scored while the caller searches the earlier ones."""
+    return chain.from_iterable(thread_map(work, chunks(sentences, CHUNK_WORDS), ahead=2))
+
+
+def _lengths(sentences: Sequence[Sentence]) -> Int[np.ndarray, "sentences"]:
+    return np.array([len(sentence.words) for sentence in sentences], int)
 
 
 def _schedule(
     lengths: Int[np.ndarray, "sentences"],
-) -> tuple[tuple[np.ndarray, np.ndarray], list[int]]:
+) -> tuple[tuple[np.ndarray, np.ndarray], Int[np.ndarray, "steps+1"]]:
     """The words in the order that each direction reads them, and where each time step starts.
 
     Longer sentences come first within a step, so those still being read are always a prefix.
@@ -148,46 +144,18 @@ def _schedule(
     time = np.arange(len(starts)) - starts
     forward = np.lexsort((-sizes, time))
     backward = (starts + sizes - 1 - time)[forward]
-    return (forward, backward), [0, *np.cumsum(np.bincount(time)).tolist()]
+    return (forward, backward), np.append(0, np.bincount(time).cumsum())
 
 
-def _lstm(steps: Iterable[Vectors], recurrent: Float[np.ndarray, "size 4*size"]) -> Vectors:
-    """The states, end to end. It overwrites `steps`, the projected inputs at each time.
-
-    sigmoid(x) = (1 + tanh(x / 2)) / 2, which cannot overflow and makes one call of all the gates.
-    The weights are already halved.
-    """
-    size = len(recurrent)
-    states, cell = [np.empty((0, size), np.float32)], None
-    scale = np.repeat(np.array([0.5, 0.5, 0.5, 1], np.float32), size)
-    shift = 1 - scale
-    for gates in steps:
-        if cell is not None:
-            gates += states[-1][: len(gates)] @ recurrent
-        np.tanh(gates, out=gates)
-        gates *= scale
-        gates += shift
-        input_gate, forget_gate, output_gate, candidate = gates.reshape(-1, 4, size).swapaxes(0, 1)
-        added = input_gate * candidate
-        cell = added if cell is None else forget_gate * cell[: len(gates)] + added
-        states.append(output_gate * np.tanh(cell))
-    return np.concatenate(states)
-
-
-def _heads(queries: Vectors, keys: Vectors) -> Float[np.ndarray, "words words+1"] | None:
-    words, size = keys.shape
-    if not 0 < words <= LONGEST_WITH_HEADS:
-        return None
-    arcs = queries[:, :size] @ keys.T * size**-0.5
-    np.fill_diagonal(arcs, 0)
-    arcs += queries[:, size:][np.arange(words)[:, None], _CLASSES[:words, :words]]
-    return root_first(_log_softmax(arcs))
-
-
-def _log_softmax(scores: Vectors) -> Vectors:
-    scores -= scores.max(1, keepdims=True)
-    scores -= np.log(np.exp(scores).sum(1, keepdims=True))
-    return scores
+def _heads(
+    queries: Vectors, keys: Vectors, lengths: Int[np.ndarray, "sentences"]
+) -> Iterator[Float[np.ndarray, "words words+1"] | None]:
+    sizes = np.where(lengths <= LONGEST_WITH_HEADS, lengths * (lengths + 1), 0)
+    bounds, places = np.append(0, lengths.cumsum()), np.append(0, sizes.cumsum())
+    flat = np.empty(places[-1], np.float32)
+    head_scores(queries, keys, _CLASSES, bounds, places, flat)
+    for words, (start, end) in zip(lengths.tolist(), pairwise(places.tolist()), strict=True):
+        yield flat[start:end].reshape(words, -1) if end > start else None
 
 
 def _by_sentence(values: Vectors, sentences: Sequence[Sentence]) -> list[Vectors]:
