@@ -5,12 +5,13 @@ from __future__ import annotations
 import argparse
 import atexit
 import gc
+import os
 import select
 import sys
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import ccgjax
@@ -30,9 +31,11 @@ BATCH_WORDS = 32_768
 MAX_WORDS = 50_000  # in one sentence: more is a mistake, and would take minutes
 # When a pipe has been silent for this many seconds, its writer may be waiting for the results.
 PATIENCE = 0.1
+_SCIPY_BLAS = "scipy.linalg.cython_blas"
 
 # The results for each sentence, best first.
 Predict = Callable[[list[Sentence]], Iterable[list[Sentence]]]
+Predicted = tuple[list[Sentence], Iterator[list[Sentence]]]  # a batch, and those results
 
 
 def add_prediction_arguments(parser: argparse.ArgumentParser, default_format: str) -> None:
@@ -88,7 +91,24 @@ def open_model(args: argparse.Namespace) -> LoadedModel:
         from ccgjax.run.environment import configure_jax
 
         configure_jax()
-    return ccgjax.load(args.model)
+        return ccgjax.load(args.model)
+    # Its kernels are short, and each would wait up to 5 ms for a thread that is running Python.
+    sys.setswitchinterval(0.0005)
+    with _without_scipy_blas():
+        model = ccgjax.load(None)
+        model.tag([["."]])  # Numba sets itself up at its first call
+    return model
+
+
+@contextmanager
+def _without_scipy_blas() -> Iterator[None]:
+    """Numba imports all of `scipy.linalg` to see if it is there: a sixth of the start-up time."""
+    is_hidden = sys.modules.setdefault(_SCIPY_BLAS, None) is None  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        if is_hidden:
+            del sys.modules[_SCIPY_BLAS]
 
 
 @contextmanager
@@ -118,13 +138,18 @@ def write_predictions(
     fallbacks: Counter[str] = Counter()
     overlong: list[Sentence] = []  # only the first
 
+    def predicted(batch: list[Sentence]) -> Predicted:
+        return batch, iter(predict([sentence for sentence in batch if sentence.words]))
+
     def predictions() -> Iterator[Sentence]:
         sentences = read_sentences(
             args.file, "tokenised" if args.tokenized else "ordinary", args.form
         )
         is_paused = _Pauses().is_paused if args.file == "-" else lambda: False
-        for batch in _batches(sentences, is_paused):
-            results = iter(predict([sentence for sentence in batch if sentence.words]))
+        is_file = args.file != "-" and os.path.isfile(args.file)  # noqa: PTH113 (never raises)
+        # A pipe's writer may be waiting, and with a slow model so would Ctrl-C.
+        apply = _one_ahead if args.model is None and is_file else map
+        for batch, results in apply(predicted, _batches(sentences, is_paused)):
             for given in batch:
                 # Another parser's failure has no words, but keeps its place in the output.
                 found = next(results) if given.words else [given]
@@ -144,8 +169,29 @@ def write_predictions(
         warn(f"{sentence.place}: this sentence has {size}")
 
 
+def _one_ahead(
+    work: Callable[[list[Sentence]], Predicted], batches: Iterable[list[Sentence]]
+) -> Iterator[Predicted]:
+    """A `map` that works on one batch while the next is read and the last is written."""
+    pool = ThreadPoolExecutor(1)
+    pending: deque[Future[Predicted]] = deque()
+    try:
+        try:
+            for batch in batches:
+                pending.append(pool.submit(work, batch))
+                if len(pending) > 1:
+                    yield pending[0].result()
+                    pending.popleft()
+        except InputError:  # from the reader, or else `pending[0]` raises it again
+            yield from (earlier.result() for earlier in pending)
+            raise
+        yield from (last.result() for last in pending)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def _ranked(found: list[Sentence], number: int) -> list[Sentence]:
-    return [replace(s, id=f"{s.id or number}.{rank}") for rank, s in enumerate(found, 1)]
+    return [s.updated(id=f"{s.id or number}.{rank}") for rank, s in enumerate(found, 1)]
 
 
 class _Pauses:

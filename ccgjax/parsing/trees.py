@@ -1,7 +1,6 @@
 """From what a search returns, a derivation's nodes in preorder, to trees."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import islice
 from typing import Literal, NamedTuple
 
@@ -31,8 +30,7 @@ class Decoded(NamedTuple):
     heads: tuple[int, ...] = ()
 
     def parse(self, sentence: Sentence, head_rule: str) -> Parse:
-        labelled = replace(
-            sentence.unlabelled(),
+        labelled = sentence.unlabelled().updated(
             derivation=self.derivation,
             supertags=self.supertags or self.derivation.supertags(),
             heads=self.heads or word_heads(self.derivation),

@@ -6,6 +6,7 @@ In EasyCCG's and depccg's extended form, nodes name their rules and leaves have 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from ccgjax.corpus.formats.fields import (
     BRACKETS,
@@ -19,7 +20,7 @@ from ccgjax.corpus.formats.fields import (
     unescape,
 )
 from ccgjax.corpus.formats.header import format_header, from_header, parse_header, with_header
-from ccgjax.corpus.formats.trees import OpenNode, brackets
+from ccgjax.corpus.formats.trees import OpenNode
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
@@ -146,14 +147,25 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
         yield f"{header}\n{' '.join(_pieces(sentence))}\n"
 
 
-def _pieces(sentence: Sentence) -> Iterator[str]:
-    tags = pos_column(sentence)
-    for node, closes, _, position in brackets(sentence.derivation) if sentence.derivation else ():
-        if closes:
-            yield ")"
-        elif node.children:
-            yield f"(<T {node.category} {node.head} {len(node.children)}>"
+def _pieces(sentence: Sentence) -> list[str]:
+    """It walks the tree itself: through `brackets`, writing took half as long again."""
+    leaves = zip(sentence.words, pos_column(sentence), strict=True)
+    pending: list[Derivation | None] = [sentence.derivation] if sentence.derivation else []
+    pieces = []
+    while pending:
+        if (node := pending.pop()) is None:
+            pieces.append(")")
+        elif children := node.children:
+            pieces.append(f"(<T {node.category.text} {node.head} {len(children)}>")
+            pending.append(None)
+            pending += children[::-1]
         else:
-            word, pos = escape(sentence.words[position]), escape(tags[position])
-            word = _PENN_NAMES.get(word, word)
-            yield f"(<L {node.category} {pos} {pos} {word} {node.category}>)"
+            category = node.category.text
+            pieces.append(f"(<L {category} {_leaf_fields(*next(leaves))} {category}>)")
+    return pieces
+
+
+@lru_cache(maxsize=1 << 12)
+def _leaf_fields(word: str, pos: str) -> str:
+    word, pos = escape(word), escape(pos)
+    return f"{pos} {pos} {_PENN_NAMES.get(word, word)}"
