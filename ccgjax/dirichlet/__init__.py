@@ -1,1 +1,5 @@
 """Dirichlet draws in log space."""
+
+from ccgjax.dirichlet.dense import sample
+
+__all__ = ["sample"]

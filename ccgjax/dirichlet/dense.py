@@ -5,12 +5,53 @@ With a concentration of 1e-4 nearly every Gamma draw is below the smallest float
 entries one by one. Here the rejection sampler of Marsaglia and Tsang (2000) runs on whole arrays.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, Integer, PRNGKeyArray, Real
 
+from ccgjax.errors import InputError
 from ccgjax.runtime.random import Seed, philox_seed, stream_uniform
+
+
+@partial(jax.jit, static_argnames="shape")
+def sample(
+    key: PRNGKeyArray,
+    alpha: Real[ArrayLike, "*rows outcomes"] | list,
+    shape: tuple[int, ...] | None = None,
+) -> Float[Array, "*batch outcomes"]:
+    """The logs of Dirichlet draws, which stay finite however small the concentrations are.
+
+    Args:
+        key: a JAX key.
+        alpha: concentrations `[..., outcomes]`. An outcome whose concentration is 0 is impossible.
+        shape: the batch shape of the result, to which that of `alpha` is broadcast.
+
+    Returns:
+        Log-probabilities `[..., outcomes]` in float32, with a reparameterised gradient in `alpha`.
+        They are NaN where a concentration is negative or not finite.
+
+    Example:
+        >>> import jax, jax.numpy as jnp
+        >>> logs = sample(jax.random.key(0), jnp.full(3, 1e-6), (2,))
+        >>> jnp.isfinite(logs).all().item(), jnp.exp(logs).sum(-1).tolist()
+        (True, [1.0, 1.0])
+    """
+    given = jnp.asarray(alpha, jnp.float32)
+    if not given.ndim:
+        raise InputError("expected the shape [..., outcomes], got a number", "alpha")
+    if shape is not None:
+        given = jnp.broadcast_to(given, (*shape, given.shape[-1]))
+    # The rejection sampler would never accept a draw for a bad concentration.
+    is_sound = (given >= 0) & (given < jnp.inf)
+    draws = log_gamma(key, jnp.where(is_sound & (given > 0), given, 0))
+    peak = lax.stop_gradient(draws).max(-1, keepdims=True)
+    # Tiny concentrations give draws so far below zero that only their differences have precision.
+    draws = _divide(draws, peak)
+    logs = _divide(draws, jax.nn.logsumexp(draws, axis=-1, keepdims=True))
+    return jnp.where(is_sound.all(-1, keepdims=True), logs, jnp.nan)
 
 
 def log_gamma(key: PRNGKeyArray, alpha: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
@@ -59,7 +100,7 @@ def _divide(log_part: Float[Array, "..."], log_total: Float[Array, "..."]) -> Fl
 
 
 def _attempt(
-    seed: Seed, number: Int[Array, ""] | int, shape: Float[Array, "n"]
+    seed: Seed, number: Integer[Array, ""] | int, shape: Float[Array, "n"]
 ) -> tuple[Float[Array, "n"], Bool[Array, "n"]]:
     """One round of the rejection sampler: log draws, and which of them stand."""
     for_normal, uniform = (stream_uniform(seed, 2 * number + i, shape.shape) for i in (0, 1))
@@ -71,6 +112,7 @@ def _attempt(
     return jnp.log(d) + log_v, jnp.log(uniform) < bound
 
 
+@jax.custom_jvp
 def _log_gamma_above_one(seed: Seed, shape: Float[Array, "n"]) -> Float[Array, "n"]:
     """Under 5% of a first round is rejected, so later rounds retry one entry in every 32.
 
@@ -94,3 +136,11 @@ def _log_gamma_above_one(seed: Seed, shape: Float[Array, "n"]) -> Float[Array, "
 
     draws = lax.while_loop(lambda carry: carry[2].any(), retry, (jnp.uint32(2), draws, rejected))[1]
     return draws[: shape.size]
+
+
+@_log_gamma_above_one.defjvp
+def _implicit_gradient(given: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """A draw moves so as to keep its quantile (Figurnov, Mohamed and Mnih 2018)."""
+    logs = _log_gamma_above_one(*given)
+    draws = jnp.exp(logs)
+    return logs, tangents[1] * lax.random_gamma_grad(given[1], draws) / draws
