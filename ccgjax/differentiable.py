@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from flax import linen as nn
 from jaxtyping import PRNGKeyArray
 
 from ccgjax.corpus.reading import read_corpus
@@ -19,9 +20,7 @@ from ccgjax.grammar.rules import rule_set
 from ccgjax.models.taggers.learner import untrained_tagger
 from ccgjax.models.taggers.model import SupervisedTagger
 from ccgjax.run.configs import load_config
-from ccgjax.run.files import writing
-from ccgjax.run.loaded import LoadedModel, Sentences, as_sentences
-from ccgjax.run.storage import save_model
+from ccgjax.run.loaded import LoadedModel, Sentences, as_sentences, own_network
 from ccgjax.tagging import unrolled
 from ccgjax.tagging.marginal import Derivations, derivations_alike, marginal_loss
 from ccgjax.tagging.network import Parameters
@@ -42,11 +41,16 @@ __all__ = [
     "read",
     "save",
     "train",
+    "with_parameters",
 ]
 
 
 def read(files: str | Path) -> list[Sentence]:
-    """Sentences as a `data` field would give them. A UD tree is converted, where it can be."""
+    """Sentences as a `data` field would give them. A UD tree is converted, where it can be.
+
+    Args:
+        files: files, folders or globs, comma-separated. `ccgjax.read` takes more, and tells more.
+    """
     return list(convert_all(read_corpus(str(files)), ConversionReport()))
 
 
@@ -55,26 +59,50 @@ def init(
     config: str | Path,
     sentences: Sentences,
     overrides: Mapping[str, Any] | None = None,
+    *,
+    network: nn.Module | None = None,
 ) -> LoadedModel:
-    """An untrained tagger that knows the words and categories of `sentences`."""
+    """An untrained tagger.
+
+    Args:
+        key: draws its parameters.
+        config: the name or file of a supervised supertagger's config.
+        sentences: labelled sentences, whose words and categories it will know.
+        overrides: values by field, of which only `model.*` and `category_cutoff` matter here.
+        network: a Flax module of your own, as `ccgjax.train` takes it.
+    """
     resolved = load_config(config, overrides)
     if resolved.learner != "taggers":
         raise InputError("is not the config of a supervised supertagger", str(config))
-    tagger, _ = untrained_tagger(key, resolved, _labelled(sentences, "sentences"))
-    return LoadedModel(replace(tagger, labeller=tagger.labeller.initialised(key)))
+    with own_network(network, resolved):
+        tagger, _ = untrained_tagger(key, resolved, _labelled(sentences, "sentences"))
+    drawn = replace(tagger, labeller=tagger.labeller.initialised(key))
+    return LoadedModel(drawn, network=network)
 
 
 def parameters(tagger: LoadedModel) -> Parameters:
+    """The parameters of a tagger from `init` or `ccgjax.load`, as a pytree."""
     return _supertagger(tagger).labeller.parameters
 
 
+def with_parameters(tagger: LoadedModel, parameters: Parameters) -> LoadedModel:
+    """A model that parses and tags as `tagger` does, but with `parameters`, as from `train`."""
+    model = _supertagger(tagger)
+    labeller = replace(model.labeller, parameters=parameters)
+    return LoadedModel(replace(model, labeller=labeller), network=tagger._network)
+
+
 def categories(tagger: LoadedModel) -> tuple[Category, ...]:
-    """In the order in which labels and scores number them."""
+    """The categories of `tagger`, in the order in which labels and scores number them."""
     return _supertagger(tagger).categories
 
 
 def encode(tagger: LoadedModel, sentences: Sentences) -> Data:
-    """`labels` has -1 for a word that has no category, or one that the tagger lacks."""
+    """`sentences` as a pytree for `tagger`, for `train`, `loss` and `log_probabilities`.
+
+    Its `labels` are `[words]`, with the sentences end to end, and -1 for a word that has no
+    category, or one that the tagger lacks.
+    """
     model = _supertagger(tagger)
     read = with_pos(_with_labels(sentences), model.pos_tagger, model.given_pos)
     return unrolled.encode(model.labeller, read)
@@ -87,7 +115,15 @@ def derivations(
     rules: str = "composition",
     roots: str = "S[dcl] NP",
 ) -> Derivations:
-    """All in which each word has a category that it has in `dictionary`, for `marginal_loss`."""
+    """The forest of `sentences`, for `marginal_loss`.
+
+    Args:
+        tagger: numbers the categories.
+        sentences: of at most 62 words each.
+        dictionary: labelled sentences. A word takes the categories that it has there, or else any.
+        rules: the name of a rule set.
+        roots: the categories that a whole sentence may have, with spaces between them.
+    """
     return next(_forests(tagger, [_with_labels(sentences)], dictionary, rules, roots))
 
 
@@ -111,13 +147,7 @@ def minibatches(
 
 def save(tagger: LoadedModel, parameters: Parameters, folder: str | Path) -> None:
     """Stores the tagger with these parameters, for `ccgjax.load` and `ccgjax tag --model`."""
-    model, path = _supertagger(tagger), Path(folder).expanduser()
-    with writing(path):
-        path.mkdir(parents=True, exist_ok=True)
-    if any(path.iterdir()):
-        raise InputError("is not empty; choose a new folder", str(path))
-    labeller = replace(model.labeller, parameters=parameters)
-    save_model(replace(model, labeller=labeller).store(), path)
+    with_parameters(tagger, parameters).save(folder)
 
 
 def _forests(

@@ -30,6 +30,14 @@ if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
 _DEFAULT, _OVERRIDE = "scm", "--config."
+_NEXT = """
+To try next:
+  echo "The dog barked." | ccgjax parse --model {workdir} --format deriv
+      parses with this model; without --model, with the bundled English one.
+  ccgjax train --config=scm_best --config.data.labelled=DICTIONARY --config.data.raw=TEXT
+      learns a parser from your own tag dictionary and text.
+  ccgjax train --help
+      lists the other learners."""
 HEADLINES = (
     "dependency_accuracy",
     "supertag_accuracy",
@@ -95,6 +103,8 @@ def run(args: argparse.Namespace) -> None:
     if not scores:
         note("No scores, since no --config.data.eval was given.")
     note(f"The report is {folder.report}. Use the model with --model {shlex.quote(str(workdir))}")
+    if args.config is None and not overrides:
+        note(_NEXT.format(workdir=shlex.quote(str(workdir))))
 
 
 def parse_overrides(flags: list[str]) -> dict[str, str]:

@@ -40,9 +40,20 @@ class Multiword(NamedTuple):
 
 @dataclass(frozen=True)
 class Sentence:
-    """Every tuple but `dependencies` and `multiwords` has one entry for each word.
+    r"""Words, with whatever is known about them. None means not known.
 
-    None means not known.
+    Every tuple but `dependencies` and `multiwords` has one entry for each word.
+
+    Args:
+        words: the tokens, as a list or a tuple.
+        pos: part-of-speech tags, of any tag set.
+        supertags: categories, or their text.
+        heads: each word's head, counted from 1, with 0 for the root.
+        known: categories that a parser must keep, with None for the other words.
+
+    Example:
+        >>> Sentence(["Dogs", "bark"], supertags=["NP", r"S[dcl]\NP"]).supertags[1].argument.text
+        'NP'
     """
 
     words: tuple[str, ...]
@@ -84,6 +95,18 @@ class Sentence:
     # How a CoNLL-U file says that the words were written. Otherwise `offsets` tell.
     space_after: tuple[bool, ...] | None = field(default=None, compare=False)
     multiwords: tuple[Multiword, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        """Users may give lists, and categories as text. Readers do not, and are spared the work."""
+        columns = self.pos, self.supertags, self.heads, self.known
+        if (
+            type(self.words) is not tuple
+            or any(column is not None and type(column) is not tuple for column in columns)
+            or str in map(type, (*(self.supertags or ()), *(self.known or ())))
+        ):
+            from ccgjax.corpus.given import normalise_fields
+
+            normalise_fields(self)
 
     def with_derivation(
         self, derivation: Derivation, head_rule: str, fallback: str = ""

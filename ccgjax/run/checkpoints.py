@@ -152,6 +152,7 @@ def _checkpointer() -> Iterator[ocp.Checkpointer]:
     log = logging.getLogger("absl")
     level = log.level
     log.setLevel(logging.CRITICAL)
+    logging.root.addHandler(guard := logging.NullHandler())  # or absl would set logging up
     try:
         types = ocp.type_handlers.create_type_handler_registry((np.ndarray, _PatientHandler()))
         handler = ocp.PyTreeCheckpointHandler(
@@ -160,6 +161,7 @@ def _checkpointer() -> Iterator[ocp.Checkpointer]:
         with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
             yield checkpointer
     finally:
+        logging.root.removeHandler(guard)
         log.setLevel(level)
 
 

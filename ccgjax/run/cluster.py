@@ -88,17 +88,22 @@ class Hosts:
 
 
 @contextmanager
-def connected(config: ConfigDict, cpu_threads: int) -> Iterator[Hosts]:
-    """Has to come before the first array. Inside it, only the first host writes messages."""
+def connected(config: ConfigDict, cpu_threads: int, owns_process: bool = True) -> Iterator[Hosts]:
+    """Has to come before the first array. Inside it, only the first host writes messages.
+
+    Threads, devices and hosts are set for good, so a process that is not ours keeps its own.
+    """
     layout = config.parallel
+    if layout.hosts > 1 and not owns_process:
+        raise InputError("only the command trains on several hosts", "--config.parallel.hosts")
     if layout.host >= layout.hosts:
         cause = f"must be below parallel.hosts, which is {layout.hosts}, got {layout.host}"
         raise InputError(cause, "--config.parallel.host")
     if layout.coordinator and layout.hosts == 1:
         raise InputError("needs --config.parallel.hosts of 2 or more", _COORDINATOR)
-    if cpu_threads:
+    if cpu_threads and owns_process:
         limit_cpu_threads(cpu_threads)
-    if layout.devices > max(1, jax.config.values["jax_num_cpu_devices"]):
+    if owns_process and layout.devices > max(1, jax.config.values["jax_num_cpu_devices"]):
         with suppress(RuntimeError):  # JAX has started, with whatever devices it has
             jax.config.update("jax_num_cpu_devices", layout.devices)
     hosts = Hosts(layout.hosts, layout.host)

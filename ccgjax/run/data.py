@@ -2,20 +2,33 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ccgjax.corpus import sample
-from ccgjax.corpus.reading import read_corpus
+from ccgjax.corpus.formats import plain
+from ccgjax.corpus.reading import (
+    expand_with_formats,
+    open_reader,
+    read_corpus,
+    read_sentences,
+    read_with,
+)
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.streaming import StreamedCorpus, can_stream, content_hash
+from ccgjax.corpus.text import read_lines
 from ccgjax.corpus.ud.conversion import DEFAULT_SCHEME
+from ccgjax.corpus.ud.prepositions import roles_beside
+from ccgjax.corpus.ud.scheme import BY_NAME
 from ccgjax.errors import InputError
 from ccgjax.models.interface import Corpora
 from ccgjax.run.conversion import converted, needs_conversion
-from ccgjax.runtime.messages import warn
+from ccgjax.runtime.messages import note, warn
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
@@ -26,6 +39,8 @@ SUSPICIOUS_OVERLAP = 0.5
 
 # Only `raw` is ever streamed, and only where the config has `data.shard_tokens`.
 Sources = dict[str, list[Sentence] | StreamedCorpus]
+# Sentences that are in memory already, by the value of their data field.
+Held = Mapping[str, list[Sentence]]
 
 
 @dataclass(frozen=True)
@@ -39,7 +54,7 @@ def uses_sample(config: ConfigDict) -> bool:
     return not any(config.data.get(field) for field in DATA_FIELDS)
 
 
-def read_sources(config: ConfigDict) -> Sources:
+def read_sources(config: ConfigDict, held: Held | None = None) -> Sources:
     """The sentences of each data field, as read. The sample stands in only if all are empty."""
     specs = {field: config.data[field] for field in DATA_FIELDS if field in config.data}
     if uses_sample(config):
@@ -49,9 +64,13 @@ def read_sources(config: ConfigDict) -> Sources:
     if not any(specs[field] for field in training):
         flags = " or ".join(f"--config.data.{field}" for field in training)
         raise InputError(f"no training data: give {flags}, or no data at all for the sample")
-    streams = "shard_tokens" in config.data and specs["raw"] and can_stream(specs["raw"])
+    held = held or {}
+    may_stream = "shard_tokens" in config.data and specs["raw"] and specs["raw"] not in held
+    streams = may_stream and can_stream(specs["raw"])
     sources: Sources = {
-        field: read_corpus(spec, "labelled" if field in ("labelled", "dictionary") else "any")
+        field: held[spec]
+        if spec in held
+        else read_corpus(spec, "labelled" if field in ("labelled", "dictionary") else "any")
         for field, spec in specs.items()
         if spec and not (streams and field == "raw")
     }
@@ -59,15 +78,53 @@ def read_sources(config: ConfigDict) -> Sources:
         sources["raw"] = StreamedCorpus(specs["raw"], {s.words for s in sources.get("eval", [])})
     for field, sentences in sources.items():
         if not sentences:
-            raise InputError(f"no sentences for data.{field}", specs[field])
+            raise InputError(
+                f"no sentences for data.{field}", "" if specs[field] in held else specs[field]
+            )
     return sources
 
 
-def data_hashes(sources: Sources) -> dict[str, str]:
-    return {
-        field: source.hash if isinstance(source, StreamedCorpus) else content_hash(source)
-        for field, source in sources.items()
-    }
+def as_first_read(config: ConfigDict, record: Mapping[str, Any]) -> Held:
+    """The first release never tokenised `data.raw`. A run that it began keeps those words."""
+    spec, environments = config.data.get("raw"), record.get("environments")
+    if not spec or not environments or "source" in environments[0]:
+        return {}
+    with suppress(InputError):  # reading the sources will report it
+        if not can_stream(spec):
+            return {}
+        files = expand_with_formats(spec)
+        is_prose = [not form and _is_prose(file) for file, form in files]
+        if not any(is_prose):
+            return {}
+        sentences: list[Sentence] = []
+        for (file, form), as_it_stands in zip(files, is_prose, strict=True):
+            if as_it_stands:
+                sentences += read_with(plain.read_corpus_text, read_lines(file))
+            else:
+                sentences += (s for s in read_sentences(file, form=form) if s.words)
+        if content_hash(sentences) == record["data"].get("raw"):
+            note("This run began under ccgjax 0.1.0, so data.raw stays untokenised after all.")
+            return {spec: sentences}
+    return {}
+
+
+def _is_prose(file: str | Path) -> bool:
+    return open_reader(file, "any", None)[0] is plain.read_ordinary
+
+
+def data_hashes(sources: Sources, scheme: str = DEFAULT_SCHEME) -> dict[str, str]:
+    hashes = {}
+    for field, source in sources.items():
+        if isinstance(source, StreamedCorpus):
+            hashes[field] = source.hash
+            continue
+        hashes[field] = content_hash(source)
+        # The semantic roles beside a treebank decide which phrases become arguments.
+        if field != "raw" and BY_NAME[scheme].follows_ccgbank:
+            roles = [dict(roles_beside(s)) for s in source if needs_conversion(s)]
+            if any(roles):
+                hashes[field] = hashlib.sha256(f"{hashes[field]}{roles}".encode()).hexdigest()
+    return hashes
 
 
 def prepare_data(sources: Sources, scheme: str = DEFAULT_SCHEME) -> Data:

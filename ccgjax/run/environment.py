@@ -6,8 +6,9 @@ import os
 import platform
 import sys
 import warnings
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,17 +34,44 @@ _JAX_FLAGS = (
     "jax_threefry_partitionable",
 )
 _CPU_THREADS = "PJRT_NPROC"
+_DETERMINISM = "--xla_gpu_deterministic_ops"
+# As a command has them, unless the environment says otherwise.
+_SETTINGS = {
+    "enable_x64": False,
+    "default_prng_impl": "threefry2x32",
+    "threefry_partitionable": True,
+    "numpy_rank_promotion": "allow",
+    "numpy_dtype_promotion": "standard",
+}
 
 
 def configure_jax() -> None:
     """Call it before the first array is made: XLA reads its flags once."""
-    add_xla_flag("--xla_gpu_deterministic_ops", "true")
+    add_xla_flag(_DETERMINISM, "true")
     jax.config.update("jax_default_matmul_precision", "highest")
     if jax.config.values["jax_compilation_cache_dir"] is None and (folder := _cache_folder()):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     # An entry that cannot be read or written is compiled again, which is no news to the user.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+@contextmanager
+def borrowed_jax() -> Iterator[None]:
+    """In a user's process: a command's settings for a while, as far as they can be taken back."""
+    wanted = {
+        name: value for name, value in _SETTINGS.items() if f"JAX_{name.upper()}" not in os.environ
+    } | {"default_matmul_precision": "highest"}
+    with ThreadPoolExecutor(1) as pool:  # a new thread sees none of the caller's `with` blocks
+        before = pool.submit(lambda: dict(jax.config.values)).result()
+    with ExitStack() as stack:
+        for name, value in wanted.items():
+            if before[flag := f"jax_{name}"] != value:  # for the threads that build batches
+                stack.callback(jax.config.update, flag, before[flag])
+                jax.config.update(flag, value)
+            if jax.config.values[flag] != value:
+                stack.enter_context(getattr(jax, name)(value))
+        yield
 
 
 def add_xla_flag(name: str, value: str) -> None:
@@ -82,6 +110,9 @@ def environment_changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> dict
     """In words, by dotted name. What an earlier version did not record is not a change."""
     # The first release recorded no digest of its source, and its samplers drew other numbers.
     before, after = {"source": "the first release"} | flattened(then), flattened(now)
+    for facts in before, after:  # only the command sets that flag, and a CPU ignores it
+        if "xla_flags" in facts and "gpu" not in str(facts.get("devices")):
+            facts["xla_flags"] = str(facts["xla_flags"]).replace(f"{_DETERMINISM}=true", "").strip()
     changes = {
         name: f"{name} was {before[name]!r} and is {value!r}"
         for name, value in after.items()

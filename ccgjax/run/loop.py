@@ -55,14 +55,15 @@ def run_steps(
         cost = time.monotonic() - began
         saved, due = len(history), began + max(SECONDS_BETWEEN_CHECKPOINTS, cost / CHECKPOINT_SHARE)
 
-    with deferred_signals() as signals, progress(len(history), steps) as show:
+    held_back = deferred_signals() if workdir.is_kept else nullcontext(list[int]())
+    with held_back as signals, progress(len(history), steps) as show:
         while True:
             ended = len(history) >= steps or bool(history and history[-1].get("converged"))
             # The first host's word counts, but a signal to any host stops them all.
             views = hosts.share([ended, time.monotonic() >= due, list(signals)])
             ended, is_due, _ = views[0]
             heard = [number for *_, numbers in views for number in numbers]
-            if (ended or heard or is_due) and saved < len(history):
+            if (ended or heard or is_due) and saved < len(history) and workdir.is_kept:
                 save()
                 continue
             if ended or heard:

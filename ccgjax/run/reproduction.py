@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ccgjax.errors import InputError
 from ccgjax.run.checkpoints import last_saved_step
 from ccgjax.run.configs import is_common, load_config
-from ccgjax.run.data import data_hashes, read_sources
+from ccgjax.run.data import as_first_read, data_hashes, read_sources
 from ccgjax.run.environment import environment_changes
 from ccgjax.run.files import read_json
 from ccgjax.run.storage import stored_fingerprint
-from ccgjax.run.teachers import ingredient_hashes
+from ccgjax.run.teachers import NETWORK, ingredient_hashes
 from ccgjax.run.training import train
 from ccgjax.run.workdir import Workdir, data_differences, defining_fields
 from ccgjax.runtime.messages import note, silenced
@@ -37,6 +37,9 @@ def reproduce(path: str, overrides: Mapping[str, str], keep: str | None) -> Outc
     if not (old.record.is_file() and old.config.is_file()):
         raise InputError("lacks run.json or config.json, which say how it was run", str(old.path))
     record, then = old.read_record(), load_config(old.config)
+    if NETWORK in record["data"]:
+        cause = "was trained with a Flax module of its user's; call ccgjax.train with it again"
+        raise InputError(cause, str(old.path))
     if not old.metrics.is_file() and 0 < last_saved_step(old.checkpoints) < then.steps:
         cause = "training has not finished, and its model is that of fewer steps; resume it first"
         raise InputError(cause, str(old.path))
@@ -50,7 +53,7 @@ def reproduce(path: str, overrides: Mapping[str, str], keep: str | None) -> Outc
         # A path on this command line starts from the current folder.
         is_as_stored = all(map(is_common, overrides))
         with chdir(_folder_of_data(config, record) if is_as_stored else "."):
-            metrics = train(config, new.path)
+            metrics = train(config, new.path, held=as_first_read(config, record))
         if config.parallel.host:
             return None
         again = new.read_record()
@@ -90,7 +93,9 @@ def _folder_of_data(config: ConfigDict, record: Mapping[str, Any]) -> str:
     readable = []
     for folder in ".", str(record.get("folder", ".")):
         with suppress(InputError, OSError), chdir(folder), silenced(True):
-            if data_hashes(read_sources(config)) | ingredient_hashes(config) == record["data"]:
+            sources = read_sources(config, as_first_read(config, record))
+            hashes = data_hashes(sources, config.data.scheme) | ingredient_hashes(config)
+            if hashes == record["data"]:
                 return folder
             readable.append(folder)
     return readable[-1] if readable else "."

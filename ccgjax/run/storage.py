@@ -15,6 +15,7 @@ from ccgjax.run.files import NewerFormatError, read_json, replacing, write_json
 
 MODEL_VERSION = 1
 DESCRIPTION, ARRAYS = "model.json", "model.npz"
+METRICS = "metrics.json"
 
 
 def fingerprint(arrays: Mapping[str, np.ndarray]) -> str:

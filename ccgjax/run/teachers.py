@@ -16,12 +16,14 @@ from ccgjax.models.registry import recipe
 from ccgjax.run.configs import config_names, flattened, load_config
 from ccgjax.run.storage import DESCRIPTION, load_model
 from ccgjax.runtime.messages import note, warn
+from ccgjax.tagging import own
 from ccgjax.tagging.pretrained import encoder_paths
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
 
+NETWORK = "network"  # among the hashes, it describes a user's own module
 _FIELD, _TAGGER_FIELD = "--config.tri_training.teachers", "--config.tagger"
 _SHARED_FIELDS = ("data.labelled", "data.dev", "data.holdout", "data.scheme")
 
@@ -78,7 +80,8 @@ def trained_teachers(
     for number, teacher in enumerate(plan, 1):
         if isinstance(teacher, ConfigDict):
             note(f"Tri-training: teacher {number} of {len(plan)}." if plan[1:] else "The tagger.")
-            train(teacher, folder / str(number))
+            with own.using(None):  # a user's module is the student's alone
+                train(teacher, folder / str(number))
             teacher = load_model(folder / str(number))
         models.append(teacher)
     return models
@@ -136,7 +139,9 @@ def ingredient_hashes(config: ConfigDict) -> dict[str, str]:
         # A model's description holds the fingerprint of its arrays.
         if workdirs := [name for name in names if not is_config_name(field, name)]:
             files[field] = [Path(workdir).expanduser() / DESCRIPTION for workdir in workdirs]
-    return {field: _hash(paths) for field, paths in files.items() if all(map(Path.is_file, paths))}
+    hashes = {f: _hash(paths) for f, paths in files.items() if all(map(Path.is_file, paths))}
+    module = own.current()
+    return hashes if module is None else hashes | {NETWORK: own.describe(module)}
 
 
 def without_paths(config: ConfigDict, hashed: Collection[str]) -> dict[str, Any]:

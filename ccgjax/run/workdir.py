@@ -11,16 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 import filelock
 
+from ccgjax.corpus.formats.json import write as json_lines
 from ccgjax.errors import InputError
 from ccgjax.models.registry import recipe
 from ccgjax.run.checkpoints import last_saved_step
 from ccgjax.run.configs import CONFIG_VERSION, added_fields, flattened, is_common, load_config
-from ccgjax.run.data import DATA_FIELDS
+from ccgjax.run.data import DATA_FIELDS, Held
 from ccgjax.run.environment import LAYOUT, environment_changes
-from ccgjax.run.files import PARTIAL, NewerFormatError, read_json, write_json, writing
+from ccgjax.run.files import PARTIAL, NewerFormatError, read_json, replacing, write_json, writing
 from ccgjax.run.journal import Journal
-from ccgjax.run.storage import ARRAYS, DESCRIPTION, MODEL_VERSION, checked_arrays
-from ccgjax.run.teachers import teacher_names, without_paths
+from ccgjax.run.storage import ARRAYS, DESCRIPTION, METRICS, MODEL_VERSION, checked_arrays
+from ccgjax.run.teachers import NETWORK, teacher_names, without_paths
 from ccgjax.runtime.messages import warn
 
 if TYPE_CHECKING:
@@ -31,7 +32,9 @@ _SCHEDULE_FIELDS = ("steps", "burn_in")
 
 
 class Workdir:
-    def __init__(self, path: str | Path) -> None:
+    def __init__(self, path: str | Path, is_kept: bool = True) -> None:
+        """One that is not kept gets no checkpoints, and its user does not hear of it."""
+        self.is_kept = is_kept
         if "://" in str(path):
             raise InputError("a workdir has to be a local folder", str(path))
         self.path = Path(path).expanduser()
@@ -39,12 +42,13 @@ class Workdir:
         self.config = self.path / "config.json"
         self.checkpoints = self.path / "checkpoints"
         self.teachers = self.path / "teachers"
+        self.data = self.path / "data"
         self.journal = Journal(self.path)
         self.profile = self.path / "profile"
         self.lexicon = self.path / "lexicon.txt"
         self.report = self.path / "report.html"
         self.samples = self.path / "samples.txt"
-        self.metrics = self.path / "metrics.json"
+        self.metrics = self.path / METRICS
         self._lock = self.path / ".lock"
 
     def is_finished(self, config: ConfigDict) -> bool:
@@ -152,6 +156,15 @@ class Workdir:
             self.metrics.unlink(missing_ok=True)
         write_json(self.config, stored, CONFIG_VERSION)
 
+    def keep_data(self, held: Held) -> None:
+        """Stores the sentences that came from memory where the config says that they are."""
+        for spec, sentences in held.items():
+            if self.is_kept and (path := Path(spec)).parent == self.data:
+                with writing(path):
+                    self.data.mkdir(exist_ok=True)
+                with replacing(path) as file:
+                    file.writelines(line.encode() for line in json_lines(sentences))
+
     def _config_differences(self, given: ConfigDict, hashed: Collection[str]) -> list[str]:
         stored = load_config(self.config)
         there, here = defining_fields(stored, hashed), defining_fields(given, hashed)
@@ -183,7 +196,8 @@ class Workdir:
         if self.record.exists():
             if self.checkpoints.exists():
                 self.checkpoints.rmdir()
-            shutil.rmtree(self.profile, ignore_errors=True)
+            for folder in self.profile, self.data:
+                shutil.rmtree(folder, ignore_errors=True)
             for path in self.journal.lines, *self.journal.event_files(), self.config, self.record:
                 path.unlink(missing_ok=True)
         if remove_folder:
@@ -200,12 +214,11 @@ def defining_fields(config: ConfigDict, hashed: Collection[str] = ()) -> dict[st
 
 def data_differences(stored: Mapping[str, str], given: Mapping[str, str]) -> list[str]:
     """The first release hashed sentences only, so other files count where both have a hash."""
-    others = sorted(stored.keys() & given.keys() - set(DATA_FIELDS))
-    return [
-        f"data.{name} has other sentences" if name in DATA_FIELDS else f"{name} has other content"
-        for name in (*DATA_FIELDS, *others)
-        if stored.get(name) != given.get(name)
-    ]
+    words = {name: f"data.{name} has other sentences" for name in DATA_FIELDS}
+    words[NETWORK] = f"network is {stored.get(NETWORK)} there and {given.get(NETWORK)} here"
+    for name in sorted(stored.keys() & given.keys()):
+        words.setdefault(name, f"{name} has other content")
+    return [text for name, text in words.items() if stored.get(name) != given.get(name)]
 
 
 def _why_not_extended(old: ConfigDict, new: ConfigDict, done: int) -> str:

@@ -10,12 +10,15 @@ from datetime import timedelta
 from typing import TextIO, cast
 
 SECONDS_BETWEEN_LINES = 10.0
+SECONDS_BETWEEN_FRAMES = 0.2
 STEPS_IN_ESTIMATE = 9
+BAR_WIDTH = 20
 
 ShowStep = Callable[[int, float, Mapping[str, float]], None]
 
 
 _is_silent = ContextVar("is_silent", default=False)
+_only_warns = ContextVar("only_warns", default=False)
 
 
 class _Stderr:
@@ -52,13 +55,32 @@ def silenced(is_silent: bool) -> Iterator[None]:
         _is_silent.reset(token)
 
 
+@contextmanager
+def only_warnings(is_quiet: bool) -> Iterator[None]:
+    token = _only_warns.set(is_quiet)
+    try:
+        yield
+    finally:
+        _only_warns.reset(token)
+
+
+def _shows_notes() -> bool:
+    return not (_is_silent.get() or _only_warns.get())
+
+
+def _in_notebook() -> bool:
+    """A notebook's output is no terminal, but it redraws a line after a carriage return."""
+    return any(kind.__module__.startswith("ipykernel") for kind in type(sys.stderr).__mro__)
+
+
 def note(text: str) -> None:
-    if not _is_silent.get():
+    if _shows_notes():
         _Stderr().write(f"{text}\n")
 
 
 def warn(text: str) -> None:
-    note(f"warning: {text}")
+    with only_warnings(False):
+        note(f"warning: {text}")
 
 
 def shown(value: object) -> str:
@@ -70,7 +92,7 @@ def shown(value: object) -> str:
 
 @contextmanager
 def progress(done: int, steps: int, task: str = "") -> Iterator[ShowStep]:
-    """Gives `show(step, its seconds, its diagnostics)`: a bar on a terminal, otherwise lines.
+    """Gives `show(step, its seconds, its diagnostics)`: a bar where it can, otherwise lines.
 
     A `task` is a training inside the run's own. It gets fewer lines, as there may be many.
     """
@@ -86,11 +108,22 @@ def progress(done: int, steps: int, task: str = "") -> Iterator[ShowStep]:
             parts.append(f"{timedelta(seconds=round(pace * (steps - step)))} left")
         return "  ".join(parts + [f"{name} {shown(value)}" for name, value in diagnostics.items()])
 
-    if on_terminal() and not _is_silent.get():
+    if _in_notebook() and _shows_notes():
+        with _redrawn_line() as draw:
+
+            def redraw(step: int, seconds: float, diagnostics: Mapping[str, float]) -> None:
+                bar = ("█" * (BAR_WIDTH * step // steps)).ljust(BAR_WIDTH, "░")
+                draw(f"{bar} {status(step, seconds, diagnostics)}")
+
+            draw(f"{'░' * BAR_WIDTH} {unit} {done}/{steps}")
+            yield redraw
+        return
+
+    if on_terminal() and _shows_notes():
         from rich import console
         from rich import progress as bars
 
-        columns = bars.BarColumn(20), bars.TextColumn("{task.description}", markup=False)
+        columns = bars.BarColumn(BAR_WIDTH), bars.TextColumn("{task.description}", markup=False)
         terminal = console.Console(file=cast("TextIO", _Stderr()))
         with bars.Progress(*columns, console=terminal) as bar:
             row = bar.add_task(f"{unit} {done}/{steps}", total=steps, completed=done)
@@ -109,3 +142,20 @@ def progress(done: int, steps: int, task: str = "") -> Iterator[ShowStep]:
             last_line = time.monotonic()
 
     yield show
+
+
+@contextmanager
+def _redrawn_line() -> Iterator[Callable[[str], None]]:
+    latest, due = "", 0.0
+
+    def draw(line: str) -> None:
+        nonlocal latest, due
+        latest = line.ljust(len(latest))
+        if (now := time.monotonic()) >= due:
+            _Stderr().write(f"\r{latest}")
+            due = now + SECONDS_BETWEEN_FRAMES
+
+    try:
+        yield draw
+    finally:
+        _Stderr().write(f"\r{latest}\n")

@@ -15,6 +15,7 @@ from jaxtyping import Int
 
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
+from ccgjax.tagging import own
 from ccgjax.tagging.annotation import Annotator
 from ccgjax.tagging.crf import Crf, TemplateFeatures, crf_tables
 from ccgjax.tagging.encoder import POSITIONS, TOKENS, Encoder, convert
@@ -70,7 +71,7 @@ def build(
     counts = Counter(str(label) for line in labels for label in line if label is not None)
     least = min(cutoff * counts.total(), max(counts.values()))
     kept = tuple(sorted((c for c in counts if counts[c] >= least), key=lambda c: (-counts[c], c)))
-    architecture = ARCHITECTURES[model["architecture"]]
+    architecture = ARCHITECTURES[model["architecture"] if own.current() is None else "own"]
     parts = architecture.parts(model, Examples(sentences, number_labels(labels, kept), len(kept)))
     prior = np.log([counts[label] / counts.total() for label in kept], dtype=np.float32)
     fixed = jax.tree.map(jnp.asarray, parts.fixed | {"log_prior": prior})
@@ -114,6 +115,13 @@ def _words(model: Mapping[str, Any], examples: Examples) -> Parts:
     return Parts(featuriser, fields, fixed, {})
 
 
+def _own(model: Mapping[str, Any], examples: Examples) -> Parts:
+    featuriser, fields, fixed, parameters = _words(model, examples)
+    fields = {name: fields[name] for name in fields.keys() - {"layers", "quick_gradient"}}
+    fields["body"] = own.current()
+    return Parts(own.RowFeatures(**featuriser.store()[0]), fields, fixed, parameters)
+
+
 def _encoder(model: Mapping[str, Any], _: Examples) -> Parts:
     try:
         files = read_encoder(model["encoder"])
@@ -136,6 +144,7 @@ ARCHITECTURES = {
     "rnn": Architecture(Elman, WordFeatures, _words),
     "bilstm": Architecture(BiLstm, WordFeatures, _words),
     "encoder": Architecture(Encoder, PieceFeatures, _encoder),
+    "own": Architecture(own.OwnNetwork, own.RowFeatures, _own),
 }
 
 
@@ -147,12 +156,14 @@ def store_labeller(labeller: Labeller, name: str) -> tuple[dict[str, Any], dict[
     network = labeller.network
     fields = [field.name for field in dataclasses.fields(network)]
     featuriser, tables = labeller.featuriser.store()
-    description = {
+    description: dict[str, Any] = {
         "architecture": next(n for n, a in ARCHITECTURES.items() if a.network is type(network)),
         "network": {f: getattr(network, f) for f in fields if f not in _FLAX_FIELDS},
         "featuriser": featuriser,
         "labels": list(labeller.labels),
     }
+    if isinstance(network, own.OwnNetwork):
+        description["network"]["body"] = own.describe(network.body)
     if labeller.preferences:
         description["preferences"] = labeller.preferences
     if labeller.annotator:
@@ -161,20 +172,31 @@ def store_labeller(labeller: Labeller, name: str) -> tuple[dict[str, Any], dict[
     return description, jax.tree.map(np.asarray, flatten_dict({name: arrays}, sep="/"))
 
 
+def _given_module(described: str) -> object:
+    if (module := own.current()) is None:
+        hint = "open it in Python, with ccgjax.load(folder, network=...)"
+        raise InputError(f"holds the weights of a user's own module, {described}; {hint}")
+    if (given := own.describe(module)) != described:
+        raise InputError(f"holds the weights of {described}, and the network given is {given}")
+    return module
+
+
 def restore_labeller(
     description: dict[str, Any], arrays: dict[str, np.ndarray], name: str
 ) -> Labeller:
     architecture = ARCHITECTURES[description["architecture"]]
-    own = unflatten_dict(arrays, sep="/")[name]
+    stored = unflatten_dict(arrays, sep="/")[name]
     fields = dict(description["network"])
     if "annotations" in fields:  # JSON has no tuples, and a network has to be hashable
         fields["annotations"] = tuple(fields["annotations"])
+    if "body" in fields:
+        fields["body"] = _given_module(fields["body"])
     return Labeller(
-        architecture.featuriser(**description["featuriser"], **own.get("featuriser", {})),
+        architecture.featuriser(**description["featuriser"], **stored.get("featuriser", {})),
         tuple(description["labels"]),
         architecture.network(**fields),
-        jax.tree.map(jnp.asarray, own["fixed"]),
-        jax.tree.map(jnp.asarray, own["parameters"]),
+        jax.tree.map(jnp.asarray, stored["fixed"]),
+        jax.tree.map(jnp.asarray, stored["parameters"]),
         description.get("preferences"),
         Annotator(**description["annotator"]) if "annotator" in description else None,
     )

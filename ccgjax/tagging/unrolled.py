@@ -21,6 +21,7 @@ from ccgjax.tagging.features import NONE, Encoded, sentence_of_each_word
 from ccgjax.tagging.fit import OPTIMISERS, Labels, descend, word_losses
 from ccgjax.tagging.labeller import BATCH_SIZE, Labeller, number_labels, predict, supertags
 from ccgjax.tagging.network import Network, Parameters
+from ccgjax.tagging.own import OwnNetwork
 
 _OPTIMISERS = {"adam": OPTIMISERS["adam"], "sgd": optax.trace(decay=0.9)}
 
@@ -79,10 +80,22 @@ def _laid_out(labeller: Labeller, batches: Sequence[Sequence[Sentence]]) -> list
             number_labels(supertags(sentences), labeller.labels),
             sentence_of_each_word(sentences),
             encoded,
-            *pack(encoded, widths=(width,)),
+            _rows(labeller, encoded, width),
         )
         for sentences, encoded in zip(batches, encodings, strict=True)
     ]
+
+
+def _rows(labeller: Labeller, encoded: Encoded, width: int) -> Int[np.ndarray, "rows width"]:
+    if not isinstance(labeller.network, OwnNetwork):
+        return pack(encoded, widths=(width,))[0]
+    # A user's module knows no segments, so short sentences may not share the wide rows.
+    return np.concatenate(
+        [
+            np.pad(rows, ((0, 0), (0, width - rows.shape[1])), constant_values=NONE)
+            for rows in pack(encoded)
+        ]
+    )
 
 
 @jax.jit
