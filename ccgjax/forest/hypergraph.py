@@ -11,7 +11,7 @@ The scores are given apart from the graph, so that a model may rescore what a bu
 
 import heapq
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +20,14 @@ from jaxtyping import Float, Int, Real, Shaped
 from ccgjax.runtime.compiled import compiled
 
 NO_ITEM = 0  # stands for a missing child, and has no edges
+_NO_EDGE = -1
 # The columns of items and of edges, for builders that work in plain tables of integers.
 START, END, CATEGORY, FIRST_EDGE = range(4)
 PRODUCTION, LEFT, RIGHT, PARENT = range(4)
 
 EdgeRows = Shaped[np.ndarray, "edges"]
 EdgeScores = Real[np.ndarray, "edges"]
+_Column = memoryview  # of an array: it gives Python's own numbers, which are quicker than NumPy's
 
 
 def edge_type(**own: str) -> np.dtype:
@@ -79,11 +81,15 @@ def _relax(edges: np.ndarray, scores: np.ndarray, best: np.ndarray, chosen: np.n
 
 def preorder(graph: Hypergraph, chosen: Int[np.ndarray, "items"], top: int) -> list[int]:
     """The rows of the derivation of `top` that takes each item's `chosen` edge."""
-    lefts, rights = graph.edges["left"], graph.edges["right"]
-    rows, pending = [], [top] if top else []
+    return _preorder(graph.edges["left"].data, graph.edges["right"].data, chosen.data, int(top))
+
+
+def _preorder(lefts: _Column, rights: _Column, chosen: _Column, top: int) -> list[int]:
+    rows, pending = [], [top]
     while pending:
-        rows.append(row := int(chosen[pending.pop()]))
-        pending += filter(None, (rights[row], lefts[row]))
+        if item := pending.pop():
+            rows.append(row := chosen[item])
+            pending += rights[row], lefts[row]
     return rows
 
 
@@ -102,32 +108,45 @@ def best_first(
     yield float(best[top]), rows
 
     edges = graph.edges
-    through = (np.asarray(scores, np.float64) + best[edges["left"]] + best[edges["right"]]).tolist()
-    columns = edges["item"], edges["left"], edges["right"], chosen, *graph.by_item()
-    items, lefts, rights, best_edge, grouped, first = (column.tolist() for column in columns)
-
-    @cache
-    def alternatives(row: int) -> list[tuple[float, int]]:
-        """To an item's best edge, each with what it loses."""
-        others = grouped[first[items[row]] : first[items[row] + 1]]
-        possible = (other for other in others if other != row and through[other] > -np.inf)
-        return [(through[row] - through[other], other) for other in possible]
+    losses, rivals = np.empty(len(edges)), np.full(len(edges), _NO_EDGE)
+    _link_rivals(edges, np.array(scores, np.float64), best, chosen, losses, rivals)
+    items, lefts, rights = (edges[name].data for name in ("item", "left", "right"))
+    loss, next_rival, below = (
+        losses.data,
+        rivals.data,
+        partial(_preorder, lefts, rights, chosen.data),
+    )
 
     waiting: list[tuple[float, int, int, list[int]]] = []
     cost, place = -float(best[top]), -1
     while True:
-        for later in range(place + 1, len(rows)):
-            for loss, other in alternatives(rows[later]):
-                heapq.heappush(waiting, (cost + loss, later, other, rows))
+        for later, other in enumerate(rows[place + 1 :], place + 1):
+            while (other := next_rival[other]) != _NO_EDGE:
+                heapq.heappush(waiting, (cost + loss[other], later, other, rows))
         if not waiting:
             return
         cost, place, other, earlier = heapq.heappop(waiting)
-        fixed, rows, pending = [*earlier[:place], other], [], [top]
-        while pending:
-            item = pending.pop()
-            rows.append(row := fixed[len(rows)] if len(rows) <= place else best_edge[item])
-            pending += filter(None, (rights[row], lefts[row]))
+        rest = earlier[place + len(below(items[other])) :]
+        rows = [*earlier[:place], other, *below(lefts[other]), *below(rights[other]), *rest]
         yield -cost, rows
+
+
+@compiled
+def _link_rivals(
+    edges: np.ndarray,
+    scores: np.ndarray,
+    best: np.ndarray,
+    chosen: np.ndarray,
+    losses: np.ndarray,
+    rivals: np.ndarray,
+) -> None:
+    """Chains each item's other possible edges behind its chosen one, with what each loses."""
+    for row in range(len(edges)):
+        edge = edges[row]
+        score, first = scores[row] + best[edge.left] + best[edge.right], chosen[edge["item"]]
+        if row != first and score > -np.inf:
+            losses[row] = best[edge["item"]] - score
+            rivals[row], rivals[first] = rivals[first], row
 
 
 def best_cover(

@@ -127,8 +127,9 @@ class AStar:
 
     def nbest(self, edge: int, count: int) -> list[Found]:
         graph, listed = self.cheapest(edge, count)
+        code = graph.edges["code"].data.__getitem__
         return [
-            Found(graph.codes(rows[1:]), self.score(cost), self.proves(cost))
+            Found(list(map(code, rows[1:])), self.score(cost), self.proves(cost))
             for cost, rows in listed
         ]
 
