@@ -232,7 +232,7 @@ def small_dictionary(language: str, store: Store) -> str:
         for word, tag in zip(sentence.words, sentence.supertags, strict=True):
             tags[word][str(tag)] += 1
     lines = []
-    for word in sorted(tags, key=lambda word: -tags[word].total())[:SMALL_WORDS]:
+    for word in sorted(tags, key=lambda word: (-tags[word].total(), word))[:SMALL_WORDS]:
         least = SMALL_SHARE * tags[word].total()
         kept = (tag for tag, count in tags[word].most_common(SMALL_TAGS) if count >= least)
         lines.append(" ".join([word, *kept]) + "\n")

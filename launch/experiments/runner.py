@@ -21,6 +21,7 @@ import statistics
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,16 +41,18 @@ class Cell:
     # A value that is a Cell, or a list of them, stands for its workdir on the same data and seed.
     fields: Mapping[str, object] = field(default_factory=dict)
     data: Dataset | None = None
-    # A key of metrics.json, or text with keys in braces; "{tags:0}" has no decimals.
+    # A key of metrics.json, or text with keys in braces; "{tags:0}" has no decimals. A row may
+    # leave a `*` for its columns' `show` to fill.
     show: str = ""
     seeds: int = 0  # how many
 
     def __or__(self, other: Cell) -> Cell:
+        pattern = self.show if "*" in self.show else "*"
         return Cell(
             other.run or self.run,
             {**self.fields, **other.fields},
             other.data or self.data,
-            other.show or self.show,
+            pattern.replace("*", other.show) if other.show else self.show,
             other.seeds or self.seeds,
         )
 
@@ -94,6 +97,7 @@ class Runner:
     root: Path
     overrides: Mapping[str, object] = field(default_factory=dict)  # for each config that has them
     _results: dict[Path, Result] = field(default_factory=dict)
+    _datasets: dict[Dataset, Mapping[str, object]] = field(default_factory=dict)
 
     def check(self, table: Table) -> None:
         """Missing data and bad fields are found before any training."""
@@ -142,11 +146,13 @@ class Runner:
         return self._results[workdir]
 
     def overrides_of(self, config: str) -> dict[str, object]:
-        known = flattened(load_config(config))
+        known = _all_fields(config)
         return {name: value for name, value in self.overrides.items() if name in known}
 
     def _data_fields(self, cell: Cell) -> dict[str, Any]:
-        return dict(cell.data.fields(self.data, self.root / "data")) if cell.data else {}
+        if cell.data and cell.data not in self._datasets:
+            self._datasets[cell.data] = cell.data.fields(self.data, self.root / "data")
+        return dict(self._datasets[cell.data]) if cell.data else {}
 
     def _workdir(self, cell: Cell, seed: int) -> Path:
         name, fields = self._identity(cell)
@@ -164,8 +170,8 @@ class Runner:
             return cell.run.__name__, fields | dict(self.overrides)
         fields |= self.overrides_of(cell.run)
         plain = {name: value for name, value in fields.items() if not isinstance(value, list)}
-        fields |= {name: flattened(load_config(cell.run, plain))[name] for name in plain}
-        defaults = flattened(load_config(cell.run))
+        defaults, parsed = _all_fields(cell.run), _all_fields(cell.run, **plain)
+        fields |= {name: parsed[name] for name in plain}
         return cell.run, {name: value for name, value in fields.items() if value != defaults[name]}
 
 
@@ -187,6 +193,11 @@ def shown(template: str, seeds: Sequence[Metrics]) -> str:
     )
 
 
+@cache
+def _all_fields(config: str, /, **fields: object) -> dict[str, Any]:
+    return flattened(load_config(config, fields))
+
+
 def _cells_in(value: object) -> list[Cell]:
     values = value if isinstance(value, list) else [value]
     return [part for part in values if isinstance(part, Cell)]
@@ -200,7 +211,7 @@ def _mean(rows: Sequence[Metrics]) -> Metrics:
 def _trained(run: Run, workdir: Path) -> Metrics:
     """`ccgjax train` resumes a stopped run, and refuses one whose settings or data have changed."""
     metrics, clock = workdir / "metrics.json", workdir.with_suffix(".cpu")
-    wanted = flattened(load_config(run.config, {k: str(v) for k, v in run.overrides.items()}))
+    wanted = _all_fields(run.config, **{k: str(v) for k, v in run.overrides.items()})
     is_finished = metrics.exists()
     if not is_finished or flattened(load_config(workdir / "config.json")) != wanted:
         print(f"== {workdir}", file=sys.stderr, flush=True)

@@ -1,6 +1,6 @@
 """Times A* against depccg's, from the same scores to trees, with the same rules and pruning.
 
-python launch/benchmarks/astar_peer.py [FILE] [--model DIR] [--cores 1] [--repeat 2]
+python -m launch.experiments.benchmarks.astar_peer [FILE] [--model DIR] [--cores 1] [--repeat 2]
 
 Needs `pip install --no-deps depccg lxml tqdm`, and Linux. Exits 1 if, over all the
 sentences, the target is missed or the best scores disagree.
@@ -14,20 +14,18 @@ from pathlib import Path
 
 import numpy as np
 
-ROOT = Path(__file__).resolve().parents[2]
-sys.path.insert(0, str(ROOT))
-
-from ccgjax.corpus.reading import read_corpus  # noqa: E402
-from ccgjax.corpus.sentence import Sentence  # noqa: E402
-from ccgjax.forest.build.astar import Limits, SentenceScores  # noqa: E402
-from ccgjax.forest.build.astar_kernel import UNLIMITED  # noqa: E402
-from ccgjax.grammar.category import Category  # noqa: E402
-from ccgjax.grammar.steps import Step  # noqa: E402
-from ccgjax.parsing.grammar import Costs  # noqa: E402
-from ccgjax.parsing.parser import Parser  # noqa: E402
-from ccgjax.run.loaded import ENGLISH  # noqa: E402
-from ccgjax.run.storage import load_model  # noqa: E402
-from third_party.adapters.depccg_astar import DepccgAstar  # noqa: E402
+from ccgjax.corpus.reading import read_corpus
+from ccgjax.corpus.sentence import Sentence
+from ccgjax.forest.build.astar import Limits, SentenceScores
+from ccgjax.forest.build.astar_kernel import UNLIMITED
+from ccgjax.grammar.category import Category
+from ccgjax.grammar.steps import Step
+from ccgjax.parsing.grammar import Costs
+from ccgjax.parsing.parser import Parser
+from ccgjax.run.loaded import ENGLISH
+from ccgjax.run.storage import load_model
+from launch.experiments.data import add_data_option, corpus_file
+from third_party.adapters.depccg_astar import DepccgAstar
 
 TARGET = 3
 SHORT = 15  # words; with head scores, depccg takes minutes over the longer sentences
@@ -94,13 +92,15 @@ def race(
 
 def main() -> None:
     flags = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    flags.add_argument("file", nargs="?", default=ROOT.parent / "shared/data/ud/en.dev.conllu")
+    flags.add_argument("file", nargs="?", help="default: ud/en.dev.conllu of the data")
+    add_data_option(flags)
     flags.add_argument("--model", type=Path, default=ENGLISH)
     flags.add_argument("--cores", type=int, default=1)
     flags.add_argument("--repeat", type=int, default=2)
     args = flags.parse_args()
+    path = args.file or corpus_file(args.data, "ud/en.dev.conllu")
     model = load_model(args.model)
-    given = [sentence.unlabelled() for sentence in read_corpus(str(args.file), "any")]
+    given = [sentence.unlabelled() for sentence in read_corpus(str(path), "any")]
     scores = list(model.scores(given))
     sentences = [Sentence((*sentence.words, "END")) for sentence in given]
     parser = Parser(shared_costs(model.grammar.costs()))

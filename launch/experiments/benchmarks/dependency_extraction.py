@@ -2,17 +2,17 @@
 
 import argparse
 import time
-from pathlib import Path
 
 from ccgjax.corpus.reading import read_sentences
 from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
 from ccgjax.grammar.predicate_argument import dependencies
+from launch.experiments.data import add_data_option, corpus_file
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
-    trees = read_sentences(parser.parse_args().data / "ud/en.train.conllu")
+    add_data_option(parser)
+    trees = read_sentences(corpus_file(parser.parse_args().data, "ud/en.train.conllu"))
 
     start = time.process_time()
     sentences = [s for s in convert_all(trees, ConversionReport()) if s.derivation]

@@ -1,6 +1,6 @@
 """Times an FFBS sweep against dynamax and an EM iteration against hmmlearn, on converted English.
 
-python launch/benchmarks/hmm_peers.py [DATA] [--raw-share 1/12] [--only ffbs|em]
+python -m launch.experiments.benchmarks.hmm_peers [--raw-share 1/12] [--only ffbs|em]
 
 Needs the `peers` extra. Exits 1 if a target is missed or the log-likelihoods disagree.
 """
@@ -20,23 +20,19 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-ROOT = Path(__file__).resolve().parents[2]
-sys.path[:0] = [str(ROOT), str(ROOT / "launch")]
-
-from splits import converted_split  # noqa: E402
-
-from ccgjax.chain.lattice import NO_TAG  # noqa: E402
-from ccgjax.corpus.reading import read_corpus  # noqa: E402
-from ccgjax.models.hmm.learner import (  # noqa: E402
+from ccgjax.chain.lattice import NO_TAG
+from ccgjax.corpus.reading import read_corpus
+from ccgjax.models.hmm.learner import (
     EM_BATCH_SIZE,
     GibbsLearner,
     em_step,
     prepare,
     sample_counts,
 )
-from ccgjax.models.hmm.parameters import LEAST_TRANSITION, Tables  # noqa: E402
-from ccgjax.models.interface import Corpora  # noqa: E402
-from ccgjax.run.configs import load_config  # noqa: E402
+from ccgjax.models.hmm.parameters import LEAST_TRANSITION, Tables
+from ccgjax.models.interface import Corpora
+from ccgjax.run.configs import load_config
+from launch.experiments.data import add_data_option, converted_split
 
 TARGETS = {"ffbs": ("dynamax", 5), "em": ("hmmlearn", 100)}
 LANES = (64, 256)
@@ -106,7 +102,7 @@ def race(name: str, threads: int, paths: dict[str, Path]) -> tuple[Race, dict[st
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
+    add_data_option(parser)
     parser.add_argument("--raw-share", type=Fraction, default=Fraction(1, 12))
     parser.add_argument("--only", choices=TARGETS)
     arguments = parser.parse_args()

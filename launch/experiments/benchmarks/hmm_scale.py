@@ -1,6 +1,6 @@
 """Times a whole `hmm` run of the paper's size: 158k raw tokens and 300 sweeps.
 
-python launch/benchmarks/hmm_scale.py [DATA]
+python -m launch.experiments.benchmarks.hmm_scale
 
 Four fifths of converted English is the raw text. Exits 1 if a target is missed.
 """
@@ -13,10 +13,8 @@ import time
 from fractions import Fraction
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-
-from runs import Run, train
-from splits import converted_split
+from launch.experiments.data import add_data_option, converted_split
+from launch.runs import Run, train
 
 MOST_SECONDS, MOST_MEGABYTES = 600, 4000
 SHOWN = (
@@ -27,7 +25,7 @@ SHOWN = (
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
+    add_data_option(parser)
     data = parser.parse_args().data
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
     with tempfile.TemporaryDirectory() as folder:

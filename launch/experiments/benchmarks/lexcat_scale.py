@@ -1,6 +1,6 @@
 """Measures `lexcat`'s raw tokens a second, and its peak memory on ten times the text.
 
-python launch/benchmarks/lexcat_scale.py [DATA] [--labelled FILE] [--lines N]
+python -m launch.experiments.benchmarks.lexcat_scale [--labelled FILE] [--lines N]
 
 Each run is one iteration over gzipped text, in a process of its own. Exits 1 if a target is missed.
 """
@@ -13,9 +13,8 @@ import tempfile
 import time
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-
-from runs import Metrics, Run, train
+from launch.experiments.data import add_data_option, corpus_file
+from launch.runs import Metrics, Run, train
 
 LEAST_TOKENS_A_SECOND, MOST_GROWTH, REPEATS = 5000, 1.25, 10
 
@@ -32,12 +31,12 @@ def measured(run: Run, workdir: Path) -> Metrics:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
+    add_data_option(parser)
     parser.add_argument("--labelled", type=Path, help="the treebank (default: English-EWT)")
     parser.add_argument("--lines", type=int, help="of Tatoeba (default: all)")
     args = parser.parse_args()
-    labelled = args.labelled or args.data / "ud" / "en.train.conllu"
-    lines = (args.data / "raw" / "tatoeba.en.txt").read_bytes().splitlines(keepends=True)
+    labelled = args.labelled or corpus_file(args.data, "ud/en.train.conllu")
+    lines = corpus_file(args.data, "raw/tatoeba.en.txt").read_bytes().splitlines(keepends=True)
     results = []
     with tempfile.TemporaryDirectory() as name:
         for times in 1, REPEATS:

@@ -2,28 +2,28 @@
 
 import argparse
 import time
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 
 from ccgjax import differentiable as diff
 from ccgjax.run.environment import peak_memory
+from launch.experiments.data import add_data_option, corpus_file
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
+    add_data_option(parser)
     parser.add_argument("--config", default="bilstm")
     parser.add_argument("--steps", type=int, default=500)
     parser.add_argument("--batch-size", type=int, default=128)
     options = parser.parse_args()
 
     key = jax.random.key(0)
-    sentences = diff.read(options.data / "ccg/news.train-a.pl")
+    sentences = diff.read(corpus_file(options.data, "ccg/news.train-a.pl"))
     tagger = diff.init(key, options.config, sentences)
     training = diff.encode(tagger, sentences)
-    dev = diff.encode(tagger, diff.read(options.data / "ccg/news.dev.pl"))
+    dev = diff.encode(tagger, diff.read(corpus_file(options.data, "ccg/news.dev.pl")))
     start = diff.parameters(tagger)
 
     def dev_loss(hyper, weights, start, training, dev):

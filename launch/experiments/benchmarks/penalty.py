@@ -1,6 +1,6 @@
 """Compares a `penalty` model with plain A* over its tagger: labelled F1, certificates and time.
 
-python launch/benchmarks/penalty.py WORKDIR GOLD [--budgets 0 20000] [--repeat 5]
+python -m launch.experiments.benchmarks.penalty WORKDIR GOLD [--budgets 0 20000] [--repeat 5]
 
 Exits 1 unless, at its own budget, the penalty has the higher F1 in at most twice the time.
 """

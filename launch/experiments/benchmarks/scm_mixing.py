@@ -1,23 +1,16 @@
 """Effective samples a second and R-hat of scm's moves, over chains run with `vmap`.
 
-python launch/benchmarks/scm_mixing.py [DATA] [--chains 4] [--sweeps 300]    # needs `peers`
+python -m launch.experiments.benchmarks.scm_mixing [--chains 4] [--sweeps 300]    # needs `peers`
 """
 
 import argparse
 import sys
 import time
 from functools import partial
-from pathlib import Path
 
 import jax
 import numpy as np
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
-
-from runs import markdown_table
-from scm_news import MIXING
-from splits import news_split
 
 from ccgjax.dirichlet.sparse import sparse_counts
 from ccgjax.forest.packed import Forest, Trees
@@ -33,6 +26,9 @@ from ccgjax.models.scm.sampler import (
 from ccgjax.run.configs import load_config
 from ccgjax.run.data import prepare_data, read_sources
 from ccgjax.run.environment import configure_jax, limit_cpu_threads
+from launch.experiments.data import add_data_option, news_split
+from launch.experiments.specs.scm import MIXING
+from launch.runs import markdown_table
 
 HEADER = [
     "moves",
@@ -115,7 +111,7 @@ def diagnostics(learner: ScmLearner, productions: np.ndarray, seconds: float) ->
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
+    add_data_option(parser)
     parser.add_argument("--chains", type=int, default=4)
     parser.add_argument("--sweeps", type=int, default=300)
     parser.add_argument("--tokens", type=int, default=3000, help="of raw text")
@@ -127,7 +123,7 @@ def main() -> None:
     corpora = prepare_data(read_sources(load_config("scm", fields))).corpora
     rows = []
     for name, moves in MIXING.items():
-        learner = prepare(load_config("scm", fields | moves), corpora)
+        learner = prepare(load_config("scm", fields | dict(moves.fields)), corpora)
         sampled = run_chains(learner, arguments.chains, arguments.sweeps)
         rows.append([name, *diagnostics(learner, *sampled)])
     print(markdown_table(HEADER, rows), end="")

@@ -1,27 +1,28 @@
-"""scm's speed: against the yardstick sampler, as the text grows, and at the paper's scale.
+"""scm's speed: against a plain sampler, as the text grows, and at the paper's scale.
 
-python launch/benchmarks/scm_speed.py [DATA] [--parts peer growth shares scale] [--clock cpu]
+python -m launch.experiments.benchmarks.scm_speed [--parts peer growth shares scale]
 """
 
 import argparse
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+import jax
 
-from runs import Metrics, markdown_table
-from scm_table import LANGUAGES, RAW_TOKENS
-from splits import converted_split, news_split
-
-# The yardstick reads `time.perf_counter`.
-ON_CPU_TIME = """import runpy, sys, time
-time.perf_counter = time.process_time
-runpy.run_path(sys.argv.pop(1), run_name="__main__")"""
+from ccgjax.models.scm.learner import RECIPE, prepare
+from ccgjax.run.configs import load_config
+from ccgjax.run.data import prepare_data, read_sources
+from ccgjax.run.environment import configure_jax, limit_cpu_threads
+from launch.experiments.benchmarks.plain_sampler import PlainSampler
+from launch.experiments.data import add_data_option, news_split
+from launch.experiments.specs.scm import ENGLISH, RAW_TOKENS
+from launch.runs import Metrics, markdown_table
 
 
 def last_line(*arguments: object, **environment: str) -> Metrics:
@@ -44,13 +45,21 @@ def short_run(arguments: argparse.Namespace, folder: Path, copies: int) -> Metri
 
 
 def peer(arguments: argparse.Namespace, folder: Path) -> str:
-    script = arguments.yardstick or arguments.data.parent / "baseline" / "scm_sampler.py"
-    command = [script, *news_split(arguments.data).values(), f"--sweeps={arguments.sweeps}"]
-    prefix = ["-c", ON_CPU_TIME] if arguments.clock == "cpu" else []
-    theirs = last_line(*prefix, *command)["seconds_per_sweep"]
-    pace = short_run(arguments, folder, 1)[f"{arguments.clock}_sweep"]
-    header = [f"{arguments.clock} seconds a sweep", "the yardstick's", "ratio"]
-    return markdown_table(header, [[f"{pace:.3f}", f"{theirs:.3f}", f"{theirs / pace:.1f}"]])
+    """Their sweeps take turns, so that a change of load falls on both alike."""
+    configure_jax()
+    limit_cpu_threads(RECIPE.cpu_threads)
+    config = load_config("scm", {name: str(p) for name, p in news_split(arguments.data).items()})
+    learner = prepare(config, prepare_data(read_sources(config)).corpora)
+    plain, state, times = PlainSampler(learner, 0), learner.init(jax.random.key(0)), []
+    for key in jax.random.split(jax.random.key(1), arguments.sweeps + 1):
+        began = time.process_time()
+        state, _ = jax.block_until_ready(learner.step(key, state))
+        between = time.process_time()
+        plain.sweep()
+        times.append((between - began, time.process_time() - between))
+    pace, theirs = map(statistics.median, zip(*times[1:], strict=True))  # the first compiles
+    row = learner.statistics["raw_tokens"], f"{pace:.3f}", f"{theirs:.3f}", f"{theirs / pace:.1f}"
+    return markdown_table(["raw tokens", "CPU seconds a sweep", "the plain one's", "ratio"], [row])
 
 
 def growth(arguments: argparse.Namespace, folder: Path) -> str:
@@ -76,7 +85,7 @@ def shares(arguments: argparse.Namespace, folder: Path) -> str:
 
 
 def scale(arguments: argparse.Namespace, folder: Path) -> str:
-    files = converted_split(arguments.data, "en", LANGUAGES["en"][0], folder)
+    files = dict(ENGLISH.fields(arguments.data, folder))
     m = ours(files | {"dictionary.tokens": 100_000, "data.raw_tokens": RAW_TOKENS})
     names = "raw_tokens", "tags", "wall", "cpu", "cpu_sweep", "peak_memory_mb"
     return markdown_table(names, [[round(m[name], 2) for name in names]])
@@ -85,10 +94,9 @@ def scale(arguments: argparse.Namespace, folder: Path) -> str:
 def main() -> None:
     parts = {part.__name__: part for part in (peer, growth, shares, scale)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
+    add_data_option(parser)
     parser.add_argument("--parts", nargs="+", choices=parts, default=["peer", "growth"])
-    parser.add_argument("--clock", choices=["wall", "cpu"], default="wall", help="for a sweep")
-    parser.add_argument("--yardstick", type=Path, help="default: DATA/../baseline/scm_sampler.py")
+    parser.add_argument("--clock", choices=["wall", "cpu"], default="cpu", help="for growth")
     parser.add_argument("--sweeps", type=int, default=20)
     parser.add_argument("--copies", type=int, nargs="*", default=[10], help="of the raw text")
     arguments = parser.parse_args()

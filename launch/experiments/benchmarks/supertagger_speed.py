@@ -1,7 +1,8 @@
-"""Words a second in training and in tagging, for the English runs of supertagger_tables.py.
+"""Words a second in training and in tagging, for the English runs of the supertaggers' table.
 
-Compilation is left out. Training is timed on a random part of an epoch, and tagging on sentences
-from en.dev, from strings to categories. The encoder's peer is onnxruntime.
+A run that is not there is trained first. Compilation is left out.
+Training is timed on a random part of an epoch, and tagging on sentences from en.dev, from
+strings to categories. The encoder's peer is onnxruntime.
 """
 
 import argparse
@@ -13,7 +14,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ccgjax import differentiable
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.models.taggers.learner import hold_out
@@ -26,6 +26,9 @@ from ccgjax.tagging.features import NONE
 from ccgjax.tagging.fit import Schedule, run_epoch, start
 from ccgjax.tagging.labeller import number_labels, supertags
 from ccgjax.tagging.pretrained import PIECE
+from launch.experiments.data import add_data_option, converted, corpus_file
+from launch.experiments.runner import Cell, Runner
+from launch.experiments.specs.supertaggers import CORPORA, TAGGERS
 
 # The batches to train on, and the step between the sentences to tag.
 WORK = {
@@ -87,16 +90,20 @@ def onnx_seconds(model: SupervisedTagger, sentences: list[Sentence]) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
-    parser.add_argument("--root", type=Path, default=Path("runs/supertaggers"))
+    add_data_option(parser)
+    parser.add_argument("--workdir", type=Path, default=Path("runs/tables"), help="of the tables")
     parser.add_argument("--taggers", nargs="+", choices=WORK, default=list(WORK))
     options = parser.parse_args()
 
     configure_jax()
-    treebank = differentiable.read(options.data / "ud/en.train.conllu")
-    dev = [Sentence(s.words) for s in read_corpus(str(options.data / "ud/en.dev.conllu"))]
+    treebank = converted(corpus_file(options.data, "ud/en.train.conllu"))
+    dev = [
+        Sentence(s.words) for s in read_corpus(str(corpus_file(options.data, "ud/en.dev.conllu")))
+    ]
+    english = Cell(data=CORPORA["english"])
     for name in options.taggers:
-        model, (batches, stride) = load_model(options.root / "english" / name), WORK[name]
+        run = Runner(options.data, options.workdir).result(TAGGERS[name] | english, seed=0)
+        model, (batches, stride) = load_model(run.workdir), WORK[name]
         sentences = dev[::stride]
         words = sum(len(sentence.words) for sentence in sentences)
         model.tag(sentences)

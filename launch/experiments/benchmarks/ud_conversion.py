@@ -1,6 +1,6 @@
-"""Measures the conversion of every CoNLL-U file in DATA/ud, and exits 1 if a target is missed.
+"""Measures the conversion of every CoNLL-U file in data/ud, and exits 1 if a target is missed.
 
-python launch/benchmarks/ud_conversion.py [DATA] [--scheme ud]
+python -m launch.experiments.benchmarks.ud_conversion [--scheme ud]
 
 With `--learn` it prints the English table of prepositions instead, as learned from en.train.
 """
@@ -26,13 +26,14 @@ from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.predicate_argument import dependencies
 from ccgjax.grammar.rules import RULE_SETS
+from launch.experiments.data import add_data_option, corpus_file
 
 FREQUENT_CATEGORIES = 425
 LONG_RANGE_FILES = ("en.dev", "en-gum.dev")
 TABLE_HEADER = """\
 # A preposition, and the predicates that take it as an argument; after `*`, those that do not.
-# Learned by launch/benchmarks/ud_conversion.py --learn from the training part of UD English-EWT
-# and its PropBank roles (both CC BY-SA 4.0)."""
+# Learned by launch.experiments.benchmarks.ud_conversion --learn from the training part of
+# UD English-EWT and its PropBank roles (both CC BY-SA 4.0)."""
 
 
 class Measurement(NamedTuple):
@@ -145,17 +146,15 @@ def print_prepositions(treebank: Path) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
+    add_data_option(parser)
     parser.add_argument("--scheme", choices=SCHEMES, default=DEFAULT_SCHEME)
     parser.add_argument("--learn", action="store_true")
     args = parser.parse_args()
-    folder = args.data / "ud"
     if args.learn:
-        print_prepositions(folder / "en.train.conllu")
+        corpus_file(args.data, "ud/en.train.roles.tsv")
+        print_prepositions(corpus_file(args.data, "ud/en.train.conllu"))
         return 0
-    paths = sorted(folder.glob("*.conllu"))
-    if not paths:
-        parser.error(f"{folder} holds no .conllu file")
+    paths = sorted(args.data.glob("ud/*.conllu")) or [corpus_file(args.data, "ud/en.dev.conllu")]
     print(
         "| File | Sentences | Converted % | Simplified | Lifted arcs | Heads kept % | Categories "
         "| Head direction % | CPU seconds |\n|---|" + "--:|" * 8
