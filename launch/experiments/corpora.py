@@ -4,7 +4,7 @@ import html
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -88,6 +88,7 @@ ROLES_HEADER = (
 )
 _TOKEN = re.compile(r"^ *t\([^']*'((?:\\.|[^'\\])*)'", re.MULTILINE)
 _NOT_THE_BOOK = re.compile("colophon|imprint|titlepage|uncopyright|endnotes")
+_converted = lru_cache(1)(converted)  # a training file gives a dictionary, and then text
 
 
 def whole(source: Source, *paths: str) -> Callable[[Store], str]:
@@ -228,7 +229,7 @@ def books(store: Store) -> str:
 def small_dictionary(language: str, store: Store) -> str:
     """What a speaker could supply in a few hours: the commonest words' commonest categories."""
     tags: dict[str, Counter[str]] = defaultdict(Counter)
-    for sentence in converted(store.file(f"ud/{language}.train.conllu")):
+    for sentence in _converted(store.file(f"ud/{language}.train.conllu")):
         for word, tag in zip(sentence.words, sentence.supertags, strict=True):
             tags[word][str(tag)] += 1
     lines = []
@@ -240,7 +241,7 @@ def small_dictionary(language: str, store: Store) -> str:
 
 
 def small_text(language: str, store: Store) -> str:
-    sentences = converted(store.file(f"ud/{language}.train.conllu"))
+    sentences = _converted(store.file(f"ud/{language}.train.conllu"))
     return "".join(" ".join(sentence.words) + "\n" for sentence in sentences)
 
 

@@ -5,7 +5,7 @@ python -m launch.experiments.download ccg/news ud/en      # the files whose name
 python -m launch.experiments.download --ud Finnish-TDT@r2.15
 
 Each file is cut from a pinned commit, and is written only if its checksum is the one in
-checksums.txt. Run it again to resume. It needs git 2.29 or later.
+checksums.txt. Run it again to resume. It needs git 2.30 or later.
 """
 
 import argparse
@@ -52,7 +52,7 @@ class Downloads:
         if not path.exists():
             content = recipe.cut(self).encode()
             if hashlib.sha256(content).hexdigest() != self.checksums[name]:
-                raise InputError("has not the pinned checksum, and was not written", name)
+                raise InputError("does not have the pinned checksum, and was not written", name)
             self._write(name, content)
         elif hashlib.sha256(path.read_bytes()).hexdigest() != self.checksums[name]:
             raise InputError("has been changed; delete it to have it made again", str(path))

@@ -84,8 +84,9 @@ class Repository:
         except FileNotFoundError as error:
             raise InputError("is not installed, and the download needs it", "git") from error
         if done.returncode:
-            said = done.stderr.decode(errors="replace").strip().partition("\n")[0]
-            raise InputError(f"git failed: {said}", self._place)
+            said = done.stderr.decode(errors="replace").splitlines()
+            cause = next((line for line in said if not line.startswith(("warning", "hint"))), "")
+            raise InputError(f"git failed: {cause}", self._place)
         return done.stdout
 
 
