@@ -88,6 +88,10 @@ class Model(Protocol):
         """For the report: words, the most worth showing first, with their categories' weights."""
         return {}
 
+    def advice(self, text: Sequence[Sentence], count: int) -> list[dict[str, str]]:
+        """For `ccgjax suggest` and the report: a table of the entries to add or to check."""
+        return []
+
     def score(
         self, gold: Sequence[Sentence], predicted: Sequence[Sentence], head_rule: str | None = None
     ) -> Metrics:
