@@ -1,6 +1,6 @@
 """POS tags, lemmas and UD relations, read from the network that scores supertags. No JAX.
 
-A lemma is an edit script (Chrupała 2006), or is in a table of the words that no common script fits.
+A lemma is in a table of the inflected words seen, or else is an edit script (Chrupała 2006).
 """
 
 from __future__ import annotations
@@ -219,7 +219,7 @@ def edited(word: str, script: str) -> str:
 
 
 def learn_lemmas(examples: Iterable[tuple[str, str, str]]) -> tuple[list[str], dict[str, str]]:
-    """From words with their tags and lemmas: the common scripts, and lemmas by `table_key`."""
+    """From words with their tags and lemmas: the common scripts, and inflected words' lemmas."""
     counts = Counter(examples)
     fitted = defaultdict(set)
     for word, _, lemma in counts:
@@ -227,7 +227,7 @@ def learn_lemmas(examples: Iterable[tuple[str, str, str]]) -> tuple[list[str], d
     scripts = {KEEP} | {s for s, words in fitted.items() if s and len(words) >= LEAST_WORDS}
     votes: dict[str, Counter[str | None]] = defaultdict(Counter)
     for (word, tag, lemma), count in counts.items():
-        votes[table_key(word, tag)][None if edit_script(word, lemma) in scripts else lemma] += count
+        votes[table_key(word, tag)][None if lemma.lower() == word.lower() else lemma] += count
     winners = ((key, votes[key].most_common(1)[0][0]) for key in sorted(votes))
     return sorted(scripts), {key: lemma for key, lemma in winners if lemma}
 

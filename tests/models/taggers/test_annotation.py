@@ -29,11 +29,11 @@ def test_a_script_carries_over_to_other_words(seen, word, lemma):
     assert edited(word, edit_script(*seen)) == lemma
 
 
-def test_only_what_no_common_script_fits_is_listed():
+def test_common_scripts_are_learned_and_inflected_words_listed_in_order():
     regular = [(f"{stem}s", "NNS", stem) for stem in ("dog", "cat", "owl", "hen", "cow")]
-    scripts, irregular = learn_lemmas([*regular, ("Went", "VBD", "go"), ("mice", "NNS", "mouse")])
-    assert "lower|s|" in scripts
-    assert list(irregular.items()) == [("mice NNS", "mouse"), ("went VBD", "go")]
+    scripts, irregular = learn_lemmas([*regular, ("Went", "VBD", "go"), ("Go", "VB", "go")])
+    assert scripts == ["keep||", "lower|s|"]
+    assert list(irregular.values()) == ["cat", "cow", "dog", "hen", "owl", "go"]
 
 
 @pytest.mark.parametrize(
