@@ -155,24 +155,33 @@ class Runner:
         return dict(self._datasets[cell.data]) if cell.data else {}
 
     def _workdir(self, cell: Cell, seed: int) -> Path:
-        name, fields = self._identity(cell)
-        data = cell.data.name if cell.data else "sample"
-        settings = folder_name(fields).replace(",", "+")  # a comma would split a list of workdirs
-        return self.root / name / data / settings / f"seed-{seed}"
+        name, settings = self._identity(cell)
+        return (
+            self.root
+            / name
+            / (cell.data.name if cell.data else "sample")
+            / settings
+            / f"seed-{seed}"
+        )
 
-    def _identity(self, cell: Cell) -> tuple[str, dict[str, object]]:
+    def _identity(self, cell: Cell) -> tuple[str, str]:
         """What is run, and those of its fields that differ from the defaults."""
-        fields = {
-            name: [self._identity(part) for part in _cells_in(value)] or value
+        ingredients = {
+            name: "+".join(
+                "-".join(self._identity(part)).removesuffix("-default") for part in parts
+            )
             for name, value in cell.fields.items()
+            if (parts := _cells_in(value))
         }
-        if not isinstance(cell.run, str):
-            return cell.run.__name__, fields | dict(self.overrides)
-        fields |= self.overrides_of(cell.run)
-        plain = {name: value for name, value in fields.items() if not isinstance(value, list)}
-        defaults, parsed = _all_fields(cell.run), _all_fields(cell.run, **plain)
-        fields |= {name: parsed[name] for name in plain}
-        return cell.run, {name: value for name, value in fields.items() if value != defaults[name]}
+        fields = {name: value for name, value in cell.fields.items() if name not in ingredients}
+        if isinstance(cell.run, str):
+            name, fields = cell.run, fields | self.overrides_of(cell.run)
+            defaults, parsed = _all_fields(name), _all_fields(name, **fields)
+            fields = {key: parsed[key] for key in fields if parsed[key] != defaults[key]}
+        else:
+            name, fields = cell.run.__name__, fields | dict(self.overrides)
+        # A comma would split a list of workdirs.
+        return name, folder_name(fields | ingredients).replace(",", "+")
 
 
 def selected(table: Table, rows: Sequence[str], columns: Sequence[str]) -> Table:

@@ -1,6 +1,7 @@
 """Parsers over supertaggers: Tables 4.3 and 4.4 of Musa (2016)."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ccgjax.corpus.sentence import Sentence
@@ -16,7 +17,7 @@ from launch.experiments.runner import Cell, Job, Table
 from launch.experiments.specs.supertaggers import CORPORA, SCHEME
 from launch.runs import Metrics
 
-ASTAR, F1 = "A*", "labelled_f1"
+ASTAR, F1 = "astar", "labelled_f1"
 PARSERS = {
     "penalty": Cell("penalty"),
     "normal_form-pos": Cell("normal_form", {"tags": "pos"}),
@@ -47,8 +48,8 @@ def scored(gold: list[Sentence], predicted: list[Sentence], baseline: list[Sente
 
 def pipeline(job: Job) -> Metrics:
     """A parser's scores, and its lead over A* with the same tagger."""
-    tagger: Any = load_model(job.fields["tagger"])
-    gold, heads = converted(job.fields["data.eval"]), job.fields["heads"]
+    tagger: Any = load_model(Path(job.fields["tagger"]))
+    gold, heads = converted(Path(job.fields["data.eval"])), job.fields["heads"]
     words = [Sentence(sentence.words) for sentence in gold]
     parses = baseline = [best.sentence for (best,) in tagger.search(words, Options(heads=heads))]
     if (name := job.fields["parser"]) != ASTAR:
@@ -58,7 +59,7 @@ def pipeline(job: Job) -> Metrics:
 
 
 LEAD = f"{{{F1}}} ({{{F1}_difference_low}} to {{{F1}_difference_high}})"
-ROWS = {ASTAR: Cell(fields={"parser": ASTAR}, show=F1)} | {
+ROWS = {"A*": Cell(fields={"parser": ASTAR}, show=F1)} | {
     name: Cell(fields={"parser": name}, show=LEAD) for name in PARSERS
 }
 
