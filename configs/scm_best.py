@@ -9,6 +9,12 @@ FIELDS = {
     "seed": 0,
     "steps": Field(8, "Iterations of EM, and then epochs of the tagger."),
     "em_steps": Field(2, "How many of the steps are EM.", COUNT),
+    "prior": Field(
+        "auto",
+        "Whether weights from other languages replace EM: always, never, auto (for a word list), "
+        "or the file of another prior.",
+        formerly="never",
+    ),
     "spelling": Field(True, "Whether the guesser sees a word's spelling."),
     "batch_size": Field(256, "Tokens in a batch of the tagger."),
     "data.labelled": "",
@@ -28,8 +34,9 @@ FIELDS = {
     "grammar.attach_low": Field(
         0.6, "Modifying n words has the factor n to the minus this.", SHARE
     ),
+    "model.embeddings": Field("", "A word2vec or GloVe file, for the guesser of the prior."),
     "model.encoder": Field("", "A pretrained encoder in place of the BiLSTM."),
-    "decoding.context": Field(0.2, "The power of the context factors.", SHARE),
+    "decoding.context": Field(0.2, "The power of the context factors that EM learns.", SHARE),
     "decoding.least_risk": Field(True, "If false, decoding finds the likeliest derivation."),
 }
 

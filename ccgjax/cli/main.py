@@ -20,6 +20,7 @@ COMMANDS = {
     "train": ("train", "train a model, or resume its training"),
     "parse": ("parse", "give each sentence a derivation"),
     "tag": ("tag", "give each word a supertag"),
+    "suggest": ("suggest", "list the words to add to a dictionary next, for a spreadsheet"),
     "eval": ("evaluate", "score predictions against gold sentences"),
     "convert": ("convert", "write a corpus in another format; turn UD trees into derivations"),
     "reproduce": ("reproduce", "run a finished run again, and say whether the bits match"),

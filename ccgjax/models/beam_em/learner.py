@@ -7,6 +7,9 @@ It is this project's own model (docs/scm-best.md). A derivation weighs
 where C counts rules and categories among N nodes. Each of the first `em_steps` steps takes those
 counts' expectations in pruned charts (`em`), and from them the weights (`grammar`) and the lexicon.
 Each later step is an epoch of the tagger.
+
+A short word list says too little for EM, which then strengthens its own errors. There the weights
+(`prior`) and P(tag | word) (`pooling`) come from other languages, and are not estimated again.
 """
 
 from __future__ import annotations
@@ -14,6 +17,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import jax
@@ -22,27 +26,36 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 from ml_collections import ConfigDict
 
-from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.sentence import Sentence, first_tokens
 from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.corpus.weak_supervision import tag_dictionary
+from ccgjax.errors import InputError
 from ccgjax.forest.build.marginals import Counts
+from ccgjax.grammar.category import without_nb
+from ccgjax.grammar.heads import FUNCTOR, with_functor_heads
 from ccgjax.models.beam_em import em
 from ccgjax.models.beam_em.charts import ChartParser
-from ccgjax.models.beam_em.grammar import RULES, RatioGrammar, estimate
-from ccgjax.models.beam_em.lexicon import FREQUENCY_TOKENS, Lexicon, TagPrior, train_guesser
+from ccgjax.models.beam_em.fitting import Task, fit_rules
+from ccgjax.models.beam_em.grammar import RULES, Potentials, RatioGrammar, estimate
+from ccgjax.models.beam_em.lexicon import Lexicon, TagPrior, train_guesser
 from ccgjax.models.beam_em.model import BeamEmModel, Decoding
+from ccgjax.models.beam_em.pooling import FREQUENCY_TOKENS, Evidence, PooledGuesser, entry_shares
+from ccgjax.models.beam_em.prior import FeaturedGrammar, Prior
 from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.runtime.mesh import Shards
 from ccgjax.runtime.threads import thread_map
 from ccgjax.supervision import root_categories, usable_raw
 from ccgjax.tagging.architectures import build
+from ccgjax.tagging.features import read_embeddings
 from ccgjax.tagging.fit import Progress, Schedule, Supervision, epoch_batches, run_epoch, start
 from ccgjax.tagging.labeller import Labeller, number_heads, number_labels, supertags
 
 # Counts are summed over chunks of this many sentences, in order, so threads change no bit.
 CHUNK = 64
 OPTIMISER = "adam"
+# The user's labelled sentences: passes over them, and `fit_rules`'s caution.
+LABELLED_EPOCHS, LABELLED_CAUTION = 3, 100.0
 
 # Small, and briefly trained: a tagger that learns its teacher's errors by heart adds nothing.
 _BILSTM = {
@@ -64,28 +77,66 @@ class State(NamedTuple):
 
 def prepare(config: ConfigDict, corpora: Corpora) -> BeamEmLearner:
     limits = config.dictionary
-    dictionary = tag_dictionary(corpora.labelled, limits.tokens, limits.cutoff)
-    return BeamEmLearner(
-        config, dictionary, usable_raw(config, corpora.labelled, corpora.raw, dictionary)
+    labelled = first_tokens(corpora.labelled, limits.tokens)
+    # A treebank gives a fuller dictionary than a person does, and from it EM does as well.
+    entries = sum(len(s.words) == 1 and s.derivation is None for s in labelled)
+    if config.prior == "never" or (config.prior == "auto" and 2 * entries <= len(labelled)):
+        dictionary = tag_dictionary(corpora.labelled, limits.tokens, limits.cutoff)
+        raw = usable_raw(config, corpora.labelled, corpora.raw, dictionary)
+        if config.model.embeddings:
+            raise InputError("only the prior uses them; set prior=always", "model.embeddings")
+        grammar = RatioGrammar.from_tags(dictionary.tags(), RULES[config.grammar.rules])
+        return BeamEmLearner(config, dictionary, raw, grammar, _tag_prior(config, dictionary, raw))
+    dictionary = TagDictionary.from_sentences(labelled, limits.cutoff)
+    raw = usable_raw(config, corpora.labelled, corpora.raw, dictionary)
+    own = read_embeddings(config.model.embeddings) if config.model.embeddings else None
+    evidence = Evidence.of(entry_shares(labelled, dictionary), corpora.raw, own)
+    featured = FeaturedGrammar.of(
+        evidence.tag_shares, config.grammar.rules, root_categories(config)
     )
+    is_bundled = config.prior in ("auto", "always")
+    prior = Prior.load() if is_bundled else Prior.load(Path(config.prior).expanduser())
+    guesser = PooledGuesser.of(evidence, prior, limits.gap, config.spelling)
+    sentences = [_as_parsed(s) for s in labelled if 1 < len(s.words) <= config.data.max_length]
+    if sentences:
+        task = Task(evidence, featured, config.grammar.attach_low, sentences)
+        prior = fit_rules(prior, [task], LABELLED_EPOCHS, LABELLED_CAUTION, config.seed)
+    fixed = featured.potentials(prior)
+    return BeamEmLearner(config, dictionary, raw, featured.grammar, guesser, fixed, sentences)
+
+
+def _as_parsed(sentence: Sentence) -> Sentence:
+    """With the heads and tags that this model would give the same derivation."""
+    if sentence.derivation:
+        sentence = sentence.with_derivation(with_functor_heads(sentence.derivation), FUNCTOR)
+    return replace(sentence, supertags=tuple(map(without_nb, sentence.supertags or ())))
 
 
 class BeamEmLearner(Learner[State]):
     def __init__(
-        self, config: ConfigDict, dictionary: TagDictionary, raw: Sequence[Sentence]
+        self,
+        config: ConfigDict,
+        dictionary: TagDictionary,
+        raw: Sequence[Sentence],
+        grammar: RatioGrammar,
+        prior: TagPrior | PooledGuesser,
+        fixed: Potentials | None = None,
+        labelled: Sequence[Sentence] = (),
     ) -> None:
+        """`fixed` stands in for EM's estimates. The tagger learns from `labelled` too."""
         self.config, self.raw, self.shards = config, raw, Shards.of(config)
-        self.grammar = RatioGrammar.from_tags(dictionary.tags(), RULES[config.grammar.rules])
+        self.grammar, self.prior, self.fixed = grammar, prior, fixed
+        self.labelled = list(labelled) * LABELLED_EPOCHS
         self.prior_weights = self.grammar.prior_weights(root_categories(config))
         tokens = [word for sentence in raw for word in sentence.words]
-        self.prior = _tag_prior(config, dictionary, Counter(tokens))
         self.vocabulary = Vocabulary(tuple(sorted(set(tokens))))
         self.tokens = self.vocabulary.encode(tokens)
         self.starts = np.cumsum([0, *(len(sentence.words) for sentence in raw)])
         self.tagger = None
         if config.steps > config.em_steps:
-            self.tagger, self.schedule = untrained_tagger(config.model.encoder, raw, dictionary)
-            self.encoded = self.tagger.featuriser.encode(raw)
+            text = [*raw, *(sentence.unlabelled() for sentence in self.labelled)]
+            self.tagger, self.schedule = untrained_tagger(config.model.encoder, text, dictionary)
+            self.encoded = self.tagger.featuriser.encode(text)
         unknown = sum(word not in dictionary.entries for word in tokens)
         self.statistics: dict[str, float] = {
             "tags": self.grammar.tags,
@@ -96,7 +147,8 @@ class BeamEmLearner(Learner[State]):
         }
 
     def init(self, key: PRNGKeyArray) -> State:
-        nothing, tagger = np.zeros(len(self.tokens), np.int32), self.tagger
+        size = len(self.tokens) + sum(len(sentence.words) for sentence in self.labelled)
+        nothing, tagger = np.zeros(size, np.int32), self.tagger
         return State(
             0,
             _as_float32(self.grammar.no_counts()),
@@ -109,6 +161,8 @@ class BeamEmLearner(Learner[State]):
         done = int(state.steps)
         state = state._replace(steps=done + 1)
         if done < self.config.em_steps:
+            if self.fixed:
+                return (state, {}) if done else self._tag_text(state)
             return self._em_step(state)
         if done == self.config.em_steps:
             state = state._replace(parses=self._parses(state))
@@ -123,12 +177,27 @@ class BeamEmLearner(Learner[State]):
     def _without_tagger(self, state: State) -> BeamEmModel:
         shape = len(self.vocabulary.words) + 1, self.grammar.tags
         counts = em.word_counts(state.posteriors, self.tokens, shape)
+        decoding = Decoding(attach_low=self.config.grammar.attach_low, **self.config.decoding)
         return BeamEmModel(
             self.grammar,
-            estimate(self.grammar.productions, state.counts, self.prior_weights),
+            self.fixed or estimate(self.grammar.productions, state.counts, self.prior_weights),
             Lexicon(self.prior, self.vocabulary, counts),
-            Decoding(attach_low=self.config.grammar.attach_low, **self.config.decoding),
+            decoding._replace(context=1.0) if self.fixed else decoding,
         )
+
+    def _tag_text(self, state: State) -> tuple[State, dict[str, float]]:
+        """The tags' posteriors, from which `advice` learns what the text does with each word."""
+        parser = self._without_tagger(state).parser
+
+        def tag(sentence: Sentence) -> em.Posteriors:
+            table = parser.tag_marginals(self.prior(sentence.words)).astype(np.float32)
+            best = np.argsort(-table, axis=1, kind="stable")[:, : em.KEPT_TAGS].astype(np.int32)
+            return em.Posteriors(best, np.take_along_axis(table, best, 1))
+
+        parts = em.no_posteriors(0, self.grammar.tags), *thread_map(tag, self.shards.own(self.raw))
+        posteriors = self.shards.gather(jax.tree.map(lambda *a: np.concatenate(a), *parts))
+        sure = 100 * float(np.mean(np.asarray(posteriors.shares)[:, 0], dtype=np.float64))
+        return state._replace(posteriors=posteriors), {"tag_confidence": sure}
 
     def _em_step(self, state: State) -> tuple[State, dict[str, float]]:
         model, last = self._without_tagger(state), jax.device_get(state.posteriors)
@@ -159,7 +228,12 @@ class BeamEmLearner(Learner[State]):
         first = self.starts[len(self.raw) * self.shards.host // self.shards.hosts]
         labels = number_labels(supertags(parsed), self.tagger.labels)
         heads = number_heads(parsed) + np.int32(first)
-        return Supervision(*self.shards.gather((labels, heads)))  # type: ignore[arg-type]
+        labels, heads = self.shards.gather((labels, heads))
+        given = number_heads(self.labelled)
+        return Supervision(
+            jnp.concatenate([labels, number_labels(supertags(self.labelled), self.tagger.labels)]),
+            jnp.concatenate([heads, np.where(given < 0, given, given + len(self.tokens))]),
+        )
 
     def _epoch(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
         assert self.tagger is not None and state.progress is not None
@@ -168,7 +242,7 @@ class BeamEmLearner(Learner[State]):
         progress, loss = run_epoch(
             key, state.progress, *data, OPTIMISER, self.schedule, self.shards
         )
-        return state._replace(progress=progress), {"tagger_loss": loss / len(self.tokens)}
+        return state._replace(progress=progress), {"tagger_loss": loss / len(state.parses[0])}
 
 
 def untrained_tagger(
@@ -180,7 +254,8 @@ def untrained_tagger(
     return labeller, _ENCODER_SCHEDULE if encoder else _BILSTM_SCHEDULE
 
 
-def _tag_prior(config: ConfigDict, dictionary: TagDictionary, counts: Counter[str]) -> TagPrior:
+def _tag_prior(config: ConfigDict, dictionary: TagDictionary, raw: Sequence[Sentence]) -> TagPrior:
+    counts = Counter(word for sentence in raw for word in sentence.words)
     number = {tag: at for at, tag in enumerate(dictionary.tags())}
     entries = {word: [number[tag] for tag in tags] for word, tags in dictionary.entries.items()}
     guesser = train_guesser(jax.random.key(config.seed), entries, len(number), config.spelling)

@@ -1,7 +1,8 @@
 """P(tag | word) ∝ the word's expected counts in the raw text + PRIOR_TOKENS · its prior.
 
 The prior comes from the dictionary and from a guesser: a softmax regression on a word's spelling
-and listed tags, trained to predict each entry of the dictionary from the word's others.
+and listed tags, trained to predict each entry of the dictionary from the word's others. Under the
+cross-lingual prior, `pooling` has the guesser instead.
 """
 
 from __future__ import annotations
@@ -24,6 +25,8 @@ from scipy.special import softmax
 
 from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.errors import InputError
+from ccgjax.grammar.category import Category
+from ccgjax.models.beam_em.pooling import PooledGuesser
 from ccgjax.runtime import messages
 from ccgjax.tagging.features import SPELLINGS, after_hyphen
 
@@ -32,7 +35,6 @@ Entries = Mapping[str, Sequence[int]]  # each word's tags, by number
 LISTED_POWER = 0.5  # the guesser ranks a word's listed tags, but is not trusted fully
 RELATIVES_SHARE = 0.4  # of an unknown word's prior
 PRIOR_TOKENS = 5.0  # a word's prior counts as this many of its raw tokens
-FREQUENCY_TOKENS = 25_000
 CACHED_WORDS = 1 << 15
 
 EPOCHS, BATCH_SIZE, LEARNING_RATE = 3, 32, 0.15
@@ -43,7 +45,7 @@ _SPELLINGS = ("capitalisation", "shape", "prefix1", "prefix2", *(f"suffix{n}" fo
 
 @dataclass(frozen=True, eq=False)
 class Lexicon:
-    prior: TagPrior
+    prior: TagPrior | PooledGuesser
     vocabulary: Vocabulary  # of the raw text
     counts: sparse.csr_array  # expected, by word and tag; the last row is empty
 
@@ -51,29 +53,28 @@ class Lexicon:
         seen = self.counts[self.vocabulary.encode(words)].toarray()
         return seen + PRIOR_TOKENS * self.prior(words)
 
+    def leaves(self, words: Sequence[str]) -> Float[np.ndarray, "words tags"]:
+        """For the chart. A cross-lingual prior's counts would only repeat its own leanings."""
+        is_fixed = isinstance(self.prior, PooledGuesser)
+        return self.prior(words) if is_fixed else self.pseudo_counts(words)
+
     def store(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        prior, counts = self.prior, self.counts
-        description = {
-            "entries": {word: list(tags) for word, tags in prior.entries.items()},
-            "features": list(prior.guesser.features),
-            "gap": prior.gap,
-            "frequency": dict(prior.frequency),
-            "words": list(self.vocabulary.words),
-        }
-        arrays = {"guesser": prior.guesser.weights, "counts": counts.data}
+        (description, arrays), counts = self.prior.store(), self.counts
+        description["words"], arrays["counts"] = list(self.vocabulary.words), counts.data
         places = {"count_tags": counts.indices, "count_start": counts.indptr}
         return description, arrays | {name: a.astype(np.int32) for name, a in places.items()}
 
     @staticmethod
-    def restore(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Lexicon:
-        guesser = Guesser(tuple(description["features"]), arrays["guesser"])
-        if len(guesser.features) != len(guesser.weights):
-            raise InputError("damaged: its features do not match its arrays")
-        prior = TagPrior(
-            description["entries"], guesser, description["gap"], description["frequency"]
-        )
+    def restore(
+        description: Mapping[str, Any], arrays: Mapping[str, np.ndarray], tags: tuple[Category, ...]
+    ) -> Lexicon:
+        prior: TagPrior | PooledGuesser
+        if "listed" in description:
+            prior = PooledGuesser.restore(description, arrays, tags)
+        else:
+            prior = TagPrior.restore(description, arrays, len(tags))
         vocabulary = Vocabulary(tuple(description["words"]))
-        shape = len(vocabulary.words) + 1, guesser.weights.shape[1]
+        shape = len(vocabulary.words) + 1, len(tags)
         table = arrays["counts"], arrays["count_tags"], arrays["count_start"]
         return Lexicon(prior, vocabulary, sparse.csr_array(table, shape))
 
@@ -104,6 +105,26 @@ class TagPrior:
             prior *= 1 - RELATIVES_SHARE
             prior[listed] += RELATIVES_SHARE * softmax(LISTED_POWER * scores[listed])
         return prior
+
+    def store(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        description = {
+            "entries": {word: list(tags) for word, tags in self.entries.items()},
+            "features": list(self.guesser.features),
+            "gap": self.gap,
+            "frequency": dict(self.frequency),
+        }
+        return description, {"guesser": self.guesser.weights}
+
+    @staticmethod
+    def restore(
+        description: Mapping[str, Any], arrays: Mapping[str, np.ndarray], tags: int
+    ) -> TagPrior:
+        guesser = Guesser(tuple(description["features"]), arrays["guesser"])
+        if guesser.weights.shape != (len(guesser.features), tags):
+            raise InputError("damaged: its features do not match its arrays")
+        return TagPrior(
+            description["entries"], guesser, description["gap"], description["frequency"]
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.heads import FUNCTOR
 from ccgjax.grammar.productions import Productions
+from ccgjax.models.beam_em.advice import advise
 from ccgjax.models.beam_em.charts import TINY, Arcs, ChartParser, Leaves
 from ccgjax.models.beam_em.grammar import Potentials, RatioGrammar
 from ccgjax.models.beam_em.lexicon import Lexicon
@@ -27,7 +28,7 @@ from ccgjax.tagging.given_tags import Given, fixed, given_tags
 from ccgjax.tagging.labeller import Labeller
 from ccgjax.tagging.scores import with_supertags
 
-VERSION = 1
+VERSION = 2  # version 1 has no pooled guesser, and is otherwise the same
 LEXICON_POWER, TAGGER_POWER = 0.5, 0.5
 SHOWN_WORDS = 100
 LEAST_PROBABILITY = 1e-6
@@ -97,6 +98,9 @@ class BeamEmModel(Model):
         rows = zip(chosen, self.words.pseudo_counts(chosen).tolist(), strict=True)
         return {word: dict(zip(map(str, self.tags), row, strict=True)) for word, row in rows}
 
+    def advice(self, text: Sequence[Sentence], count: int) -> list[dict[str, str]]:
+        return advise(self.words, self.tags, text, count)
+
     def known_words(self) -> Iterable[str]:
         return (*self.words.prior.entries, *self.words.vocabulary.words)
 
@@ -123,7 +127,7 @@ class BeamEmModel(Model):
             sentence, given, tagged = task
             if not sentence.words:
                 return None
-            leaves, arcs = self.words.pseudo_counts(sentence.words), None
+            leaves, arcs = self.words.leaves(sentence.words), None
             if tagged is not None:
                 leaves, arcs = leaves**LEXICON_POWER * tagged[0] ** TAGGER_POWER, tagged[1]
             return work(sentence, fixed(leaves, given, 1, 0), arcs)
@@ -159,5 +163,5 @@ def restore(stored: Stored) -> BeamEmModel:
     if [part.shape for part in potentials] != [(productions.size,), contexts, contexts]:
         raise InputError("damaged: its categories do not match its arrays")
     tagger = description["tagger"] and restore_labeller(description["tagger"], arrays, "tagger")
-    words = Lexicon.restore(description["lexicon"], arrays)
+    words = Lexicon.restore(description["lexicon"], arrays, categories[: grammar.tags])
     return BeamEmModel(grammar, potentials, words, Decoding(**description["decoding"]), tagger)

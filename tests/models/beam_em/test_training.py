@@ -28,7 +28,7 @@ TINY = Corpora(
 
 
 def trained(corpora, steps, **fields):
-    learner = prepare(load_config("scm_best", {"steps": steps} | fields), corpora)
+    learner = prepare(load_config("scm_best", {"steps": steps, "prior": "never"} | fields), corpora)
     state = learner.init(jax.random.key(0))
     for step in range(steps):
         state, _ = learner.step(jax.random.key(step), state)
