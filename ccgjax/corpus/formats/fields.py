@@ -16,6 +16,10 @@ BRACKETS = {"-LRB-": "(", "-RRB-": ")", "-LCB-": "{", "-RCB-": "}", "-LSB-": "["
 FAILED = "failed"
 NO_POS = "XX"
 UNKNOWN = "_"
+# Nouns to the treebanks, but quantifiers to the semantic tools.
+QUANTIFIER_PRONOUNS = frozenset(
+    start + end for start in ("some", "any", "every", "no") for end in ("one", "body", "thing")
+)
 
 _MAX_CATEGORY_LENGTH = 2_000
 _OUTSIDE = "O"  # of any chunk or named entity

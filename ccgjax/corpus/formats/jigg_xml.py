@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from ccgjax.corpus.formats import markup
 from ccgjax.corpus.formats.candc_xml import rule_name
+from ccgjax.corpus.formats.ccg2lambda import for_templates, surface_form
 from ccgjax.corpus.formats.fields import errors_at, from_tokens, shown, supertag_column, to_tokens
 from ccgjax.corpus.formats.trees import branch, spans
 from ccgjax.corpus.nbest import ranked
@@ -15,6 +16,9 @@ from ccgjax.corpus.text import Line
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category, as_functor
 from ccgjax.grammar.derivation import Derivation
+
+# ccg2lambda's own converter mangles the comma's category so, and its templates match only this.
+_COMMA = "=true,"
 
 
 def recognises(sample: Sequence[str]) -> bool:
@@ -27,24 +31,29 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
     end = ""
     for sentence, number, rank in ranked(sentences):
         name, attributes = f"s{number - 1}", {}
-        lines = []
+        lines, tree = [], for_templates(sentence)
         if rank == 1:
             start = markup.tag("sentence", {"id": name, **markup.sentence_attributes(sentence)})
-            lines = [end + start, " <tokens>", *_tokens(sentence, name), " </tokens>"]
+            lines = [end + start, " <tokens>", *_tokens(sentence, tree, name), " </tokens>"]
         else:
             attributes = markup.sentence_attributes(sentence)
-        if sentence.derivation:
-            lines += _spans(sentence.derivation, name, rank, attributes)
+        if tree and sentence.derivation:
+            if tree != sentence.derivation:
+                attributes["original"] = _listed(sentence.derivation)
+            lines += _spans(tree, name, rank, attributes)
         yield "".join(line + "\n" for line in lines)
         end = "</sentence>\n"
     yield end + "</sentences>\n</document>\n</root>\n"
 
 
-def _tokens(sentence: Sentence, name: str) -> Iterator[str]:
-    tags = supertag_column(sentence, "")
-    for i, (word, lemma, pos, chunk, entity) in enumerate(to_tokens(sentence)):
-        token = {"id": f"{name}_{i}", "start": i, "surf": word, "base": lemma, "pos": pos}
-        attributes = {**token, "chunk": chunk, "entity": entity, "cat": tags[i]}
+def _tokens(sentence: Sentence, tree: Derivation | None, name: str) -> Iterator[str]:
+    tags = tree.supertags() if tree else supertag_column(sentence, "")
+    for i, token in enumerate(to_tokens(sentence)):
+        word, lemma, pos, chunk, entity = token
+        surface = surface_form(token)
+        attributes = {"id": f"{name}_{i}", "start": i, "surf": surface}
+        attributes |= {"form": "" if surface == word else word, "base": lemma, "pos": pos}
+        attributes |= {"chunk": chunk, "entity": entity, "cat": tags[i]}
         yield "  " + markup.tag("token", attributes, empty=True)
 
 
@@ -57,6 +66,7 @@ def _spans(
     for number, (node, start, end, _, children) in enumerate(found):
         # ccg2lambda reads features as pairs, so S[dcl] is S[dcl=true].
         category = re.sub(r"\[([^\]=]+)\]", r"[\1=true]", str(as_functor(node.category)))
+        category = _COMMA if category == "," else category
         span = {"id": f"{prefix}{number}", "category": category, "begin": start, "end": end}
         if children:
             below = " ".join(f"{prefix}{len(found) - 1 - child}" for child in children)
@@ -65,6 +75,24 @@ def _spans(
             span["terminal"] = f"{name}_{start}"
         yield "  " + markup.tag("span", span | {"root": "" if number else "true"}, empty=True)
     yield " </ccg>"
+
+
+def _listed(derivation: Derivation) -> str:
+    """Each node's category, number of children and head, children first."""
+    nodes = derivation.postorder()
+    return " ".join(f"{as_functor(n.category)} {len(n.children)}{n.head}" for n in nodes)
+
+
+def _from_list(text: str, words: int) -> Derivation:
+    fields, nodes = text.split(), list[Derivation]()
+    for category, shape in zip(map(Category.parse, fields[::2]), fields[1::2], strict=False):
+        if shape == "00":
+            nodes.append(Derivation(category))
+        elif shape in ("10", "20", "21") and (count := int(shape[0])) <= len(nodes):
+            nodes[-count:] = [branch(category, tuple(nodes[-count:]), "", int(shape[1]))]
+    if len(nodes) != 1 or len(nodes[0].supertags()) != words or _listed(nodes[0]) != text:
+        raise InputError("the attribute 'original' is not a derivation of this sentence")
+    return nodes[0]
 
 
 def read(lines: Iterable[Line]) -> Iterator[Sentence]:
@@ -95,6 +123,8 @@ def _parses(record: list[markup.Tag]) -> Iterator[Sentence]:
         derivation, terminals = _derivation(record[start].require("root"), named)
         if terminals != [token.require("id") for token in tokens]:
             raise InputError("the derivation's terminals are not the sentence's tokens, in order")
+        if original := record[start].attributes.get("original"):
+            derivation = _from_list(original, len(tokens))
         described = record[0] if start == starts[0] else record[start]
         yield markup.with_attributes(sentence, derivation, described)
 
@@ -110,7 +140,7 @@ def _derivation(root: str, named: dict[str, markup.Tag]) -> tuple[Derivation, li
     terminals = []
     for span in reversed(visited):
         with errors_at(span.place):
-            category = Category.parse(span.require("category").replace("=true]", "]"))
+            category = Category.parse(re.sub(r"=true(?=[],])", "", span.require("category")))
             if count := len(span.attributes.get("child", "").split()):
                 nodes[-count:] = [branch(category, tuple(nodes[-count:]), "", span.head())]
             else:

@@ -9,7 +9,14 @@ from dataclasses import replace
 from functools import lru_cache
 from itertools import count
 
-from ccgjax.corpus.formats.fields import Token, errors_at, from_tokens, shown, to_tokens
+from ccgjax.corpus.formats.fields import (
+    QUANTIFIER_PRONOUNS,
+    Token,
+    errors_at,
+    from_tokens,
+    shown,
+    to_tokens,
+)
 from ccgjax.corpus.formats.header import format_header, from_header, parse_header, with_header
 from ccgjax.corpus.formats.trees import MAX_INDENT, OpenNode, brackets, branch, printed_rule
 from ccgjax.corpus.nbest import own_number, ranked
@@ -148,6 +155,7 @@ def _read_terms(lines: list[Line], header: dict[str, str]) -> Iterator[Sentence]
             sentence, derivation = terms.read_term()
             derivation = _with_marks(with_functor_heads(derivation), header)
             sentence = with_header(sentence.with_derivation(derivation, FUNCTOR), header)
+            sentence = _with_nouns(sentence, header)
         except InputError as error:
             line = lines[terms.text.count("\n", 0, terms.at)]
             raise InputError(error.cause, line.place) from None
@@ -179,14 +187,32 @@ def _with_marks(derivation: Derivation, header: dict[str, str]) -> Derivation:
     return derivation.fold(lambda node, _: node, restore)
 
 
+def _as_determiners(tokens: Sequence[Token]) -> list[int]:
+    """LangPro finds the quantifier in `nobody` only under C&C's tag, DT, and not under NN."""
+    nouns = ((i, token) for i, token in enumerate(tokens) if token.pos == "NN")
+    return [i for i, token in nouns if token.word.lower() in QUANTIFIER_PRONOUNS]
+
+
+def _with_nouns(sentence: Sentence, header: dict[str, str]) -> Sentence:
+    if "NN" not in header or not sentence.pos:
+        return sentence
+    nouns = header["NN"].split(",")
+    tags = ("NN" if str(number) in nouns else tag for number, tag in enumerate(sentence.pos, 1))
+    return replace(sentence, pos=tuple(tags))
+
+
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
     yield _PREAMBLE
     for sentence, number, _ in ranked(sentences):
         if (derivation := sentence.derivation) is None:
             yield f"% {format_header(sentence, with_words=True)}\n\n"
-        else:
-            header = format_header(sentence, with_words=False, MARKS=_marks(derivation))
-            yield f"% {header}\nccg({number}{''.join(_term_pieces(sentence, derivation))}).\n\n"
+            continue
+        tokens = to_tokens(sentence)
+        for i in (retagged := _as_determiners(tokens)):
+            tokens[i] = tokens[i]._replace(pos="DT")
+        nouns = ",".join(str(i + 1) for i in retagged)
+        header = format_header(sentence, with_words=False, MARKS=_marks(derivation), NN=nouns)
+        yield f"% {header}\nccg({number}{''.join(_term_pieces(tokens, derivation))}).\n\n"
 
 
 class _Terms:
@@ -291,9 +317,9 @@ def _unquote(atom: str) -> str:
     return re.sub(r"\\(.)|'(')", lambda match: match[1] or match[2], atom[1:-1])
 
 
-def _term_pieces(sentence: Sentence, derivation: Derivation) -> Iterator[str]:
+def _term_pieces(tokens: Sequence[Token], derivation: Derivation) -> Iterator[str]:
     """What follows `ccg(number`, up to the last bracket, as C&C writes it for Boxer and LangPro."""
-    tokens, variables = to_tokens(sentence), count(1)
+    variables = count(1)
     parts = (atom for tag in derivation.supertags() for atom in atoms(tag))
     has_features = any(atom.name == "S" and atom.feature for atom in parts)
 

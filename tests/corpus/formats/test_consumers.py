@@ -76,6 +76,12 @@ def test_the_comma_before_a_conjunction_is_conj(format, key, read, write):
     assert f'{key}="lp"' in write(read("(<T S 1 2> {1} {0} )".format(*leaves)), format)
 
 
+def test_prolog_tags_a_quantifier_pronoun_as_langpro_needs(read, write):
+    given = replace(sentence(r"{ {NP Nobody:N } sings:S[dcl]\NP }"), pos=("NN", "VBZ"))
+    text = write([given], "prolog")
+    assert "'Nobody', 'nobody', 'DT'" in text and read(text)[0].pos == given.pos
+
+
 @pytest.mark.skipif(
     "UD_TOOLS" not in os.environ, reason="UD_TOOLS must name a copy of UniversalDependencies/tools"
 )

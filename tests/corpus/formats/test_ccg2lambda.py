@@ -1,0 +1,76 @@
+"""The shapes that `jigg_xml` gives a derivation for ccg2lambda's templates."""
+
+from dataclasses import replace
+
+import pytest
+
+from ccgjax.corpus.formats.ccg2lambda import for_templates
+from ccgjax.errors import InputError
+from ccgjax.grammar.heads import FUNCTOR, TREEBANK
+from ccgjax.grammar.rules import rule_set
+from tests.bracketed import sentence
+
+IS, NOT, WHO = r"is:(S[dcl]\NP)/NP", r"not:(S\NP)\(S\NP)", r"who:(NP\NP)/(S[dcl]\NP)"
+SINGS = r"sings:S[dcl]\NP"
+
+
+def tagged(text, head_rule=TREEBANK):
+    parsed = sentence(text, head_rule)
+    lemmas = tuple("be" if word == "is" else word for word in parsed.words)
+    return replace(parsed, pos=("NN",) * len(lemmas), lemmas=lemmas)
+
+
+REWRITTEN = {
+    f"{{ {IS} {{ not:NP/NP Bo:NP }} }}": f"{{ {{ {IS} {NOT} }} Bo:NP }}",
+    f"{{ {IS} {{NP {{ not:N/N food:N }} }} }}": f"{{ {{ {IS} {NOT} }} {{NP food:N }} }}",
+    f"{{ {{NP Nobody:N }} {SINGS} }}": f"{{ Nobody:NP {SINGS} }}",
+    "{NP { Ada:N {N[conj] or:conj nobody:N } } }": "{ {NP Ada:N } {NP[conj] or:conj nobody:NP } }",
+    f"{{ Bo:NP {{ ,:, {{ {WHO} {SINGS} }} }} }}": f"{{ {{ Bo:NP ,:, }} {{ {WHO} {SINGS} }} }}",
+    "{NP { Al:N { ,:, {N[conj] or:conj Bo:N } } } }": (
+        "{ { {NP Al:N } ,:, } {NP[conj] or:conj {NP Bo:N } } }"
+    ),
+}
+
+
+@pytest.mark.parametrize(("given", "wanted"), REWRITTEN.items())
+def test_a_rewritten_derivation_is_valid_and_the_original_is_read_back(given, wanted, read, write):
+    tree = for_templates(tagged(given))
+    assert tree == tagged(wanted).derivation
+    for node in tree.postorder():
+        below = tuple(child.category for child in node.children)
+        assert not below or rule_set("extended").licenses(node.category, below)
+    [copied], [plain] = (read(write([tagged(given)], f)) for f in ("jigg_xml", "candc_xml"))
+    assert copied == plain and copied.supertags == tagged(given).supertags
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        f"{{ {IS} {{ {{ not:NP/NP Al:NP }} {{NP[conj] but:conj Bo:NP }} }} }}",
+        f"{{ {IS} {{ not:NP/NP {{ only:NP/NP Bo:NP }} }} }}",
+        r"{ sees:(S[dcl]\NP)/NP { not:NP/NP Bo:NP } }",
+        "{ Go:S { ,:, {S[conj] and:conj stop:S } } }",
+    ],
+)
+def test_what_would_change_its_meaning_or_needs_no_help_is_left(given):
+    assert for_templates(tagged(given)) == tagged(given).derivation
+
+
+@pytest.mark.parametrize("given", REWRITTEN)
+def test_another_parsers_derivation_is_left(given):
+    assert for_templates(tagged(given, FUNCTOR)) == tagged(given, FUNCTOR).derivation
+
+
+def test_a_contraction_and_a_comma_are_spelt_as_the_templates_have_them(read, write):
+    given = tagged(r"{ { ca:S\NP n't:(S\NP)\(S\NP) } ,:, }")
+    text = write([given], "jigg_xml")
+    assert 'surf="not" form="n&#x27;t"' in text and 'category="=true,"' in text
+    [copied] = read(text)
+    assert (copied.words, copied.derivation) == (given.words, given.derivation)
+
+
+@pytest.mark.parametrize("damage", ["", "N 00 ", "NP 20 ", "N 9 "])
+def test_a_damaged_original_is_refused(damage, read, write):
+    text = write([tagged(f"{{ {{NP Nobody:N }} {SINGS} }}")], "jigg_xml")
+    with pytest.raises(InputError, match="'original' is not a derivation"):
+        read(text.replace('original="' + "N 00 " * (not damage), f'original="{damage}'))
