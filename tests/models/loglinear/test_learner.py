@@ -61,7 +61,7 @@ def test_with_pos_tags_it_reads_those_of_its_own_tagger():
 
 
 def test_with_folds_the_weights_do_not_depend_on_the_tagger():
-    """launch/parser_tables.py relies on it."""
+    """launch/experiments/specs/parsers.py relies on it."""
     one, other = (trained("normal_form", TAGGER.with_name(t), folds=2) for t in ("crf", "rnn"))
     assert one.weights.any() and (one.weights == other.weights).all()
 
