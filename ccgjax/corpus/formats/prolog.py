@@ -318,7 +318,7 @@ def _unquote(atom: str) -> str:
 
 
 def _term_pieces(tokens: Sequence[Token], derivation: Derivation) -> Iterator[str]:
-    """What follows `ccg(number`, up to the last bracket, as C&C writes it for Boxer and LangPro."""
+    """What follows `ccg(number`, up to the last bracket, as C&C writes it for LangPro."""
     variables = count(1)
     parts = (atom for tag in derivation.supertags() for atom in atoms(tag))
     has_features = any(atom.name == "S" and atom.feature for atom in parts)
@@ -342,7 +342,7 @@ def _term_pieces(tokens: Sequence[Token], derivation: Derivation) -> Iterator[st
 
 
 def _with_variable(category: Category, variables: Iterator[int]) -> Category:
-    """Boxer unifies categories as terms, so an S that passes on its feature needs a variable."""
+    """For categories to unify as terms, an S that passes on its feature needs a variable."""
     if not isinstance(category, Functor) or _S not in atoms(category):
         return category
     if category.result == category.argument or is_type_raised(category):

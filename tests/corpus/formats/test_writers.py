@@ -124,7 +124,7 @@ def test_prolog_gives_the_degree_of_composition(read, write):
 
 @pytest.mark.skipif(not shutil.which("swipl"), reason="needs SWI-Prolog")
 def test_categories_combine_by_prologs_own_unification(write, tmp_path):
-    """Boxer builds each category from those below it in this way."""
+    """A Prolog reader can build each category from those below it in this way."""
     sentences = sample.labelled()
     rules = r"""
         cat(t(C, _, _, _, _, _), C).
