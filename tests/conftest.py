@@ -3,11 +3,25 @@ import shutil
 from pathlib import Path
 
 import pytest
+from jaxtyping import install_import_hook
 
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ["JAX_NUM_CPU_DEVICES"] = "4"  # a run still uses one, unless its config asks for more
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[1]
+# Every call in these modules has its arguments and result held to their annotations. Numba cannot
+# cache a checked function. After changing the list, delete the *jaxtyping*.pyc files under ccgjax/.
+SHAPE_CHECKED = [
+    "ccgjax.chain.algorithms",
+    "ccgjax.chain.dense",
+    "ccgjax.dirichlet.dense",
+    "ccgjax.forest.inside_outside",
+    "ccgjax.forest.sampling",
+    "ccgjax.runtime.random",
+]
+install_import_hook(SHAPE_CHECKED, "beartype.beartype")
+
+_quick_programs = []  # the tests whose unoptimised programs JAX still holds
 
 
 def pytest_configure():
@@ -18,7 +32,7 @@ def pytest_configure():
 
 
 @pytest.fixture
-def quick_compilation(monkeypatch):
+def quick_compilation(monkeypatch, request):
     """For programs so small that optimising them takes far longer than running them."""
     import jax
     from jax._src import compiler
@@ -32,16 +46,33 @@ def quick_compilation(monkeypatch):
 
     monkeypatch.setattr(compiler, "get_compile_options", options)
     jax.config.update("jax_disable_most_optimizations", True)
+    _quick_programs.append(request.node.name)
     yield
     jax.config.update("jax_disable_most_optimizations", False)
 
 
+@pytest.fixture
+def usual_compilation():
+    """For a test that compares bits with another process's.
+
+    The cache on disk tells unoptimised programs from the usual ones, but those in memory do not.
+    """
+    import jax
+
+    if _quick_programs:
+        jax.clear_caches()
+        _quick_programs.clear()
+
+
 @pytest.fixture(scope="session")
 def shared_data():
-    """The folder of open corpora that may lie beside the checkout."""
-    if not (SHARED / "data").is_dir():
-        pytest.skip("needs the open corpora in ../shared/data")
-    return SHARED / "data"
+    """The folder of public corpora: where the experiments look, or else beside the checkout."""
+    from launch.experiments.data import default_folder
+
+    for folder in default_folder(), ROOT.parent / "shared" / "data":
+        if Path(folder).is_dir():
+            return Path(folder)
+    pytest.skip("needs the public corpora; python -m launch.experiments.download gets them")
 
 
 @pytest.fixture(scope="session")

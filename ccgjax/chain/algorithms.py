@@ -23,7 +23,7 @@ from ccgjax.chain.lattice import NO_TAG, WIDTH, Indices, Lattice, LatticeRows, S
 from ccgjax.runtime.random import sentence_keys
 
 Carry = TypeVar("Carry")
-Transitions = Float[Array, "tags+1 tags+1"]
+Transitions = Float[Array, "states states"]  # the tags, and then the boundary
 
 # A wide row is padded to whole groups; a draw picks a group and then a tag within it.
 _GROUP = 32

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int
 
 from ccgjax.forest.hypergraph import LEFT, PRODUCTION, RIGHT
 from ccgjax.forest.inside_outside import edge_scores
 from ccgjax.forest.packed import FAN_IN, IMPOSSIBLE, NO_CHILD, Forest, Trees
+from ccgjax.runtime.random import Keys
 
 
 class _Walk(NamedTuple):
@@ -20,12 +21,12 @@ class _Walk(NamedTuple):
     position: Int[Array, ""]  # of the node's first word
     written: Int[Array, ""]
     uniform: Float[Array, ""]  # what is left of this item's random number
-    waiting: Int[Array, "words+1"]  # the node, if any, that starts at each position
+    waiting: Int[Array, "positions"]  # the node, if any, that starts at each position
     visited: Int[Array, "max_nodes 4"]  # production, start, end, item
 
 
 def sample_trees(
-    keys: PRNGKeyArray,
+    keys: Keys,
     forest: Forest,
     weights: Float[Array, "productions"],
     chart: Float[Array, "nodes"],
@@ -46,7 +47,7 @@ def sample_subtrees(
     forest: Forest,
     weights: Float[Array, "productions"],
     chart: Float[Array, "nodes"],
-    roots: Int[Array, "sentences words+1"],
+    roots: Int[Array, "sentences positions"],
 ) -> tuple[Trees, Int[Array, "sentences max_nodes"]]:
     """A subtree below each of `roots`, one after another, and the node of each of their items.
 
@@ -54,7 +55,7 @@ def sample_subtrees(
     """
     weights = jnp.asarray(weights)
 
-    def begin(roots: Int[Array, "words+1"], uniforms: Float[Array, "max_nodes"]) -> _Walk:
+    def begin(roots: Int[Array, "positions"], uniforms: Float[Array, "max_nodes"]) -> _Walk:
         node, zero = jnp.where(chart[roots[0]] > -jnp.inf, roots[0], IMPOSSIBLE), jnp.int32(0)
         visited = jnp.zeros((len(uniforms), 4), jnp.int32)
         return _Walk(node, node, zero, zero, uniforms[0], roots, visited)

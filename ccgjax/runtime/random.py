@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.interpreters import mlir
-from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
+from jaxtyping import Array, ArrayLike, Float, Integer, Key, PRNGKeyArray, UInt32
 
 
 @cache
@@ -37,6 +37,7 @@ def _high_half(x: UInt32[Array, "..."], y: UInt32[Array, "..."]) -> UInt32[Array
 
 
 Seed = UInt32[Array, "2"]
+Keys = Key[Array, "sentences"] | UInt32[Array, "sentences 2"]  # typed, or of the older kind
 
 
 def philox_seed(key: PRNGKeyArray) -> Seed:
@@ -49,7 +50,7 @@ def philox_key(key: PRNGKeyArray) -> PRNGKeyArray:
 
 
 def stream_uniform(
-    seed: Seed, stream: Int[Array, ""] | int, shape: tuple[int, ...]
+    seed: Seed, stream: Integer[Array, ""] | int, shape: tuple[int, ...]
 ) -> Float[Array, "..."]:
     """Numbered streams are independent, and compile much faster than split keys."""
     key = jax.random.wrap_key_data(seed + jnp.uint32(stream), impl="philox4x32")
@@ -61,6 +62,6 @@ def open_uniform(bits: UInt32[Array, "..."]) -> Float[Array, "..."]:
     return jnp.minimum((bits.astype(jnp.float32) + 0.5) * 2.0**-32, 1 - 2.0**-24)
 
 
-def sentence_keys(key: PRNGKeyArray, index: Int[Array, "sentences"]) -> PRNGKeyArray:
+def sentence_keys(key: PRNGKeyArray, index: Integer[ArrayLike, "sentences"]) -> Keys:
     """Keys that depend on a sentence's place in the corpus, and not on its batch."""
     return jax.vmap(jax.random.fold_in, (None, 0))(philox_key(key), index)

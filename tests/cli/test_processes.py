@@ -31,6 +31,7 @@ def run(command, stdout=subprocess.PIPE, **environment):
         ({"KILL_IN_CHECKPOINT": "1"}, -signal.SIGKILL, 2),
     ],
 )
+@pytest.mark.usefixtures("usual_compilation")
 def test_a_stopped_run_resumes_to_the_same_bits(config, capsys, environment, status, saved):
     stopped = run(TRAIN, AT_STEP="3", **environment)
     assert stopped.returncode == status and b"Traceback" not in stopped.stderr
