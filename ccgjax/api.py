@@ -245,7 +245,9 @@ def _fields_without_flags() -> Iterator[None]:
         yield
     except InputError as error:
         error.cause, error.place, *rest = (
-            text.replace("--config.", "").replace("--config", "config").replace("--work", "work")
+            text.replace("--config.", "")
+            .replace("--config", "config")
+            .replace("--workdir", "workdir")
             for text in (error.cause, error.place, str(error))
         )
         error.args = tuple(rest)

@@ -58,6 +58,7 @@ def render_report(
     model: Model | None = None,
     gold: Sequence[Sentence] = (),
     predicted: Sequence[Sentence] = (),
+    advice: Sequence[Mapping[str, str]] = (),
 ) -> str:
     """`samples` are among `predicted`, which is aligned with `gold` if there is any.
 
@@ -69,6 +70,7 @@ def render_report(
         "Learning curves": _curves(history),
         "Accuracy by sentence length": _by_length(model, gold, predicted),
         "Top confusions": _confusions(comparable, predicted),
+        "What to add to the dictionary": _advice(advice) if advice else None,
         "Learned lexicon": _lexicon(model, predicted),
         "Sample derivations": _samples(samples, comparable, predicted),
         "Metrics": _columns((name, shown(value)) for name, value in metrics.items()),
@@ -87,6 +89,12 @@ def _headlines(metrics: Mapping[str, Any]) -> Html:
         if key in metrics
     ]
     return element("div", *figures, class_="row")
+
+
+def _advice(rows: Sequence[Mapping[str, str]]) -> Html:
+    hint = page.note("`ccgjax suggest` writes a longer list, for a spreadsheet.")
+    cells = [[element("bdi", cell) for cell in row.values()] for row in rows]
+    return joined([hint, page.table(tuple(rows[0]), cells)])
 
 
 def _source(config: ConfigDict, gold: Sequence[Sentence]) -> Html:

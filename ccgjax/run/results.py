@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ml_collections import ConfigDict
 
 SAMPLES = 5
+ADVISED_WORDS = 20
 SAMPLE_WORDS = 7  # about what a terminal is wide enough for
 _STREAMED_CANDIDATES = 1000
 
@@ -50,7 +51,14 @@ def write_results(
     samples = _samples(predicted)
     write_text(folder.samples, "\n\n".join(map(_as_text, samples)) + "\n")
     report = render_report(
-        config, metrics, history, samples, model=model, gold=data.evaluation, predicted=predicted
+        config,
+        metrics,
+        history,
+        samples,
+        model=model,
+        gold=data.evaluation,
+        predicted=predicted,
+        advice=model.advice(data.corpora.raw, ADVISED_WORDS),
     )
     write_text(folder.report, report)
     write_json(folder.metrics, metrics)

@@ -106,9 +106,16 @@ def train(
     data: Data,
     weights: Float[Array, "sentences"] | None = None,
 ) -> Parameters:
-    """The parameters after `hyper.steps` updates. `key` fixes the order of the data and dropout.
+    """The parameters after `hyper.steps` updates.
 
     An update follows the gradient of Σ weights[sentence] × loss(word) / batch size.
+
+    Args:
+        key: fixes the order of the data, and dropout.
+        parameters: where training starts.
+        hyper: the learning rate, weight decay, steps, batch size and optimiser.
+        data: from `encode`. Its labels are `[words]`, or soft ones `[words, categories]`.
+        weights: `[sentences]`. By default they are all 1.
     """
     _check(hyper, data, weights)
     if not hyper.steps:
@@ -156,7 +163,7 @@ def loss(parameters: Parameters, data: Data) -> Float[Array, ""]:
 
 @jax.jit
 def log_probabilities(parameters: Parameters, data: Data) -> Float[Array, "words categories"]:
-    """For the words of all the sentences, end to end."""
+    """`[words, categories]`, for the words of all the sentences of `data`, end to end."""
 
     def score(batch: Batch) -> Array:
         return predict(data._network, parameters, data._fixed, batch)[0]

@@ -234,3 +234,9 @@ def test_a_decoder_ranks_derivations_by_the_scores_given():
     for bad, cause in (scores[:, :1], "shape"), (scores[:1], "each of 2"), (scores[::-1], "NaN"):
         with pytest.raises(InputError, match=cause):
             decoder.parse([["a", "b"], ["c"]], bad)
+
+
+def test_the_report_shows_a_models_advice(data, monkeypatch):
+    monkeypatch.setattr(tiny.TinyModel, "advice", lambda *_: [{"word": "<i>", "category": "N"}])
+    ccgjax.train("tiny", "run", data | {"steps": 0})
+    assert "<bdi>&lt;i&gt;</bdi>" in Path("run/report.html").read_text("utf-8")

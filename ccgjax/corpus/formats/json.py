@@ -59,6 +59,7 @@ def _to_object(sentence: Sentence) -> dict[str, Any]:
         "multiwords": named(sentence.multiwords or None),
         "known": sentence.known,
         "supertags": sentence.supertags,
+        "count": None if sentence.count == 1 else sentence.count,
         "candidates": sentence.candidates,
         "heads": sentence.heads,
         "relations": sentence.relations,
@@ -155,6 +156,7 @@ def _from_object(value: Any) -> Sentence:
         multiwords=field("multiwords", lambda rows: _multiwords(rows, length), ()),
         offsets=column("offsets", _offsets),
         candidates=column("candidates", lambda pairs: tuple(map(_candidate, pairs))),
+        count=field("count", _count, 1),
         id=field("id", lambda name: str(name) if isinstance(name, int) else _text(name), ""),
     )
     if derivation := field("derivation", _from_nodes):
@@ -217,6 +219,11 @@ def _index(value: Any, limit: int) -> int:
     if not 0 <= _typed(value, int) < limit:
         raise InputError(f"{shown(str(value))} is not a number from 0 to {limit - 1}")
     return int(value)
+
+
+def _count(value: Any) -> int:
+    """A tag dictionary's. Other programs' records may use the key for anything."""
+    return value if type(value) is int and 0 < value < 2**53 else 1
 
 
 def _ud_token(value: Any) -> UdToken:
