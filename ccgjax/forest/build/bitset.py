@@ -99,6 +99,61 @@ def find_edges(grammar: LiveGrammar, sentences: Sequence[Int[np.ndarray, "words"
         capacity *= 4
 
 
+def usable_entries(
+    grammar: LiveGrammar, words: Int[np.ndarray, "words"]
+) -> Int[np.ndarray, "words live_categories+1"]:
+    """Each word's productions that lie in a whole derivation, among zeros. No edge is listed."""
+    if len(words) > MAX_WORDS:
+        raise ValueError(f"a forest holds sentences of at most {MAX_WORDS} words")
+    size = len(grammar.category)
+    chart, used = (
+        np.empty((len(words) + 1, 3, size), np.int64),
+        np.zeros((len(words) + 1, size), "i8"),
+    )
+    tables = *grammar.by_left, *grammar.by_parent, *grammar.by_word
+    _mark_used(*tables, words.astype(np.uint32), chart, np.zeros((2, size + 1), np.int64), used)
+    return chart[:-1, ENTRY] * (used[:-1] >> np.arange(1, len(words) + 1)[:, None] & 1)
+
+
+@compiled
+def _mark_used(
+    left_start: np.ndarray,
+    by_left: np.ndarray,
+    rule_start: np.ndarray,
+    rules: np.ndarray,
+    word_start: np.ndarray,
+    by_word: np.ndarray,
+    words: np.ndarray,
+    chart: np.ndarray,
+    lists: np.ndarray,
+    used: np.ndarray,
+) -> None:
+    """Top-down: sets bit j of used[i, c] if a whole derivation has category c from i to j."""
+    _recognise(left_start, by_left, word_start, by_word, words, chart, lists)
+    expanded, empty = lists[0], chart.shape[2] - 1
+    used[0, empty] = 1 << len(words)
+    for i in range(len(words)):
+        for c in range(empty + 1):
+            expanded[c] = 0
+        growing = True
+        while growing:  # a left child starts where its parent does
+            growing = False
+            for parent in range(empty + (i == 0)):
+                ends = used[i, parent] & ~expanded[parent]
+                if ends == 0:
+                    continue
+                expanded[parent], growing = used[i, parent], True
+                for r in range(rule_start[parent], rule_start[parent + 1]):
+                    left, right = rules[r, 1], rules[r, 2]
+                    splits = chart[i, ENDS, left]
+                    while splits:
+                        k = trailing_zeros(splits)
+                        splits &= splits - 1
+                        both = chart[k, ENDS, right] & ends
+                        used[k, right] |= both
+                        used[i, left] |= (both != 0) << k
+
+
 @compiled
 def _find_all(
     left_start: np.ndarray,

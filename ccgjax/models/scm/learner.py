@@ -1,4 +1,4 @@
-"""Runs the sweeps of `sampler` over a corpus, feeding the devices this host's live forests."""
+"""Runs sweeps over a corpus: those of `sampler` on this host's live forests, or `device`'s."""
 
 from __future__ import annotations
 
@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import cycle, islice
-from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int, PRNGKeyArray
+from jaxtyping import Bool, Float, Int, PRNGKeyArray
 from ml_collections import ConfigDict
 
 from ccgjax.corpus.vocabulary import Vocabulary
@@ -21,13 +20,16 @@ from ccgjax.errors import InputError
 from ccgjax.forest.build.bitset import LiveGrammar, find_edges, live_grammar
 from ccgjax.forest.build.pcfg import ViterbiChart, weighted_grammar
 from ccgjax.forest.packed import Trees, lay_out, locate, max_tree_nodes
+from ccgjax.grammar.category import Category
 from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar, Productions
 from ccgjax.grammar.rules import rule_set
 from ccgjax.models.interface import Corpora, Learner, Recipe
+from ccgjax.models.scm import device
 from ccgjax.models.scm.model import ScmModel
 from ccgjax.models.scm.prior import (
     build_prior,
     category_probabilities,
+    chart_terminal_means,
     context_means,
     lexicon_productions,
     terminal_means,
@@ -37,9 +39,11 @@ from ccgjax.models.scm.sampler import (
     Batch,
     Parameters,
     Prior,
+    State,
     Sweep,
     count_outcomes,
     draw_parameters,
+    mean_parameters,
     mean_weights,
     move_trees,
 )
@@ -48,14 +52,8 @@ from ccgjax.runtime.threads import thread_map
 from ccgjax.supervision import root_categories, usable_raw, why_burn_in_is_lost
 
 
-class State(NamedTuple):
-    trees: Trees  # of this host's sentences, on the host
-    parameters: Parameters
-    pooled: Int[np.ndarray, "outcomes"]  # counts, summed over the sweeps after burn-in
-    sweeps: Int[np.ndarray, ""]
-
-
 def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
+    _check_engine(config)
     rules, roots, shards = (
         rule_set(config.grammar.rules),
         root_categories(config),
@@ -71,37 +69,51 @@ def prepare(config: ConfigDict, corpora: Corpora) -> ScmLearner:
     vocabulary = Vocabulary(tuple(sorted(counts.keys() | dictionary.entries.keys())))
     productions = lexicon_productions(grammar, vocabulary, dictionary)
     p_cat = category_probabilities(config, grammar, dictionary, counts)
-    terminal = terminal_means(
-        config.prior.emission_smoothing, grammar, productions, vocabulary, dictionary, counts, p_cat
-    )
+    trained = _trained(config.grammar.training_roots, grammar.categories, productions)
+    if config.prior.emissions == "chart":
+        everyones = [vocabulary.encode(sentence.words) for sentence in raw]
+        terminal = chart_terminal_means(productions, trained, everyones)
+    else:
+        smoothing = config.prior.emission_smoothing
+        terminal = terminal_means(
+            smoothing, grammar, productions, vocabulary, dictionary, counts, p_cat
+        )
     context = None
     if config.context != "none":
-        context = context_means(config.context, config.prior.sigma, grammar, p_cat)
-    prior = jax.device_put(build_prior(config.alpha, productions, p_cat, terminal, context))
+        literal = config.prior.context_mean == "literal"
+        context = context_means(config.context, config.prior.sigma, grammar, p_cat, literal)
+    leftover = config.prior.leftover
+    prior = build_prior(config.alpha, productions, p_cat, terminal, context, trained, leftover)
+    prior = jax.device_put(prior)
 
     weights = np.asarray(mean_weights(np.zeros(len(prior.alpha), np.float32), prior))
     encoded = [vocabulary.encode(sentence.words) for sentence in shards.own(raw)]
-    parsed = best_trees(productions, weights, encoded)
+    parsed = best_trees(productions, np.where(trained, weights[: len(trained)], -np.inf), encoded)
     sentences = [words for words, _ in parsed]
     lengths = shards.gather(np.array([len(words) for words in sentences], np.int32))
     if not len(lengths):
         cause = (
             f"no sentence has a parse under this dictionary and the {config.grammar.rules} rules"
         )
-        raise InputError(f"{cause}; add entries, or try other grammar.rules", "data.raw")
+        fields = "grammar.rules" if trained.all() else "grammar.rules or grammar.training_roots"
+        raise InputError(f"{cause}; add entries, or try other {fields}", "data.raw")
     nodes = max_tree_nodes(int(lengths.max()), int(productions.unary_depth.max()))
     trees = np.zeros((3, len(parsed), nodes), np.int32)
     for row, (_, tree) in enumerate(parsed):
         trees[:, row, : len(tree)] = tree.T
     unknown = sum(n for word, n in counts.items() if word not in dictionary.entries)
-    return ScmLearner(
+    make = partial(DeviceLearner, beam=config.beam) if config.engine == "device" else ScmLearner
+    return make(
         ScmModel(grammar.categories, productions, weights, vocabulary, roots, np.log(p_cat)),
         prior,
         sentences,
         Trees(*trees),
         first=int(shards.gather(np.array([len(sentences)]))[: shards.host].sum()),
         lengths=lengths,
+        trained=trained,
+        starts_at_means=config.start == "prior",
         burn_in=_burn_in(config),
+        sums_counts=config.pooling == "sum",
         least_live_weight=least_live_weight(config.alpha, counts.total()),
         proposals=config.mixing.proposals,
         spans=tuple(islice(cycle(SPANS), config.mixing.subtrees)),
@@ -129,7 +141,10 @@ class ScmLearner(Learner[State]):
     first_trees: Trees
     first: int  # the place in the corpus of this host's first sentence
     lengths: Int[np.ndarray, "all_sentences"]
+    trained: Bool[np.ndarray, "productions"]  # all but the roots that are left to decoding
+    starts_at_means: bool
     burn_in: int  # sweeps
+    sums_counts: bool
     least_live_weight: float
     proposals: int
     spans: tuple[int, ...]
@@ -140,9 +155,15 @@ class ScmLearner(Learner[State]):
     any_layout = True
 
     def init(self, key: PRNGKeyArray) -> State:
-        counts = self.shards.total(count_outcomes(self.first_trees, self.prior))
+        if self.starts_at_means:
+            alpha = np.array(self.prior.alpha)
+            alpha[: len(self.trained)] *= self.trained
+            parameters = mean_parameters(self.prior._replace(alpha=alpha))
+        else:
+            counts = self.shards.total(count_outcomes(self.first_trees, self.prior))
+            parameters = self._draw(key, counts)
         pooled = np.zeros(len(self.prior.alpha), np.int32)
-        return State(self.first_trees, self._draw(key, counts), pooled, np.zeros((), np.int32))
+        return State(self.first_trees, parameters, pooled, np.zeros((), np.int32))
 
     def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
         tree_key, parameter_key = jax.random.split(key)
@@ -160,7 +181,8 @@ class ScmLearner(Learner[State]):
 
     def finalize(self, state: State) -> ScmModel:
         """The PCFG of the pooled trees. The context parameters are dropped, as in the paper."""
-        counts = np.float32(state.pooled) / max(int(state.sweeps) - self.burn_in, 1)
+        sweeps = 1 if self.sums_counts else max(int(state.sweeps) - self.burn_in, 1)
+        counts = np.asarray(state.pooled, np.float32) / sweeps
         return replace(self.untrained, weights=np.asarray(mean_weights(counts, self.prior)))
 
     def gather(self, state: State) -> State:
@@ -221,8 +243,48 @@ class ScmLearner(Learner[State]):
         return draw_parameters(key, sparse_counts(counts, room), self.prior)
 
 
+@dataclass(frozen=True)
+class DeviceLearner(ScmLearner):
+    beam: int
+
+    any_layout = False
+
+    @cached_property
+    def problem(self) -> device.Problem:
+        model = self.untrained
+        given = model.categories, model.productions, self.prior, self.sentences
+        return device.pose(*given, self.beam, self.proposals, self.burn_in)
+
+    def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
+        state, diagnostics = device.sweep(self.problem, key, state)
+        return state, {name: float(value) for name, value in diagnostics.items()}
+
+
+def _check_engine(config: ConfigDict) -> None:
+    if config.engine == "host":
+        return
+    if config.mixing.subtrees:
+        raise InputError("subtree moves need engine=host", "--config.mixing.subtrees")
+    if Shards.of(config).count > 1:
+        cause = "runs a chain on one device; engine=host spreads it over devices and hosts"
+        raise InputError(cause, "--config.engine")
+
+
 def _rows(trees: Trees, rows: slice | Int[np.ndarray, "rows"]) -> Trees:
     return jax.tree.map(lambda array: np.asarray(array)[rows], trees)
+
+
+def _trained(
+    roots: str, categories: Sequence[Category], productions: Productions
+) -> Bool[np.ndarray, "productions"]:
+    try:
+        wanted = {Category.parse(text) for text in roots.split()}
+    except InputError as error:
+        raise InputError(error.cause, "--config.grammar.training_roots") from None
+    trained = np.ones(productions.size, bool)
+    if wanted:
+        trained[FIRST_ROOT : productions.first_binary] = [c in wanted for c in categories]
+    return trained
 
 
 def least_live_weight(alpha: ConfigDict, tokens: int) -> float:

@@ -67,9 +67,21 @@ class Parameters(NamedTuple):
     context: Float[Array, "2 categories categories+1"] | None  # logs
 
 
+class State(NamedTuple):
+    trees: Trees  # of this host's sentences
+    parameters: Parameters
+    pooled: Int[AnyArray, "outcomes"]  # counts, summed over the sweeps after burn-in
+    sweeps: Int[AnyArray, ""]
+
+
 class Context(NamedTuple):
     table: Int[Array, "2 categories+1 categories+1"]  # the last row, for roots and padding, is 0
     family: Int[Array, "outcomes"]
+
+    @property
+    def edge(self) -> int:
+        """The outcome that stands for the edge of the sentence."""
+        return self.table.shape[1] - 1
 
 
 class Sweep(NamedTuple):
@@ -192,6 +204,13 @@ def mean_weights(counts: Float[Array, "outcomes"], prior: Prior) -> Float[Array,
     return (theta + spread(jnp.pad(kinds.ravel(), (0, 2)), family)).at[0].set(0)
 
 
+def mean_parameters(prior: Prior) -> Parameters:
+    weights = mean_weights(jnp.zeros_like(prior.alpha), prior)
+    if prior.context_alpha is None:
+        return Parameters(weights, None)
+    return Parameters(weights, jax.nn.log_softmax(jnp.log(prior.context_alpha)))
+
+
 # The context terms.
 
 
@@ -210,9 +229,11 @@ def take(array: Array, *index: Array | int) -> Array:
     return array.ravel().at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def supertags(trees: Trees, context: Context, max_words: int) -> Int[Array, "sentences words+2"]:
+def supertags(
+    trees: Trees, families: Int[Array, "outcomes"], edge: int, max_words: int
+) -> Int[Array, "sentences words+2"]:
     """Word i's supertag stands at i + 1, between the two edges of the sentence."""
-    edge, family = context.table.shape[1] - 1, take(context.family, trees.production)
+    family = take(families, trees.production)
     is_word = (family < KINDS * edge) & (lax.rem(family, KINDS) == TERMINAL)
     row, at = jnp.arange(len(family))[:, None], jnp.where(is_word, trees.end, max_words + 2)
     tags = jnp.full((len(family), max_words + 2), edge)
@@ -234,7 +255,8 @@ def context_terms(
 def context_score(trees: Trees, context: Context | None, max_words: int) -> Int[Array, "sentences"]:
     if context is None:
         return jnp.zeros(len(trees.production), jnp.int32)
-    return jnp.add(*context_terms(trees, supertags(trees, context, max_words), context)).sum(-1)
+    tags = supertags(trees, context.family, context.edge, max_words)
+    return jnp.add(*context_terms(trees, tags, context)).sum(-1)
 
 
 # A further move, which the paper does not have.
@@ -314,7 +336,7 @@ def _gap_scores(
         sums = sums.reshape(-1, positions, 3)
         return sums[..., :2] + sums[..., 2:]
 
-    tags = (supertags(trees, context, positions - 1) for trees in (old, new))
+    tags = (supertags(trees, context.family, context.edge, positions - 1) for trees in (old, new))
     lefts, rights = zip(*(context_terms(both, version, context) for version in tags), strict=True)
     looking_left = jnp.stack([by_gap(terms, both.start) for terms in lefts], -2)
     return looking_left + jnp.stack([by_gap(terms, both.end) for terms in rights], -1)

@@ -108,6 +108,21 @@ TABLES = {
         ACCURACIES | {"Proposals accepted, %": Cell(show="mean_acceptance_rate")} | NEW_TREES,
         corner="`context`",
     ),
+    "scm-paper-news": Table(
+        "`scm_paper` on the news task, with each kind of context.",
+        Cell("scm_paper", data=NEWS, seeds=3),
+        CONTEXTS,
+        ACCURACIES | {"Proposals accepted, %": Cell(show="mean_acceptance_rate")} | NEW_TREES,
+        corner="`context`",
+    ),
+    "scm-engines": Table(
+        "The two engines of `scm` on the news task, with 20 sweeps over the raw sentences of up to "
+        "20 words.",
+        Cell("scm", {"steps": 20, "data.max_length": 20}, data=NEWS, seeds=3),
+        {name: Cell(fields={"engine": name}) for name in ("host", "device")},
+        ACCURACIES | NEW_TREES,
+        corner="`engine`",
+    ),
     "scm-mixing": Table(
         "`scm` on the news task, with each kind of move.",
         Cell("scm", data=NEWS, seeds=3),
@@ -120,6 +135,13 @@ TABLES = {
         "converted with `--scheme ud`, and the lower rows are of the default context.",
         Cell("scm", show="dependency_accuracy"),
         CONTEXTS | FACTS,
+        LANGUAGES,
+    ),
+    "scm-paper-ud": Table(
+        "The dependency accuracy of `scm_paper` by context, as in the paper's Table 1. The "
+        "treebanks are converted with `--scheme ud`.",
+        Cell("scm_paper", show="dependency_accuracy"),
+        CONTEXTS,
         LANGUAGES,
     ),
     "scm-oracles": Table(
