@@ -44,6 +44,13 @@ TABLES = {
     )
     for name, data in CORPORA.items()
 } | {
+    "hmm-tag-priors": Table(
+        "The supertag accuracy of `hmm`'s settings 3 and 4 on the news, with no cutoff, after 60 "
+        "sweeps and with no MEMM.",
+        Cell("hmm", {"steps": 60, "memm.epochs": 0}, data=NEWS, seeds=3),
+        {name: ROWS[name] for name in list(ROWS)[2:4]},
+        {"Supertag accuracy": Cell(show="supertag_accuracy")},
+    ),
     "hmm-corpora": Table(
         "The corpora of `hmm`'s tables, with no cutoff. Ambiguity is that of the raw text, and the "
         "last two columns are percentages of the dev tokens.",
@@ -58,5 +65,5 @@ TABLES = {
             "Unknown words": Cell(show="unknown_words"),
             "The dictionary's upper bound": Cell(show="dictionary_upper_bound"),
         },
-    )
+    ),
 }
