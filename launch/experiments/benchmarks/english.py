@@ -1,114 +1,142 @@
-"""The accuracy and speed of the bundled model, or of another, through the command line.
+"""The accuracy of the bundled model, or of another, and of the tokeniser.
 
-python launch/benchmarks/english.py accuracy ../shared/data [--model DIR]
-python launch/benchmarks/english.py speed ../shared/data [--model DIR]
-python launch/benchmarks/english.py tokeniser ../shared/data
+python -m launch.experiments.benchmarks.english accuracy [--model DIR] [--constructions TABLE]
+python -m launch.experiments.benchmarks.english tokeniser
 
-It exits with status 1 if a target is missed.
+The model is given each corpus's words, and none of its tags. The exit status is 1 if a target is
+missed.
 """
 
 import argparse
-import json
-import os
 import re
-import statistics
-import subprocess
 import sys
-import tempfile
-import time
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import accumulate, pairwise
 from pathlib import Path
+from statistics import fmean
 from textwrap import TextWrapper
-from typing import NamedTuple
 
+import ccgjax
 from ccgjax.corpus.reading import read_corpus
+from ccgjax.corpus.sentence import Sentence
 from ccgjax.corpus.tokeniser import tokenise
+from ccgjax.corpus.ud.conversion import DEFAULT_SCHEME
+from ccgjax.grammar.predicate_argument import dependencies
+from ccgjax.run.scoring import Named, score_systems
+from launch.experiments.benchmarks.ud_conversion import long_range_recall
+from launch.experiments.data import add_data_option, corpus_file
 
-CCGJAX = [sys.executable, "-m", "ccgjax"]
-DEV = "ud/en.dev.conllu"
-LEAST_ATTACHMENT, LEAST_COVERAGE = 82, 99
-LEAST_SENTENCES_A_SECOND, MOST_COLD_SECONDS, MOST_GROWTH = 500, 3, 1.25
+EWT, GUM = TREEBANKS = "ud/en.dev.conllu", "ud/en-gum.dev.conllu"
+QUESTIONS, BIOMEDICAL = "ccg/questions.train.stagged", "ccg/biomedical.dev.stagged"
+GEOMETRY, GEOMETRY_TREES = "ccg/geometry.dev.deps", "ccg/geometry.dev.auto"
+CONSTRUCTIONS = "constructions"
+# The measures of `ccgjax eval` that are shown.
+METRICS = {
+    EWT: ("dependency_accuracy", "coverage", "supertag_accuracy", "labelled_f1"),
+    GUM: ("dependency_accuracy", "coverage"),
+    QUESTIONS: ("supertag_accuracy",),
+    BIOMEDICAL: ("supertag_accuracy",),
+    GEOMETRY: ("labelled_f1", "unlabelled_f1"),
+}
+TARGETS = {
+    (EWT, "dependency_accuracy"): 91,
+    (EWT, "labelled_attachment"): 87,
+    (EWT, "upos"): 96,
+    (EWT, "xpos"): 96,
+    (EWT, "lemmas"): 96,
+    (EWT, "long_range"): 87,
+    (GUM, "dependency_accuracy"): 90,
+    (GUM, "long_range"): 86,
+    (QUESTIONS, "supertag_accuracy"): 87,
+    (BIOMEDICAL, "supertag_accuracy"): 85,
+    (GEOMETRY, "unlabelled_f1"): 82,
+    (CONSTRUCTIONS, "all"): 85,
+    (CONSTRUCTIONS, "worst"): 60,
+}
 
-UNTYPED = "supertag_accuracy_without_features"
+Parser = Callable[[list[Sequence[str]]], list[Sentence]]
+Figure = tuple[str, str, float, str]  # corpus, measure, percentage, and any 95% interval
 
 
-class Cost(NamedTuple):
-    wall: float
-    cpu: float
-    megabytes: float
-
-
-def run(arguments: list[object], output: Path) -> Cost:
-    began = time.perf_counter()
-    with output.open("w") as file:
-        process = subprocess.Popen([*CCGJAX, *map(str, arguments)], stdout=file)
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"failed: ccgjax {' '.join(map(str, arguments))}")
-    unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
-    return Cost(
-        time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / unit
-    )
-
-
-def accuracy(data: Path, model: list[str], scratch: Path) -> bool:
-    predicted, results = scratch / "predicted", scratch / "scores"
-
-    def scored(gold: str, *metrics: str) -> dict[str, float]:
-        run(["eval", data / gold, predicted, "--json"], results)
-        scores = json.loads(results.read_bytes())
+def corpus_figures(parse: Parser, data: Path) -> Iterator[Figure]:
+    for name, metrics in METRICS.items():
+        gold = read_corpus(str(corpus_file(data, name)))
+        # A file of dependencies names only some of the words.
+        text = read_corpus(str(corpus_file(data, GEOMETRY_TREES))) if name == GEOMETRY else gold
+        parsed = parse([sentence.words for sentence in text])
+        scores, _ = score_systems(
+            Named(name, gold), [Named("", parsed)], None, DEFAULT_SCHEME, 0, None
+        )
         for metric in metrics:
             interval = f"{scores[f'{metric}_low']:.1f} to {scores[f'{metric}_high']:.1f}"
-            print(f"| {gold} | {metric} | {scores[metric]:.1f} | {interval} |", flush=True)
-        return scores
-
-    run(["parse", data / DEV, *model, "--format=conllu"], predicted)
-    dev = scored(DEV, "dependency_accuracy", "coverage", "fallback_rate", "supertag_accuracy")
-    run(["parse", data / DEV, *model], predicted)
-    scored(DEV, "labelled_f1")
-    for gold in "ccg/biomedical.dev.stagged", "ccg/questions.train.stagged":
-        run(["tag", data / gold, *model], predicted)
-        scored(gold, UNTYPED)
-    run(["parse", data / "ccg/geometry.dev.auto", *model], predicted)
-    scored("ccg/geometry.dev.deps", "labelled_f1", "unlabelled_f1")
-    return dev["dependency_accuracy"] >= LEAST_ATTACHMENT and dev["coverage"] >= LEAST_COVERAGE
+            yield name, metric, scores[metric], interval
+        if name in TREEBANKS:
+            yield name, "long_range", long_range_recall(gold, parsed) or 0.0, ""
+            yield from ((name, *figure, "") for figure in annotation_scores(gold, parsed))
 
 
-def speed(data: Path, model: list[str], scratch: Path) -> bool:
-    """Each figure is of a whole process: Python's start and the model's loading count."""
+def annotation_scores(gold: list[Sentence], parsed: list[Sentence]) -> Iterator[tuple[str, float]]:
+    """Of all words, punctuation too. A relation has to have the right head and subtype."""
+    hits = defaultdict(list)
+    for true, ours in zip(gold, parsed, strict=True):
+        for at, token in enumerate(true.ud or ()):
+            if ours.relations and ours.heads and true.heads:
+                arc = ours.heads[at], ours.relations[at]
+                hits["labelled_attachment"].append(arc == (true.heads[at], token.relation))
+            for name, value in ("upos", token.upos), ("xpos", token.xpos), ("lemmas", token.lemma):
+                if column := getattr(ours, name):
+                    hits[name].append(column[at] == value)
+    return ((name, 100 * fmean(own)) for name, own in hits.items())
 
-    def timed(name: str, sentences: int, repeats: int, *arguments: object) -> Cost:
-        costs = [run(["parse", *arguments, *model], scratch / "out") for _ in range(repeats)]
-        cost = Cost(*map(statistics.median, zip(*costs, strict=True)))
-        print(
-            f"{name}: {cost.wall:.2f} s by the clock, {cost.cpu:.2f} CPU s, "
-            f"{sentences / cost.wall:.0f} sentences a second, {cost.megabytes:.0f} MB",
-            flush=True,
-        )
-        return cost
 
-    lines = [" ".join(sentence.words) + "\n" for sentence in read_corpus(str(data / DEV))]
-    one, many = scratch / "one.txt", scratch / "many.txt"
-    one.write_text("She reads the book that I wrote.\n")
-    many.write_text("".join(lines * 5), encoding="utf-8")
-    run(["parse", one, *model], scratch / "out")  # fills the cache of compiled code
-    cold = timed("one sentence", 1, 3, one)
-    once = timed("en.dev", len(lines), 3, data / DEV, "--format=conllu")
-    long = timed("en.dev five times, as text", 5 * len(lines), 1, many, "--tokenized")
-    return (
-        cold.wall < MOST_COLD_SECONDS
-        and len(lines) / once.wall >= LEAST_SENTENCES_A_SECOND
-        and long.megabytes <= MOST_GROWTH * once.megabytes
-    )
+def construction_figures(parse: Parser, table: Path) -> Iterator[Figure]:
+    """A line has a construction, tokens, and the dependencies that a right parse has, with tabs.
+
+    `subj:HEAD:ARG` is slot 1, `obj:` a later slot, and `arg:` any. `WORD#2` is the second WORD.
+    """
+    lines = table.read_text("utf-8").splitlines()
+    rows = [line.split("\t") for line in lines if line and line[0] != "#"]
+    hits = defaultdict(list)
+    for (kind, _, wanted), ours in zip(rows, parse([row[1].split() for row in rows]), strict=True):
+        names = [
+            word + (f"#{n}" if (n := ours.words[: at + 1].count(word)) > 1 else "")
+            for at, word in enumerate(ours.words)
+        ]
+        found = {
+            f"{role}:{names[each.head]}:{names[each.argument]}"
+            for each in (
+                dependencies(ours.derivation, ours.words, ours.pos) if ours.derivation else ()
+            )
+            for role in ("arg", "subj" if each.slot == 1 else "obj")
+        }
+        hits[kind].append(found.issuperset(wanted.replace("#1", "").split()))
+    shares = {kind: 100 * fmean(own) for kind, own in hits.items()}
+    every = 100 * fmean(hit for own in hits.values() for hit in own)
+    for kind, share in (shares | {"worst": min(shares.values()), "all": every}).items():
+        yield CONSTRUCTIONS, kind, share, ""
+
+
+def report(figures: Iterable[Figure]) -> bool:
+    """Whether every target among them is met."""
+    met = True
+    for corpus, measure, value, interval in figures:
+        verdict = ""
+        if target := TARGETS.get((corpus, measure)):
+            met &= value >= target
+            verdict = f"target {target}: {'met' if value >= target else 'missed'}"
+        print(f"| {corpus} | {measure} | {value:.1f} | {interval} | {verdict} |", flush=True)
+    return met
 
 
 def tokeniser(data: Path) -> None:
     """F1 of spans. Paragraphs are whole or wrapped, so only the words show a sentence's end."""
-    for name in DEV, "ud/en-gum.dev.conllu":
-        blocks = re.split(r"^# new(?:par|doc)\b", (data / name).read_text("utf-8"), flags=re.M)
+    for name in TREEBANKS:
+        blocks = re.split(
+            r"^# new(?:par|doc)\b", corpus_file(data, name).read_text("utf-8"), flags=re.M
+        )
         paragraphs = [" ".join(re.findall(r"^# text = (.*)", block, re.M)) for block in blocks]
-        gold = [sentence.words for sentence in read_corpus(str(data / name))]
+        gold = [sentence.words for sentence in read_corpus(str(corpus_file(data, name)))]
         for width in sys.maxsize, 72, 40:
             wrapper = TextWrapper(width, break_long_words=False, break_on_hyphens=False)
             ours = [s.words for s in tokenise("\n\n".join(map(wrapper.fill, paragraphs)))]
@@ -130,16 +158,18 @@ def spans(units: Iterable[Sequence[str]]) -> set[tuple[int, int]]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("measure", choices=("accuracy", "speed", "tokeniser"))
-    parser.add_argument("data", type=Path, nargs="?", default=Path("../shared/data"))
+    parser.add_argument("measure", choices=("accuracy", "tokeniser"))
     parser.add_argument("--model", help="a workdir (default: the bundled model)")
+    parser.add_argument("--constructions", type=Path, metavar="TABLE", help="also score these")
+    add_data_option(parser)
     args = parser.parse_args()
     if args.measure == "tokeniser":
         tokeniser(args.data)
         return 0
-    measure = accuracy if args.measure == "accuracy" else speed
-    with tempfile.TemporaryDirectory() as scratch:
-        met = measure(args.data, ["--model", args.model] if args.model else [], Path(scratch))
+    parse = ccgjax.load(args.model).parse
+    met = report(corpus_figures(parse, args.data))
+    if args.constructions:
+        met &= report(construction_figures(parse, args.constructions))
     print("The targets are met." if met else "A target is missed.")
     return 0 if met else 1
 

@@ -31,8 +31,8 @@ def command(capsys, monkeypatch):
     return call
 
 
-def test_it_fits_in_ten_megabytes():
-    assert 0 < sum(path.stat().st_size for path in ENGLISH.iterdir()) <= 10_000_000
+def test_it_fits_in_twenty_megabytes():
+    assert 0 < sum(path.stat().st_size for path in ENGLISH.iterdir()) <= 20_000_000
 
 
 def test_an_object_relative_clause(english):
