@@ -9,14 +9,16 @@ arithmetic is done on a packed list of the *edges* that the set bits stand for.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int, UInt32
 
-from ccgjax.chart.reductions import UNCHECKED, take
+from ccgjax.chart.reductions import UNCHECKED, running_total, stored, take
 from ccgjax.chart.weighted import Rules
 
 T = TypeVar("T")
@@ -24,6 +26,9 @@ T = TypeVar("T")
 # How much one step of a loop takes on. A CPU's step should fit its cache.
 SPANS, PAIRS, EDGES = 128, 1 << 16, 1024
 ACCELERATOR_FACTOR = 32
+
+# For each byte, the places of its set bits, and then of the others.
+_SET_BITS = np.argsort(~np.arange(256)[:, None] >> np.arange(8) & 1, stable=True).astype(np.uint8)
 
 
 class Plan(NamedTuple):
@@ -44,17 +49,23 @@ class Plan(NamedTuple):
         slots = rules.size if beam >= rules.tags else min(max(beam, rules.depth + 1), rules.size)
         on_cpu = jax.default_backend() == "cpu"
         factor = 1 if on_cpu else ACCELERATOR_FACTOR
-        fitting = max(factor * PAIRS // slots**2, 4)
-        spans = min(factor * SPANS, fitting, batch * words)
-        splits = min(fitting, spans * words // 4 + 1)
-        edges = min(factor * EDGES, 8 * splits * slots)
+        spans = min(factor * SPANS, max(4 * factor * PAIRS // slots**2, 4), batch * words // 2 + 1)
+        pairs = len(rules.binary) + 1 if slots == rules.size else slots**2
+        splits = min(max(factor * PAIRS // pairs, 4), spans * words // 4 + 1)
+        edges = min(factor * EDGES, splits * pairs // 4 + 1)
         reduction = reduction or ("scatter" if on_cpu else "sorted")
         return Plan(rules, batch, words, slots, reduction, spans, splits, edges)
 
     @property
+    def is_exact(self) -> bool:
+        """Then nothing is ranked, and a category's slot is its number."""
+        return self.slots == self.rules.size
+
+    @property
     def rows(self) -> int:
-        """A block may overhang the last span, and the very last row stays empty."""
-        return self.batch * self.words * (self.words + 1) // 2 + self.spans + 1
+        """Each width fills whole blocks, and the very last row stays empty."""
+        most = (self.batch * starts for starts in range(1, self.words + 1))
+        return sum(spans + -spans % self.spans for spans in most) + 1
 
 
 class Layout(NamedTuple):
@@ -66,8 +77,10 @@ class Layout(NamedTuple):
     def of(plan: Plan, lengths: Int[Array, "batch"]) -> "Layout":
         width = iota(plan.words + 1)[:, None]
         spans = jnp.where(width > 0, jnp.maximum(lengths - width + 1, 0), 0)
-        first = jnp.cumsum(spans, dtype=jnp.int32).reshape(spans.shape) - spans
-        return Layout(lengths, first, spans.sum(1, dtype=jnp.int32))
+        ends = jnp.cumsum(spans, 1, dtype=jnp.int32)
+        rows = _steps(ends[:, -1], plan.spans) * plan.spans
+        first = (jnp.cumsum(rows, dtype=jnp.int32) - rows)[:, None] + ends - spans
+        return Layout(lengths, first, ends[:, -1])
 
     def row(self, plan: Plan, sentence: Array, start: Array, width: Array) -> Array:
         """The empty row, if the sentence has no such span."""
@@ -120,86 +133,130 @@ def fold_blocks(
     plan: Plan, layout: Layout, visit: Callable[[Block, T], T], state: T, reverse: bool = False
 ) -> T:
     """Visits the narrowest spans first or, in reverse, the widest."""
-    blocks = _steps(layout.spans, plan.spans)
-    ends = jnp.cumsum(blocks, dtype=jnp.int32)
+    blocks = _steps(layout.spans, plan.spans).sum(dtype=jnp.int32)
 
     def step(number: Array, state: T) -> T:
-        number = ends[-1] - 1 - number if reverse else number
-        width = (ends <= number).sum(dtype=jnp.int32)
-        first, done = layout.first[width], (number - (ends - blocks)[width]) * plan.spans
-        is_real = done + iota(plan.spans) < layout.spans[width]
-        rows = first[0] + done + iota(plan.spans)
-        method = "compare_all" if plan.batch <= 128 else "scan"
+        row = (blocks - 1 - number if reverse else number) * plan.spans
+        width = (layout.first[1:, 0] <= row).sum(dtype=jnp.int32)
+        first, rows = layout.first[width], row + iota(plan.spans)
+        is_real = rows - first[0] < layout.spans[width]
+        method = "compare_all" if plan.batch <= 512 else "scan"
         sentence = jnp.searchsorted(first, rows, "right", method=method).astype(jnp.int32) - 1
         start = jnp.where(is_real, rows - take(first, sentence), 0)
-        return visit(Block(width, rows[0], is_real, sentence, start), state)
+        return visit(Block(width, row, is_real, sentence, start), state)
 
-    return _loop(ends[-1], step, state)
+    return _loop(blocks, step, state)
 
 
 def fold_edges(
     plan: Plan,
     layout: Layout,
     block: Block,
-    wanted: Bool[Array, "spans"],
+    wanted: Bool[Array, "spans"] | None,
     categories: Int[Array, "rows slots"],
     visit: Callable[[Edges, T], T],
     state: T,
 ) -> T:
-    """Visits every binary edge that leads from kept items to one of the `wanted` spans."""
-    rules, slots = plan.rules, plan.slots
-    parents = rules.binary_table.shape[2]
-    per_word = 32 // parents
-    words = -(-(slots**2) // per_word)
-    chosen = jnp.argsort(~wanted).astype(jnp.int32)
+    """Visits every binary edge that leads from kept items to a `wanted` span, or to any."""
     each = jnp.maximum(block.width - 1, 1)
-    total = wanted.sum(dtype=jnp.int32) * (block.width - 1)
+    total = (block.is_real if wanted is None else wanted).sum(dtype=jnp.int32) * (block.width - 1)
+    chosen = None if wanted is None else jnp.flatnonzero(wanted, size=plan.spans).astype(jnp.int32)
 
     def some_splits(step: Array, state: T) -> T:
         number = step * plan.splits + iota(plan.splits)
-        span = take(chosen, jnp.minimum(lax.div(number, each), plan.spans - 1))
+        span = jnp.minimum(lax.div(number, each), plan.spans - 1)
+        span = span if chosen is None else take(chosen, span)
         split = lax.rem(number, each) + 1
         sentence, start = take(block.sentence, span), take(block.start, span)
-        left, right = (
-            jnp.where(number < total, take(layout.first, (width, sentence)) + at, plan.rows - 1)
-            for at, width in ((start, split), (start + split, jnp.maximum(block.width - split, 0)))
-        )
-        pairs = take(categories, left)[:, :, None] * (rules.size + 1)
-        pairs = (pairs + take(categories, right)[:, None, :]).reshape(plan.splits, -1)
-        bits = take(rules.pair_bits.ravel(), pairs).astype(jnp.uint32)
-        bits = jnp.pad(bits, ((0, 0), (0, words * per_word - slots**2))).reshape(-1, per_word)
-        bits = (bits << (parents * jnp.arange(per_word, dtype=jnp.uint32))).sum(1, dtype=jnp.uint32)
+        widths = jnp.stack([split, block.width - split])
+        rows = take(layout.first.ravel(), widths * plan.batch + sentence)
+        rows = rows + jnp.stack([start, start + split])
+        left, right = stored(jnp.where(number < total, rows, plan.rows - 1))
+        bits = _combining(plan, *(stored(take(categories, rows)) for rows in (left, right)))
+        words, bits = bits.shape[1], bits.ravel()
         counts = lax.population_count(bits).astype(jnp.int32)
-        ends = jnp.cumsum(counts, dtype=jnp.int32)
+        ends = running_total(counts)
 
         def some_edges(step: Array, state: T) -> T:
-            first = step * plan.edges
+            edge = step * plan.edges + iota(plan.edges)
             ending = layout.full((plan.edges + 1,), 0, jnp.int32)
-            ending = ending.at[jnp.clip(ends - first, 0, plan.edges)].add(1, **UNCHECKED)
-            word = jnp.minimum(jnp.cumsum(ending[:-1], dtype=jnp.int32), len(bits) - 1)
-            edge = first + iota(plan.edges)
-            bit = _nth_bit(take(bits, word), edge - take(ends - counts, word))
-            at = lax.div(word, jnp.int32(words))
-            pair = (word - at * words) * per_word + lax.div(bit, jnp.int32(parents))
-            pair = jnp.minimum(pair, slots**2 - 1)
-            items = (
-                take(left, at) * slots + lax.div(pair, jnp.int32(slots)),
-                take(right, at) * slots + lax.rem(pair, jnp.int32(slots)),
+            ending = ending.at[jnp.clip(ends - edge[0], 0, plan.edges)].add(1, **UNCHECKED)
+            word = jnp.minimum(running_total(ending[:-1]), len(bits) - 1)
+            bit = stored(32 * word + _nth_bit(take(bits, word), edge - take(ends - counts, word)))
+            at, bit = _divided(bit, 32 * words)
+            left_item, right_item, rule = _edge(
+                plan, categories, take(left, at), take(right, at), bit
             )
-            children = (take(categories.ravel(), item) for item in items)
-            rule = take(rules.binary_table, (*children, lax.rem(bit, jnp.int32(parents))))
-            rule = jnp.where(edge < ends[-1], rule, len(rules.binary))
-            return visit(Edges(take(span, at), take(split, at), *items, rule), state)
+            rule = stored(jnp.where(edge < ends[-1], rule, len(plan.rules.binary)))
+            return visit(Edges(take(span, at), take(split, at), left_item, right_item, rule), state)
 
         return _loop(_steps(ends[-1], plan.edges), some_edges, state)
 
     return _loop(_steps(total, plan.splits), some_splits, state)
 
 
+def _combining(
+    plan: Plan, left: Int[Array, "splits slots"], right: Int[Array, "splits slots"]
+) -> UInt32[Array, "splits words"]:
+    """A bit for each pair of slots and parent or, if that is exact and so fewer, for each rule."""
+    rules = plan.rules
+    if plan.is_exact:
+        first, second = rules.children[:, :-1]
+        return _packed((left[:, first] < rules.size) & (right[:, second] < rules.size), 1)
+    parents, run = rules.binary_table.shape[2], _run(plan)
+    right = jnp.pad(right, ((0, 0), (0, -plan.slots % run)), constant_values=rules.size)
+    pairs = (left[:, :, None] * (rules.size + 1) + right[:, None, at::run] for at in range(run))
+    bits = (take(rules.pair_bits.ravel(), pair).astype(jnp.uint32) for pair in pairs)
+    runs = reduce(jnp.bitwise_or, (own << at * parents for at, own in enumerate(bits)))
+    return _packed(stored(runs.reshape(len(left), -1)), run * parents)
+
+
+def _run(plan: Plan) -> int:
+    """So many right slots are looked up in one unrolled step."""
+    return min(plan.slots, 8, 32 // plan.rules.binary_table.shape[2])
+
+
+def _packed(fields: Array, width: int) -> UInt32[Array, "splits words"]:
+    """Rows of fields of `width` bits, with as many in a word as fit."""
+    per_word = 32 // width
+    spare = -fields.shape[1] % per_word if fields.size else per_word
+    fields = jnp.pad(fields.astype(jnp.uint32), ((0, 0), (0, spare)))
+    fields = fields.reshape(len(fields), -1, per_word)
+    return (fields << width * jnp.arange(per_word, dtype=jnp.uint32)).sum(2, dtype=jnp.uint32)
+
+
+def _edge(
+    plan: Plan, categories: Array, left: Array, right: Array, bit: Array
+) -> tuple[Array, ...]:
+    """The two items and the rule that a bit of `_combining` stands for, given the two rows."""
+    rules, slots = plan.rules, plan.slots
+    if plan.is_exact:
+        rule = jnp.minimum(bit, len(rules.binary))
+        first, second = (take(side, rule) for side in rules.children)
+        return left * slots + first, right * slots + second, rule
+    parents, run = rules.binary_table.shape[2], _run(plan)
+    word, bit = _divided(bit, 32)
+    pair, parent = _divided(bit, parents)
+    pair += word * (32 // (run * parents) * run)
+    first, second = (jnp.minimum(slot, slots - 1) for slot in _divided(pair, slots + -slots % run))
+    left, right = stored(left * slots + first), stored(right * slots + second)
+    pair = take(categories.ravel(), left) * (rules.size + 1) + take(categories.ravel(), right)
+    return left, right, take(rules.small_table, pair * parents + parent).astype(jnp.int32)
+
+
+def _divided(numbers: Array, by: int) -> tuple[Array, Array]:
+    """As `divmod`, but quicker, for numbers that are not negative."""
+    numbers, divisor = numbers.astype(jnp.uint32), jnp.uint32(by)
+    return lax.div(numbers, divisor).astype(jnp.int32), lax.rem(numbers, divisor).astype(jnp.int32)
+
+
 def _nth_bit(words: UInt32[Array, "edges"], rank: Int[Array, "edges"]) -> Int[Array, "edges"]:
-    """The place of each word's set bit number `rank`, by bisection."""
-    place = jnp.zeros_like(words)
-    for half in 16, 8, 4, 2, 1:
-        below = lax.population_count(words & ((1 << (place + half)) - 1)).astype(jnp.int32)
-        place = jnp.where(below <= rank, place + half, place)
-    return place.astype(jnp.int32)
+    """The place of each word's set bit number `rank`, with no branch to mispredict (Vigna 2008)."""
+    ones, high, rank = np.uint32(0x01010101), np.uint32(0x80808080), rank.astype(jnp.uint32)
+    counts = words - (words >> 1 & 0x55555555)
+    counts = (counts & 0x33333333) + (counts >> 2 & 0x33333333)
+    counts = (counts + (counts >> 4) & 0x0F0F0F0F) * ones  # in each byte, the bits up to its end
+    skipped = (((rank * ones | high) - counts & high) >> 7) * ones >> 21 & 24
+    rank -= counts << 8 >> skipped & 0xFF
+    within = take(_SET_BITS.ravel(), (words >> skipped & 0xFF) * 8 + (rank & 7))
+    return (skipped + within).astype(jnp.int32)

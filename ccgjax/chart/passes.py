@@ -18,7 +18,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from ccgjax.chart.layout import Block, Edges, Layout, Plan, fold_blocks, fold_edges, iota
-from ccgjax.chart.reductions import UNCHECKED, add_at, add_exp_at, as_peak_and_mass, take
+from ccgjax.chart.reductions import UNCHECKED, add_at, add_exp_at, as_peak_and_mass, stored, take
 
 # In the ranking, a parent by a unary rule falls so far behind the child that it needs.
 UNARY_HANDICAP = 0.01
@@ -93,7 +93,7 @@ def search(plan: Plan, weights: Parts, lengths: Array, context: Context | None) 
                 return add_exp_at(*sums, _cells(plan, edges), scores, plan.reduction)
 
             sums = tuple(layout.full((dense[0] * dense[1],), x, dtype) for x in (lowest, 0))
-            return fold_edges(plan, layout, block, block.is_real, items.categories, add, sums)
+            return fold_edges(plan, layout, block, None, items.categories, add, sums)
 
         peak, mass = lax.cond(block.width == 1, of_words, of_phrases)
         kept = _choose(plan, weights, chart, block, (peak + jnp.log(mass)).reshape(dense)[:size])
@@ -130,8 +130,29 @@ def _choose(
         parent, child = rules.unary[level].T
         lowered = take(outside, parent) + weights.unary[0, level, None]
         outside = outside.at[child].max(lowered, **UNCHECKED)
-    merit, kept = lax.top_k((built + outside).T, plan.slots)
-    return jnp.where((merit > -jnp.inf) & block.is_real[:, None], kept, rules.size)
+    merit = jnp.where(block.is_real, built + outside, -jnp.inf)
+    if plan.is_exact:
+        return jnp.where(merit > -jnp.inf, iota(rules.size)[:, None], rules.size).T
+    return _greatest(merit, plan.slots).T
+
+
+def _greatest(merit: Float[Array, "categories spans"], count: int) -> Int[Array, "count spans"]:
+    """As `top_k`, in under half the time, but merits that agree to four digits may tie.
+
+    A key is the distance from the best merit, with the category in its last bits.
+    """
+    size = len(merit)
+    last_bits = (1 << size.bit_length()) - 1
+    distance = jnp.minimum((stored(merit.max(0)) - merit + 1).astype(jnp.float32), 1e38)
+    keys = (distance.view(jnp.int32) & ~last_bits | iota(size)[:, None]).view(jnp.float32)
+    keys = jnp.where(merit > -jnp.inf, keys, jnp.inf)
+
+    def next_key(last: Array, _: None) -> tuple[Array, Array]:
+        key = jnp.where(keys > last, keys, jnp.inf).min(0)
+        return key, key
+
+    _, found = lax.scan(next_key, jnp.zeros_like(keys[0]), length=count)
+    return jnp.where(found < jnp.inf, found.view(jnp.int32) & last_bits, size)
 
 
 def rescore(plan: Plan, weights: Parts, chart: Chart, viterbi: bool = False) -> Chart:
@@ -144,7 +165,6 @@ def rescore(plan: Plan, weights: Parts, chart: Chart, viterbi: bool = False) -> 
 
     def visit(block: Block, items: Items) -> Items:
         kept, inside, peak, mass = map(block.read, old)
-        kept = jnp.where(block.is_real[:, None], kept, plan.rules.size)
         places = _places(plan, layout, kept)
 
         def add(edges: Edges, total: Array) -> Array:
@@ -156,7 +176,7 @@ def rescore(plan: Plan, weights: Parts, chart: Chart, viterbi: bool = False) -> 
             return add_at(total, place, shares, plan.reduction)
 
         total = layout.full((kept.size + 1,), -jnp.inf if viterbi else 0, inside.dtype)
-        total = fold_edges(plan, layout, block, block.is_real, old.categories, add, total)
+        total = fold_edges(plan, layout, block, None, old.categories, add, total)
         total = total[:-1].reshape(kept.shape)
         at = block.sentence[:, None], block.start[:, None], jnp.minimum(kept, plan.rules.tags - 1)
         is_tag = (block.width == 1) & (kept < plan.rules.tags)
@@ -175,60 +195,55 @@ def rescore(plan: Plan, weights: Parts, chart: Chart, viterbi: bool = False) -> 
 
 def outside(plan: Plan, weights: Parts, chart: Chart, count_rules: bool) -> tuple[Parts, Array]:
     """Expected counts, and each item's marginal. Rules cost time, and count as 0 if not wanted."""
-    rules, (layout, items, context) = plan.rules, chart
+    rules, (layout, items, _) = plan.rules, chart
     shape, dtype = items.inside.shape, items.inside.dtype
 
     def visit(block: Block, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        marginals, of_built, binary, unary = state
+        from_above, marginals, of_built, binary, unary = state
         kept, inside, peak, mass = map(block.read, items)
-        is_real = block.is_real[:, None]
-        before = block.read(marginals.reshape(shape))
-        rule, weight = unary_weights(plan, weights, block.sentence, kept)
+        rule, weight = _unary_weights(plan, weights, block, kept)
         built = peak + _log(mass) + _span_scores(weights, block)
-        stays, passes = _shares(built, weight + inside[:, None, :])
-        own = from_above = jnp.where(is_real, before, 0)
+        stays, passes = _shares(built.T, weight + inside.T[:, None])
+        given = stored(lax.dynamic_slice_in_dim(from_above, block.row * plan.slots, kept.size))
+        own = given = given.reshape(kept.shape).T
         for _ in range(rules.depth):
-            own = from_above + (own[:, :, None] * passes).sum(1)
+            own = given + stored(own[:, None] * passes.swapaxes(0, 1)).sum(0)
         if count_rules and rules.depth:
-            place = block.sentence[:, None, None] * (len(rules.unary) + 1) + rule
-            unary = add_at(unary, place.ravel(), (own[:, :, None] * passes).ravel(), plan.reduction)
-        marginals = block.write(marginals.reshape(shape), jnp.where(is_real, own, before)).ravel()
-        of_built = block.write(of_built, jnp.where(is_real, own * stays, block.read(of_built)))
-        flow = own * stays / jnp.where(mass > 0, mass, 1)
+            place = block.sentence * (len(rules.unary) + 1) + rule.astype(jnp.int32)
+            unary = add_at(unary, place.ravel(), (own * passes).ravel(), plan.reduction)
+        marginals, of_built = block.write(marginals, own.T), block.write(of_built, (own * stays).T)
+        flow = (own * stays).T / jnp.where(mass > 0, mass, 1)
         places = _places(plan, layout, kept)
         flows, peaks = jnp.append(flow, 0), jnp.append(peak, jnp.inf)
 
         def hand_down(edges: Edges, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-            marginals, binary = sums
+            from_above, binary = sums
             place = take(places, _cells(plan, edges))
             scores = _edge_scores(weights, chart, block, edges)
             share = take(flows, place) * jnp.exp(scores - take(peaks, place))
-            children = jnp.concatenate([edges.left, edges.right])
-            marginals = add_at(marginals, children, jnp.tile(share, 2), plan.reduction)
+            for child in edges.left, edges.right:
+                from_above = add_at(from_above, child, share, plan.reduction)
             if count_rules:
                 place = take(block.sentence, edges.span) * (len(rules.binary) + 1) + edges.rule
                 binary = add_at(binary, place, share, plan.reduction)
-            return marginals, binary
+            return from_above, binary
 
-        marginals, binary = fold_edges(
-            plan,
-            layout,
-            block,
-            (flow != 0).any(1),
-            items.categories,
-            hand_down,
-            (marginals, binary),
+        # Spans that are far less likely than a rounding error are not worth their time.
+        wanted = (own * stays).sum(0) > (0 if plan.is_exact else jnp.finfo(dtype).eps / 128)
+        sums = from_above, binary
+        from_above, binary = fold_edges(
+            plan, layout, block, wanted, items.categories, hand_down, sums
         )
-        return marginals, of_built, binary, unary
+        return from_above, marginals, of_built, binary, unary
 
     top, root, scores = tops(plan, weights, chart)
-    shares = _shares(jnp.full(plan.batch, -jnp.inf, dtype), scores)[1]
+    shares = _shares(jnp.full(plan.batch, -jnp.inf, dtype), scores.T)[1].T
     top = jnp.where(layout.lengths > 0, top, plan.rows + iota(plan.batch))
     nothing = layout.full(shape, 0, dtype)
-    marginals = nothing.at[top].set(shares, mode="drop", unique_indices=True).ravel()
+    of_roots = nothing.at[top].set(shares, mode="drop", unique_indices=True).ravel()
     sizes = (plan.batch * (len(table) + 1) for table in (rules.binary, rules.unary))
-    state = marginals, nothing, *(layout.full((size,), 0, dtype) for size in sizes)
-    marginals, of_built, *counts = fold_blocks(plan, layout, visit, state, reverse=True)
+    state = of_roots, nothing, nothing, *(layout.full((size,), 0, dtype) for size in sizes)
+    _, marginals, of_built, *counts = fold_blocks(plan, layout, visit, state, reverse=True)
 
     rows = span_rows(plan, layout)
     words = jnp.diagonal(rows, axis1=1, axis2=2)
@@ -237,7 +252,7 @@ def outside(plan: Plan, weights: Parts, chart: Chart, count_rules: bool) -> tupl
         take(of_built.sum(1), rows),
         *(count.reshape(plan.batch, -1)[:, :-1] for count in counts),
         _spread(root, shares, len(rules.roots)),
-    ), marginals.reshape(shape)
+    ), marginals
 
 
 def span_rows(plan: Plan, layout: Layout) -> Int[Array, "batch words words"]:
@@ -256,18 +271,15 @@ def tops(plan: Plan, weights: Parts, chart: Chart) -> tuple[Array, Array, Array]
 
 def lookup(table: Float[Array, "#batch rules"], sentence: Array | int, rule: Array) -> Array:
     """The log weights of rules. No rule has minus infinity."""
-    size = table.shape[1]
-    if not size:
-        return jnp.full(jnp.shape(rule), -jnp.inf, table.dtype)
-    place = jnp.minimum(rule, size - 1) + (sentence * size if len(table) > 1 else 0)
-    return jnp.where(rule < size, take(table.ravel(), place), -jnp.inf)
+    padded = stored(jnp.pad(table, ((0, 0), (0, 1)), constant_values=-jnp.inf).ravel())
+    rule = jnp.asarray(rule, jnp.int32)
+    return take(padded, rule + sentence * (table.shape[1] + 1) if len(table) > 1 else rule)
 
 
-def unary_weights(plan: Plan, weights: Parts, sentence: Array, kept: Array) -> tuple[Array, Array]:
-    """The rules between a span's slots, by parent and child, and their log weights."""
-    pairs = kept[..., :, None] * (plan.rules.size + 1) + kept[..., None, :]
-    rule = take(plan.rules.unary_table.ravel(), pairs)
-    return rule, lookup(weights.unary, sentence[..., None, None], rule)
+def _unary_weights(plan: Plan, weights: Parts, block: Block, kept: Array) -> tuple[Array, Array]:
+    """The rules between slots, by child, parent and span, and their log weights."""
+    rule = take(plan.rules.unary_table.ravel(), kept.T * (plan.rules.size + 1) + kept.T[:, None])
+    return rule, lookup(weights.unary, block.sentence, rule)
 
 
 def attachment(context: Context, rule: Array, left_width: Array, right_width: Array) -> Array:
@@ -278,7 +290,15 @@ def attachment(context: Context, rule: Array, left_width: Array, right_width: Ar
 
 def _edge_scores(weights: Parts, chart: Chart, block: Block, edges: Edges) -> Array:
     inside = chart.items.inside.ravel()
-    weight = lookup(weights.binary, take(block.sentence, edges.span), edges.rule)
+    rules, sentence = weights.binary.shape[1], take(block.sentence, edges.span)
+    if not rules:
+        return jnp.zeros_like(edges.rule, inside.dtype)
+    rule = jnp.minimum(edges.rule, rules - 1)  # padding has no parent anyway
+    weight = (
+        take(weights.binary, (sentence, rule))
+        if len(weights.binary) > 1
+        else take(weights.binary[0], rule)
+    )
     if chart.context is not None:
         weight += attachment(chart.context, edges.rule, edges.split, block.width - edges.split)
     return weight + take(inside, edges.left) + take(inside, edges.right)
@@ -317,38 +337,38 @@ def _closed(
     viterbi: bool = False,
 ) -> Float[Array, "spans slots"]:
     """Inside scores, from the scores of the binary edges or tags."""
-    built += _span_scores(weights, block)
+    built = (built + _span_scores(weights, block)).T
     bonus: Array | float = 0.0
     if context is not None:
         category = jnp.minimum(kept, plan.rules.size - 1)
         for table, (sentence, word) in zip(context[:2], _ends(block), strict=True):
             bonus += context.power * take(table, (sentence[:, None], word[:, None], category))
-        bonus = jnp.where(kept < plan.rules.size, bonus, 0)
-    _, weight = unary_weights(plan, weights, block.sentence, kept)
+        bonus = jnp.where(kept < plan.rules.size, bonus, 0).T
+    _, weight = _unary_weights(plan, weights, block, kept)
     inside = built + bonus
     for _ in range(plan.rules.depth):
-        raised = weight + inside[:, None, :]
+        raised = weight + inside[:, None]
         if viterbi:
-            inside = jnp.maximum(built, raised.max(-1)) + bonus
+            inside = jnp.maximum(built, raised.max(0)) + bonus
         else:
             peak, one, others = _relative(built, raised)
-            inside = peak + _log(one + others.sum(-1)) + bonus
-    return inside
+            inside = peak + _log(one + stored(others).sum(0)) + bonus
+    return inside.T
 
 
 def _relative(one: Array, others: Array) -> tuple[Array, Array, Array]:
     """The greatest of some logs, and their weights relative to it."""
-    peak = lax.stop_gradient(jnp.maximum(one, others.max(-1)))
+    peak = lax.stop_gradient(jnp.maximum(one, others.max(0)))
     peak = jnp.where(peak == -jnp.inf, 0, peak)
-    return peak, jnp.exp(one - peak), jnp.exp(others - peak[..., None])
+    return peak, jnp.exp(one - peak), jnp.exp(others - peak)
 
 
 def _shares(one: Array, others: Array) -> tuple[Array, Array]:
     """A softmax that gives zeros where all are minus infinity."""
     _, one, others = _relative(one, others)
-    total = one + others.sum(-1)
+    total = one + stored(others).sum(0)
     total = jnp.where(total > 0, total, 1)
-    return one / total, others / total[..., None]
+    return one / total, others / total
 
 
 def _log(mass: Array) -> Array:

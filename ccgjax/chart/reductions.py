@@ -6,7 +6,9 @@ sums each run of equal indices in a fixed order, and writes to each place once.
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
@@ -23,6 +25,27 @@ def take(table: ArrayLike, index: ArrayLike | tuple[ArrayLike, ...]) -> Array:
     return jnp.asarray(table).at[index].get(**UNCHECKED)
 
 
+def stored(values: Array) -> Array:
+    """The same values, computed once and now.
+
+    On a CPU, XLA ignores `optimization_barrier`. It would compute the values anew for each use, and
+    copy any table that they come from and that changes meanwhile. It does not fuse across a scatter,
+    even one that writes nothing.
+    """
+    if jax.default_backend() != "cpu":
+        return values
+    beyond = np.arange(2, dtype=np.int32) + len(values)
+    return values.at[beyond].set(0, mode="drop", unique_indices=True)
+
+
+def running_total(counts: Int[Array, "counts"]) -> Int[Array, "counts"]:
+    """As `cumsum`, in half the time. It is exact up to 2 ** 24."""
+    rows = jnp.pad(counts, (0, -len(counts) % 32)).reshape(-1, 32).astype(jnp.float32)
+    within = jnp.dot(rows, np.tri(32, dtype=np.float32).T, precision="highest").astype(jnp.int32)
+    before = jnp.cumsum(within[:, -1], dtype=jnp.int32) - within[:, -1]
+    return (within + before[:, None]).ravel()[: len(counts)]
+
+
 def add_at(total: Vector, index: Index, values: Values, reduction: str) -> Vector:
     if reduction == "scatter":
         return total.at[index].add(values, **UNCHECKED)
@@ -32,10 +55,10 @@ def add_at(total: Vector, index: Index, values: Values, reduction: str) -> Vecto
 def add_exp_at(peak: Vector, mass: Vector, index: Index, logs: Values, reduction: str) -> Parts:
     """Adds exp(logs) to sums that are kept as exp(peak) * mass. Peaks are finite."""
     if reduction == "scatter":
-        old = take(peak, index)
-        peak = peak.at[index].max(logs, **UNCHECKED)
+        old = stored(take(peak, index))
+        peak = peak.at[index].max(jnp.maximum(logs, old), **UNCHECKED)  # so `old` is read first
         new = take(peak, index)
-        mass = mass.at[index].set(take(mass, index) * jnp.exp(old - new), **UNCHECKED)
+        mass = mass.at[index].set(stored(take(mass, index) * jnp.exp(old - new)), **UNCHECKED)
         return peak, mass.at[index].add(jnp.exp(logs - new), **UNCHECKED)
 
     def merge(a: Parts, b: Parts) -> Parts:

@@ -1,14 +1,16 @@
 """Trees as padded arrays: how they are read off a chart, and which parts they have."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from ccgjax.chart.layout import Plan, iota
-from ccgjax.chart.passes import Chart, Parts, attachment, lookup, tops, unary_weights
+from ccgjax.chart.passes import Chart, Parts, attachment, lookup, tops
 from ccgjax.chart.reductions import take
 from ccgjax.chart.weighted import Rules
 
@@ -62,10 +64,10 @@ def descend(plan: Plan, weights: Parts, chart: Chart, key: PRNGKeyArray | None) 
         row = layout.row(plan, sentence, start, end - start)
         kept, inside, peak, mass = (take(table, row) for table in items)
         built = peak + jnp.log(mass) + weights.spans[sentence, start, end - 1]
-        raised = unary_weights(plan, weights, sentence, kept)[1] + inside
         found = [kept[slot]]
         for step in range(rules.depth):
-            slot = pick(jnp.append(built[slot], raised[slot]), sentence, node, 2 + step) - 1
+            raised = lookup(weights.unary, sentence, take(rules.unary_table, (kept[slot], kept)))
+            slot = pick(jnp.append(built[slot], raised + inside), sentence, node, 2 + step) - 1
             found.append(jnp.where((slot == NONE) | (found[-1] == NONE), NONE, kept[slot]))
         return jnp.stack(found)
 
@@ -81,18 +83,26 @@ def descend(plan: Plan, weights: Parts, chart: Chart, key: PRNGKeyArray | None) 
             rest = jnp.where(split > 0, end - start - split, 0)
             left = layout.row(plan, sentence, start, jnp.where(rest > 0, split, 0))
             right = layout.row(plan, sentence, start + split, rest)
-            pair = take(items.categories, left)[:, :, None], take(items.categories, right)[:, None]
-            rule = take(rules.binary_table, pair)
+            if plan.is_exact:
+                rule = take(rules.by_parent, category)
+                first, second = (take(side, rule) for side in rules.children)
+            else:
+                first, second, parent = np.indices((slots, slots, parents), np.int32).reshape(3, -1)
+                pair = (
+                    take(items.categories, left)[:, first],
+                    take(items.categories, right)[:, second],
+                )
+                rule = take(rules.binary_table, (*pair, parent))
+                rule = jnp.where(take(rules.parents, rule) == category, rule, len(rules.binary))
             logs = lookup(weights.binary, sentence, rule)
             if context is not None:
-                logs += attachment(context, rule, *(w[:, None, None, None] for w in (split, rest)))
-            logs += take(items.inside, left)[:, :, None, None]
-            logs += take(items.inside, right)[:, None, :, None]
-            logs = jnp.where(take(rules.parents, rule) == category, logs, -jnp.inf)
-            logs = logs.reshape(plan.words, -1)
+                logs += attachment(context, rule, split[:, None], rest[:, None])
+            logs += take(items.inside, left)[:, first]
+            logs += take(items.inside, right)[:, second]
             by_split = logs.max(1) if key is None else jax.nn.logsumexp(logs - logs.max(), axis=1)
             width = jnp.maximum(pick(by_split, sentence, node, 0), 1)
-            left_slot, right_slot = divmod(pick(logs[width], sentence, node, 1) // parents, slots)
+            option = pick(logs[width], sentence, node, 1)
+            left_slot, right_slot = take(first, option), take(second, option)
             children = jnp.where(is_open[node], node + jnp.stack([1, 2 * width]), nodes + iota(2))
             middle = start + width
             rows = jnp.array([[start, middle, left_slot], [middle, end, right_slot]])
@@ -118,12 +128,13 @@ def descend(plan: Plan, weights: Parts, chart: Chart, key: PRNGKeyArray | None) 
             jnp.where(is_node[:, None], chains, NONE),
         )
 
-    at_once = max(1, OPTIONS_AT_ONCE // (plan.words * slots**2 * parents))
+    options = rules.by_parent.shape[1] if plan.is_exact else slots**2 * parents
+    at_once = max(1, OPTIONS_AT_ONCE // (plan.words * options))
     inputs = iota(plan.batch), tops(plan, weights, chart)[2]
     return jax.vmap(tree)(inputs) if at_once >= plan.batch else _in_groups(tree, inputs, at_once)
 
 
-def _in_groups(function, inputs, size):  # type: ignore[no-untyped-def]
+def _in_groups(function: Callable[..., Trees], inputs: tuple[Array, ...], size: int) -> Trees:
     """As `lax.map`, which would compile the last, smaller group anew."""
     count = len(inputs[0])
     groups = -(-count // size)
@@ -152,7 +163,7 @@ def count_parts(rules: Rules, trees: Trees) -> tuple[Parts, Bool[Array, "batch"]
         rule = jnp.asarray(rules.binary_table)[tuple(children)]
         fits = take(rules.parents, rule) == _lowest(chains)[:, None]
         rule = jnp.where(fits, rule, len(rules.binary)).min(1)
-        unary = jnp.asarray(rules.unary_table)[chains[:, :-1], chains[:, 1:]]
+        unary = jnp.asarray(rules.unary_table, jnp.int32)[chains[:, :-1], chains[:, 1:]]
         root = jnp.asarray(rules.root_table)[chains[0, 0]]
         tallies = (
             tally(rule, width > 1, len(rules.binary)),

@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int, Integer
 
 from ccgjax.chart.closure import close
 from ccgjax.errors import InputError, suggestion
@@ -78,7 +78,12 @@ class Rules:
         return table
 
     @cached_property
-    def pair_bits(self) -> Int[np.ndarray, "left right"]:
+    def small_table(self) -> Integer[np.ndarray, "cells"]:
+        """The same, flat and as small as can be, to stay in the cache."""
+        return self.binary_table.astype(np.min_scalar_type(len(self.binary))).ravel()
+
+    @cached_property
+    def pair_bits(self) -> Integer[np.ndarray, "left right"]:
         """A bit for each rule of a pair."""
         is_rule = self.binary_table < len(self.binary)
         bits = (1 << is_rule.sum(2)) - 1
@@ -89,10 +94,23 @@ class Rules:
         return np.append(self.binary[:, 0], self.size).astype(np.int32)
 
     @cached_property
-    def unary_table(self) -> Int[np.ndarray, "parent child"]:
+    def by_parent(self) -> Int[np.ndarray, "parent rules"]:
+        counts = np.bincount(self.binary[:, 0], minlength=self.size + 1)
+        table = np.full((self.size + 1, max(counts.max(), 1)), len(self.binary), np.int32)
+        table[np.arange(table.shape[1]) < counts[:, None]] = np.argsort(
+            self.binary[:, 0], stable=True
+        )
+        return table
+
+    @cached_property
+    def children(self) -> Int[np.ndarray, "2 binary+1"]:
+        return np.pad(self.binary[:, 1:].T, ((0, 0), (0, 1))).astype(np.int32)
+
+    @cached_property
+    def unary_table(self) -> Integer[np.ndarray, "parent child"]:
         table = np.full((self.size + 1,) * 2, len(self.unary), np.int32)
         table[self.unary[:, 0], self.unary[:, 1]] = np.arange(len(self.unary))
-        return table
+        return table.astype(np.min_scalar_type(len(self.unary)))
 
     @cached_property
     def root_table(self) -> Int[np.ndarray, "category"]:
