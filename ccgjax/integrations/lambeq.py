@@ -49,7 +49,7 @@ class CcgjaxParser(CCGParser):
     ) -> list[CCGTree | None]:
         """A sentence that is empty, or has no whole derivation, raises `InputError`, or gives
         None if exceptions are suppressed."""
-        sentences = sentences if isinstance(sentences, str) else list(sentences)  # type: ignore[assignment]
+        sentences = sentences if isinstance(sentences, str) else list(sentences)
         if isinstance(sentences, str) or any(isinstance(s, str) == tokenised for s in sentences):
             kind = "lists of tokens" if tokenised else "strings"
             raise InputError(f"must be a list of {kind}, as tokenised={tokenised}", "sentences")

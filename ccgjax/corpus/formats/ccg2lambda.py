@@ -14,6 +14,7 @@ from ccgjax.grammar.derivation import MAX_PARSED_WORDS, Derivation
 from ccgjax.grammar.heads import TREEBANK
 
 _N, _NP, _S, _VP, _ADVERB = map(Category.parse, ("N", "NP", "S", r"S\NP", r"(S\NP)\(S\NP)"))
+_LEADING_ADVERB = Functor(_VP, FORWARD, _VP)
 _AUXILIARIES = ("be", "do", "have")
 _CONTRACTED = ("n't", "n’t")
 _NEGATIONS = ("not", "never", *_CONTRACTED)
@@ -47,7 +48,7 @@ def for_templates(sentence: Sentence) -> Derivation | None:
         return tokens[at], tokens[at + 1]
 
     tree = tree.fold(numbered, _over)
-    for rewrite in _negated_verb, _noun_phrase, _closing_comma:
+    for rewrite in _negated_verb, _leading_negation, _noun_phrase, _closing_comma:
         tree = _rewritten(tree, rewrite, words)
     return tree
 
@@ -82,12 +83,26 @@ def _without_negation(node: Derivation, words: Words) -> Derivation | None:
     if first.children:
         rest = _without_negation(first, words)
         return _over(node, [rest, *others]) if rest else None
-    token, following = words(first)
-    if token.word.lower() not in _NEGATIONS or following.word.lower() in ("only", "just"):
+    if not _negates(*words(first)):
         return None
     tag = first.category
     modifies = isinstance(tag, Functor) and tag == Functor(tag.argument, FORWARD, tag.argument)
     return others[0] if node.rule == "fa" and modifies else None
+
+
+def _leading_negation(node: Derivation, words: Words) -> Derivation:
+    """`never` in `never sings` gets the one category that the `emnlp2015` templates negate.
+
+    The step is then not CCG's, but ccg2lambda finds the functor by the rule's name alone.
+    """
+    first = node.children[0]
+    if first.category != _LEADING_ADVERB or not _negates(*words(first)):
+        return node
+    return _over(node, [Derivation(_ADVERB), *node.children[1:]])
+
+
+def _negates(token: Token, following: Token) -> bool:
+    return token.word.lower() in _NEGATIONS and following.word.lower() not in ("only", "just")
 
 
 def _noun_phrase(node: Derivation, words: Words) -> Derivation:

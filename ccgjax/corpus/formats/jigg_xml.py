@@ -52,7 +52,8 @@ def _tokens(sentence: Sentence, tree: Derivation | None, name: str) -> Iterator[
         word, lemma, pos, chunk, entity = token
         surface = surface_form(token)
         attributes = {"id": f"{name}_{i}", "start": i, "surf": surface}
-        attributes |= {"form": "" if surface == word else word, "base": lemma, "pos": pos}
+        attributes |= {"form": "" if surface == word else word, "base": lemma.lower()}
+        attributes |= {"lemma": "" if lemma == lemma.lower() else lemma, "pos": pos}
         attributes |= {"chunk": chunk, "entity": entity, "cat": tags[i]}
         yield "  " + markup.tag("token", attributes, empty=True)
 

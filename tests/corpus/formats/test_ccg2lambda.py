@@ -61,6 +61,18 @@ def test_another_parsers_derivation_is_left(given):
     assert for_templates(tagged(given, FUNCTOR)) == tagged(given, FUNCTOR).derivation
 
 
+def test_never_before_a_verb_has_the_category_that_the_templates_negate(read, write):
+    given = tagged(rf"{{ never:(S\NP)/(S\NP) {SINGS} }}")
+    tree = for_templates(given)
+    assert (tree.rule, str(tree.supertags()[0])) == ("fa", r"(S\NP)\(S\NP)")
+    assert read(write([given], "jigg_xml"))[0].derivation == given.derivation
+
+
+def test_a_lemma_is_in_lower_case_as_in_ccg2lambdas_own_files(read, write):
+    text = write([tagged(f"{{ Bo:NP {SINGS} }}")], "jigg_xml")
+    assert 'base="bo"' in text and read(text)[0].lemmas == ("Bo", "sings")
+
+
 def test_a_contraction_and_a_comma_are_spelt_as_the_templates_have_them(read, write):
     given = tagged(r"{ { ca:S\NP n't:(S\NP)\(S\NP) } ,:, }")
     text = write([given], "jigg_xml")
