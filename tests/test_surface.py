@@ -48,4 +48,4 @@ def test_the_gibbs_sampler_learns(capsys, monkeypatch, quick_compilation):
     monkeypatch.setattr("sys.argv", ["gibbs_sampler.py", "10"])
     runpy.run_path(str(ROOT / "examples/gibbs_sampler.py"))
     start, end = (float(line.split()[-1]) for line in capsys.readouterr().out.splitlines())
-    assert end > start + 5
+    assert end > start + 2

@@ -64,7 +64,7 @@ def _sentences(item: Any, number: int, place: str) -> Sequence[Sentence]:
     if isinstance(item, str):
         return [replace(tokenise_sentence(item), place=place)]
     is_list = isinstance(item, Iterable) and not isinstance(item, Mapping)
-    parts = list(item) if is_list else [None]
+    parts: list[Any] = list(item) if is_list else [None]
     if parts and all(isinstance(part, Parse) for part in parts):
         ranked = enumerate((part.sentence for part in parts), 1)
         return [replace(s, id=f"{s.id or number}.{rank}") for rank, s in ranked]

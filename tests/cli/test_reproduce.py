@@ -90,6 +90,6 @@ def test_another_number_of_cores_is_named_as_a_cause(reproduce, config, monkeypa
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
     train(config(), "large")
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(2))
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8))
     output = reproduce("large")[1]
-    assert "cpu_threads was '64' and is '2'" in output and "PJRT_NPROC=64 sets it" in output
+    assert "cpu_threads was '64' and is '8'" in output and "PJRT_NPROC=64 sets it" in output
