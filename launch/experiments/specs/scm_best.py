@@ -50,7 +50,11 @@ TABLES = {
         "converted with `--scheme ud`.",
         Cell("scm_best", show="dependency_accuracy"),
         {language: small_task(language) for language in ("ga", "ko", "tr", "wo")},
-        {"scm_best": Cell()},
+        {
+            "EM and the tagger": Cell(fields={"prior": "never"}),
+            "The prior": Cell(fields={"steps": 1}),
+            "The prior and the tagger": Cell(),
+        },
         mean_row=True,
     ),
 }
