@@ -9,14 +9,8 @@ from dataclasses import replace
 from functools import lru_cache
 from itertools import count
 
-from ccgjax.corpus.formats.fields import (
-    QUANTIFIER_PRONOUNS,
-    Token,
-    errors_at,
-    from_tokens,
-    shown,
-    to_tokens,
-)
+from ccgjax.corpus.formats import langpro
+from ccgjax.corpus.formats.fields import Token, errors_at, from_tokens, shown, to_tokens
 from ccgjax.corpus.formats.header import format_header, from_header, parse_header, with_header
 from ccgjax.corpus.formats.trees import MAX_INDENT, OpenNode, brackets, branch, printed_rule
 from ccgjax.corpus.nbest import own_number, ranked
@@ -152,10 +146,9 @@ def _read_terms(lines: list[Line], header: dict[str, str]) -> Iterator[Sentence]
     terms = _Terms("\n".join(line.text for line in lines).lstrip())
     while terms.at < len(terms.text):
         try:
-            sentence, derivation = terms.read_term()
+            sentence, derivation = langpro.restored(*terms.read_term(), header)
             derivation = _with_marks(with_functor_heads(derivation), header)
             sentence = with_header(sentence.with_derivation(derivation, FUNCTOR), header)
-            sentence = _with_nouns(sentence, header)
         except InputError as error:
             line = lines[terms.text.count("\n", 0, terms.at)]
             raise InputError(error.cause, line.place) from None
@@ -187,32 +180,15 @@ def _with_marks(derivation: Derivation, header: dict[str, str]) -> Derivation:
     return derivation.fold(lambda node, _: node, restore)
 
 
-def _as_determiners(tokens: Sequence[Token]) -> list[int]:
-    """LangPro finds the quantifier in `nobody` only under C&C's tag, DT, and not under NN."""
-    nouns = ((i, token) for i, token in enumerate(tokens) if token.pos == "NN")
-    return [i for i, token in nouns if token.word.lower() in QUANTIFIER_PRONOUNS]
-
-
-def _with_nouns(sentence: Sentence, header: dict[str, str]) -> Sentence:
-    if "NN" not in header or not sentence.pos:
-        return sentence
-    nouns = header["NN"].split(",")
-    tags = ("NN" if str(number) in nouns else tag for number, tag in enumerate(sentence.pos, 1))
-    return replace(sentence, pos=tuple(tags))
-
-
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
     yield _PREAMBLE
     for sentence, number, _ in ranked(sentences):
         if (derivation := sentence.derivation) is None:
             yield f"% {format_header(sentence, with_words=True)}\n\n"
             continue
-        tokens = to_tokens(sentence)
-        for i in (retagged := _as_determiners(tokens)):
-            tokens[i] = tokens[i]._replace(pos="DT")
-        nouns = ",".join(str(i + 1) for i in retagged)
-        header = format_header(sentence, with_words=False, MARKS=_marks(derivation), NN=nouns)
-        yield f"% {header}\nccg({number}{''.join(_term_pieces(tokens, derivation))}).\n\n"
+        tokens, tree, changes = langpro.adapted(to_tokens(sentence), derivation, sentence.head_rule)
+        header = format_header(sentence, with_words=False, MARKS=_marks(derivation), **changes)
+        yield f"% {header}\nccg({number}{''.join(_term_pieces(tokens, tree))}).\n\n"
 
 
 class _Terms:

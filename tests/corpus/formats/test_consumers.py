@@ -82,6 +82,17 @@ def test_prolog_tags_a_quantifier_pronoun_as_langpro_needs(read, write):
     assert "'Nobody', 'nobody', 'DT'" in text and read(text)[0].pos == given.pos
 
 
+@pytest.mark.parametrize("verb", [r"S[b]\NP", r"(S[b]\NP)/NP", r"((S[b]\NP)/PP)/NP"])
+def test_prolog_makes_a_particle_its_verbs_argument(verb, read, write):
+    tree = rf"{{ put:{verb} on:(S\NP)\(S\NP) }}"
+    given = replace(sentence(tree, "treebank"), pos=("VB", "RP"))
+    text = write([given], "prolog")
+    assert ")/pr, 'put'" in text and "t(pr, 'on'" in text
+    assert read(text)[0].derivation == given.derivation
+    for other in replace(given, pos=("VB", "RB")), replace(given, head_rule="functor"):
+        assert "t(pr" not in write([other], "prolog")
+
+
 @pytest.mark.skipif(
     "UD_TOOLS" not in os.environ, reason="UD_TOOLS must name a copy of UniversalDependencies/tools"
 )
