@@ -156,7 +156,7 @@ TAGGER = {
     ),
     "category_cutoff": _about("A category needs this share of the training words.", PART),
     "data.labelled": _about("Derivations, supertags or UD trees."),
-    "data.raw": _about("Text for tri-training, which happens only if this is given."),
+    "data.raw": _about("Text for tri-training, or for chart.raw if that is above 0."),
     "data.holdout": _about("Without data.dev, this share of data.labelled serves as that.", PART),
     "model.embeddings": _about("A word2vec or GloVe text file, which may be compressed."),
     "model.encoder": _about("A folder, or NAME or NAME@REVISION on the Hugging Face hub."),
@@ -182,6 +182,17 @@ TAGGER = {
     "tri_training.ratio": _about(
         "Words of agreed raw text in an epoch, for each labelled word.", COUNT
     ),
+}
+
+# Of the networks that can train through the chart.
+CHART = {
+    "chart.labelled": Field(0.0, "The weight of the gold derivations' likelihood.", COUNT),
+    "chart.raw": Field(0.0, "The weight of the marginal likelihood of data.raw.", COUNT),
+    "chart.raw_ratio": Field(
+        1.0, "Words of raw text in an epoch, for each labelled word.", POSITIVE
+    ),
+    "chart.beam": Field(8, "How many categories a span keeps.", AT_LEAST_ONE),
+    "chart.warmup": Field(2, "So many epochs come first that train word by word alone.", COUNT),
 }
 
 # The β levels of adaptive supertagging (Clark and Curran 2007).

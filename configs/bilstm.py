@@ -2,7 +2,7 @@
 
 from ml_collections import ConfigDict
 
-from ccgjax.fields import TAGGER, architecture, defaults
+from ccgjax.fields import CHART, TAGGER, architecture, defaults
 
 FIELDS = {
     "learner": "taggers",
@@ -33,6 +33,7 @@ FIELDS = {
     "optimiser.weight_decay": 0.05,
     "tri_training.teachers": "crf,rnn,bilstm",
     "tri_training.ratio": 1.0,
+    **CHART,
 }
 FAMILY = TAGGER
 

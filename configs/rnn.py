@@ -2,7 +2,7 @@
 
 from ml_collections import ConfigDict
 
-from ccgjax.fields import TAGGER, architecture, defaults
+from ccgjax.fields import CHART, TAGGER, architecture, defaults
 
 FIELDS = {
     "learner": "taggers",
@@ -31,6 +31,7 @@ FIELDS = {
     "optimiser.weight_decay": 0.01,
     "tri_training.teachers": "crf,rnn,bilstm",
     "tri_training.ratio": 1.0,
+    **CHART,
 }
 FAMILY = TAGGER
 

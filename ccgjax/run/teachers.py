@@ -36,6 +36,8 @@ def teacher_names(config: ConfigDict) -> dict[str, list[str]]:
         return {"teacher": [config.teacher]}
     if "tri_training" not in config or not config.data.raw or not config.data.labelled:
         return {}
+    if "chart" in config and config.chart.raw:  # the raw text is the chart's
+        return {}
     names = map(str.strip, config.tri_training.teachers.split(","))
     return {"tri_training.teachers": list(filter(None, names))}
 

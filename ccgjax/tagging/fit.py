@@ -28,6 +28,7 @@ from ccgjax.tagging.network import (
     Parameters,
     annotation_losses,
     arc_losses,
+    cross_entropy,
 )
 
 
@@ -40,6 +41,8 @@ class Supervision(NamedTuple):
     annotations: tuple[Int[Array, "words"], Int[Array, "words 4"]] | None = None
     # A teacher's candidates, and their shares of each word's target.
     soft: tuple[Int[Array, "words candidates"], Float[Array, "words candidates"]] | None = None
+    # A pytree that gives further losses, from the scores with and without dropout and the batch.
+    chart: Callable[[Array, Callable[[], Array], Batch], Array] | None = None
 
 
 Labels = Int[Array, "words"] | Float[Array, "words labels"]
@@ -62,8 +65,8 @@ def word_losses(
 ) -> Float[Array, "rows width"]:
     """Zero where a position predicts no word. `key` turns dropout on."""
     predicts = batch.word != NONE
-    labels, heads, annotations, soft = (
-        labels if isinstance(labels, Supervision) else (labels, None, None, None)
+    labels, heads, annotations, soft, chart = (
+        labels if isinstance(labels, Supervision) else (labels, None, None, None, None)
     )
     targets = labels[batch.word]
     if labels.ndim == 1:
@@ -72,9 +75,12 @@ def word_losses(
         targets = _softened(targets, soft[0][batch.word], soft[1][batch.word], network.labels)
     rngs = None if key is None else {"dropout": philox_key(key)}
     variables = {"params": parameters, FIXED: fixed}
-    losses, left = network.apply(
-        variables, batch, targets, rngs=rngs, method="losses", mutable=[ARCS]
-    )
+    apply = partial(network.apply, variables, batch, mutable=[ARCS])
+    if chart is None:
+        losses, left = apply(targets, rngs=rngs, method="losses")
+    else:
+        scores, left = apply(rngs=rngs)
+        losses = cross_entropy(scores, targets) + chart(scores, lambda: apply()[0], batch)
     if heads is not None and ARCS in left.get(ARCS, ()):
         losses += arc_losses(left[ARCS][ARCS][0], batch, heads)
     if annotations is not None:

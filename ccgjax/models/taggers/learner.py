@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import jax
@@ -21,6 +22,7 @@ from ccgjax.corpus.ud.generation.constructions import GENERATED
 from ccgjax.errors import InputError
 from ccgjax.grammar.heads import word_heads
 from ccgjax.models.interface import Corpora, Learner, Recipe
+from ccgjax.models.taggers.chart_loss import WIDTH, ChartLoss, weighted
 from ccgjax.models.taggers.compact import Compact
 from ccgjax.models.taggers.model import SupervisedTagger
 from ccgjax.models.taggers.supervision import (
@@ -71,6 +73,8 @@ def prepare(config: ConfigDict, corpora: Corpora) -> TaggerLearner:
     if config.learner == "compact":
         return _prepare_compact(config, corpora)
     labelled, dev = labelled_and_dev(config, corpora)
+    if "chart" in config and (config.chart.labelled or config.chart.raw):
+        return ChartLearner(config, labelled, corpora, dev)
     agreed = agreed_sentences(corpora.teachers, corpora.raw) if corpora.teachers else []
     ratio = config.tri_training.ratio if "tri_training" in config else 0.0
     learner = TaggerLearner(config, labelled, agreed, dev, ratio)
@@ -180,7 +184,7 @@ class TaggerLearner(Learner[State]):
     def step(self, key: PRNGKeyArray, state: State) -> tuple[State, dict[str, float]]:
         done = int(state.progress.epochs)
         layouts = self._step_layouts(key, done)
-        data = self.model.labeller, self.encoded, self.labels, layouts
+        data = self.model.labeller, self.encoded, self._supervision(done, layouts), layouts
         rates = self.schedule, self.shards, (self._cooling(done), self._cooling(done + 1))
         progress, loss = run_epoch(
             key, state.progress, *data, self.config.optimiser.name, *rates, self._gains(state.best)
@@ -216,6 +220,9 @@ class TaggerLearner(Learner[State]):
             labeller = with_dictionary(labeller, self.dictionary, least_count)
         return replace(self.model, labeller=labeller)
 
+    def _supervision(self, done: int, layouts: list[Layout]) -> Supervision:
+        return self.labels
+
     def _cooling(self, done: int) -> float:
         """Over the share `optimiser.anneal` of the steps, the last ones, the rate falls to zero."""
         falling = self.config.optimiser.get("anneal", 0) * self.config.steps
@@ -233,18 +240,60 @@ class TaggerLearner(Learner[State]):
         return self._layouts(np.random.default_rng([self.config.seed, epoch]))[part::parts]
 
     def _layouts(self, random: np.random.Generator) -> list[Layout]:
+        widths = self.config.get("row_widths", WIDTHS)
+        return shuffled_batches(self.encoded, self._sample(random), self.batch_size, random, widths)
+
+    def _sample(self, random: np.random.Generator) -> np.ndarray:
+        """An epoch's segments."""
         lengths = np.bincount(self.encoded.segment)
         agreed = random.permutation(np.arange(self.labelled_segments, len(lengths)))
         sample = agreed[np.cumsum(lengths[agreed]) <= self.agreed_positions]
-        segments = np.concatenate([np.arange(self.labelled_segments), sample])
-        widths = self.config.get("row_widths", WIDTHS)
-        return shuffled_batches(self.encoded, segments, self.batch_size, random, widths)
+        return np.concatenate([np.arange(self.labelled_segments), sample])
 
     def _validate(self, parameters: Parameters) -> tuple[float, float]:
         scores = replace(self.model.labeller, parameters=parameters).score(self.dev)
         true = scores[np.arange(len(scores)), self.dev_labels]
         losses = np.where(self.dev_labels == NONE, 0, np.minimum(-true, LOSS_CEILING))
         return 100 * float(np.mean(scores.argmax(1) == self.dev_labels)), float(losses.mean())
+
+
+class ChartLearner(TaggerLearner):
+    """After its warm-up it adds a `ChartLoss`, and an epoch has a fresh sample of the raw text."""
+
+    def __init__(
+        self, config: ConfigDict, labelled: list[Sentence], corpora: Corpora, dev: list[Sentence]
+    ) -> None:
+        fields = config.chart
+        raw = [s for s in corpora.raw if 0 < len(s.words) <= WIDTH] if fields.raw else []
+        if fields.raw and not raw:
+            cause = f"needs sentences of at most {WIDTH} words: give --config.data.raw"
+            raise InputError(cause, "--config.chart.raw")
+        if not any(s.derivation and not s.fallback for s in labelled):
+            cause = "the chart takes its rules from derivations, and there are none"
+            raise InputError(cause, "--config.data.labelled")
+        super().__init__(config, labelled, [], dev, fields.raw_ratio)
+        self.encoded = self.model.labeller.featuriser.encode([*labelled, *raw])
+        unknown = partial(jnp.pad, pad_width=(0, _words(raw)), constant_values=NONE)
+        self.labels = jax.tree.map(unknown, self.labels)
+        grammar = weighted(self.model.grammar.costs(seen_rules=True))
+        weights = fields.labelled, fields.raw
+        self.loss = ChartLoss.of(grammar, labelled, raw, self.encoded, weights, fields.beam)
+        self.statistics["chart_sentences"] = int(np.count_nonzero(self.loss.lengths))
+
+    def _supervision(self, done: int, layouts: list[Layout]) -> Supervision:
+        if done < self.config.chart.warmup:
+            return self.labels
+        return self.labels._replace(chart=self.loss.with_room(self.encoded, layouts))
+
+    def _step_layouts(self, key: PRNGKeyArray, done: int) -> list[Layout]:
+        random, size = host_generator(key), self.batch_size
+        if done < self.config.chart.warmup:
+            return shuffled_batches(self.encoded, np.arange(self.labelled_segments), size, random)
+        segments = self._sample(random)
+        fits = np.bincount(self.encoded.segment)[segments] <= WIDTH
+        layouts = shuffled_batches(self.encoded, segments[fits], size, random, (WIDTH,))
+        layouts += shuffled_batches(self.encoded, segments[~fits], size, random)
+        return [layouts[at] for at in random.permutation(len(layouts))]
 
 
 class CompactLearner(TaggerLearner):
@@ -290,6 +339,9 @@ def _words(sentences: Sequence[Sentence]) -> int:
 def check_teaching(config: ConfigDict, corpora: Corpora) -> None:
     if config.learner == "compact" and not corpora.raw:
         raise InputError("needs text to label: give --config.data.raw", "--config.teacher")
+    if "chart" in config and config.chart.labelled:
+        cause = "tri-training does not use the chart; set chart.raw too, or give no data.raw"
+        raise InputError(cause, "--config.chart.labelled")
 
 
 def why_not_extended(old: ConfigDict, new: ConfigDict, done: int) -> str:

@@ -1,0 +1,71 @@
+"""Trains a small BiLSTM on the news, word by word and through the chart, and scores its parses.
+
+python -m launch.experiments.benchmarks.chart_training
+
+The variants of a seed share the epochs of their warm-up, which are the same in all of them.
+"""
+
+import argparse
+import time
+from collections.abc import Iterable
+
+import jax
+
+from ccgjax.evaluation.scores import score
+from ccgjax.models.taggers.learner import State, TaggerLearner, prepare
+from ccgjax.run.configs import load_config
+from ccgjax.run.data import prepare_data, read_sources
+from ccgjax.run.environment import configure_jax
+from launch.experiments.data import add_data_option, news_split
+
+WARMUP, EPOCHS = 3, 6
+SMALL = {
+    "model.word_size": 48, "model.spelling_size": 48, "model.hidden_size": 64, "model.layers": 1,
+    "optimiser.learning_rate": 0.01, "data.holdout": 0.0, "chart.warmup": WARMUP,
+}  # fmt: skip
+VARIANTS = {
+    "words": {},
+    "derivations": {"chart.labelled": 1.0},
+    "raw": {"chart.raw": 1.0},
+    "both": {"chart.labelled": 1.0, "chart.raw": 1.0},
+}
+SHOWN = "labelled_f1", "dependency_accuracy", "supertag_accuracy"
+
+
+def stepped(learner: TaggerLearner, state: State, steps: Iterable[int]) -> State:
+    for step in steps:
+        key = jax.random.fold_in(jax.random.key(learner.config.seed), step + 1)
+        state, _ = learner.step(key, state)
+    return state
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    add_data_option(parser)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0])
+    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=[*VARIANTS])
+    args = parser.parse_args()
+    configure_jax()
+    fields = SMALL | {field: str(path) for field, path in news_split(args.data).items()}
+    data = prepare_data(read_sources(load_config("bilstm", fields)))
+    text = [sentence.unlabelled() for sentence in data.evaluation]
+    print("seed", "variant", *SHOWN, "cpu_seconds_of_last_epoch", sep="\t")
+    for seed in args.seeds:
+        warm = None
+        for name in args.variants:
+            config = load_config("bilstm", fields | VARIANTS[name] | {"seed": seed})
+            learner = prepare(config, data.corpora)
+            if warm is None:
+                first = learner.init(jax.random.fold_in(jax.random.key(seed), 0))
+                warm = stepped(learner, first, range(WARMUP))
+            state = stepped(learner, warm, range(WARMUP, EPOCHS - 1))
+            began = time.process_time()
+            state = stepped(learner, state, [EPOCHS - 1])
+            seconds = time.process_time() - began
+            found = score(data.evaluation, learner.finalize(state).parse(text))
+            figures = (f"{figure:.1f}" for figure in (*map(found.get, SHOWN), seconds))
+            print(seed, name, *figures, sep="\t", flush=True)
+
+
+if __name__ == "__main__":
+    main()
