@@ -15,6 +15,11 @@ FIELDS = {
         "or the file of another prior.",
         formerly="never",
     ),
+    "engine": Field(
+        "host",
+        "Where EM's counts and the tags' marginals are found. With device, in the JAX chart.",
+        one_of("host", "device"),
+    ),
     "spelling": Field(True, "Whether the guesser sees a word's spelling."),
     "batch_size": Field(256, "Tokens in a batch of the tagger."),
     "data.labelled": "",

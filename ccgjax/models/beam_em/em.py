@@ -45,17 +45,24 @@ def word_counts(
     return counts
 
 
-def expect(
-    parser: ChartParser, lexicon: Lexicon, sentences: Sequence[Sequence[str]], last: Posteriors
-) -> Expected:
+def without_own(
+    lexicon: Lexicon, sentences: Sequence[Sequence[str]], last: Posteriors
+) -> Float[np.ndarray, "tokens tags"]:
     """`last` is what the tokens of these sentences gave to the lexicon's counts.
 
     With it left in, a word seen once would only ever confirm its first guess.
     """
     leaves = lexicon.pseudo_counts([word for words in sentences for word in words])
     np.subtract.at(leaves, (np.arange(len(leaves))[:, None], last.tags), last.shares)
+    return np.maximum(leaves, 0)
+
+
+def expect(
+    parser: ChartParser, lexicon: Lexicon, sentences: Sequence[Sequence[str]], last: Posteriors
+) -> Expected:
+    leaves = without_own(lexicon, sentences, last)
     counts, found, spanned = parser.grammar.no_counts(), [], 0
-    for own in np.split(np.maximum(leaves, 0), np.cumsum([*map(len, sentences)])[:-1]):
+    for own in np.split(leaves, np.cumsum([*map(len, sentences)])[:-1]):
         chart = parser.chart(own)
         shares = marginals(chart, parser.grammar.tags)
         add_counts(chart, shares, counts)

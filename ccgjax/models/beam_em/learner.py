@@ -15,7 +15,7 @@ A short word list says too little for EM, which then strengthens its own errors.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -34,7 +34,7 @@ from ccgjax.errors import InputError
 from ccgjax.forest.build.marginals import Counts
 from ccgjax.grammar.category import without_nb
 from ccgjax.grammar.heads import FUNCTOR, with_functor_heads
-from ccgjax.models.beam_em import em
+from ccgjax.models.beam_em import device, em
 from ccgjax.models.beam_em.charts import ChartParser
 from ccgjax.models.beam_em.fitting import Task, fit_rules
 from ccgjax.models.beam_em.grammar import RULES, Potentials, RatioGrammar, estimate
@@ -177,7 +177,8 @@ class BeamEmLearner(Learner[State]):
     def _without_tagger(self, state: State) -> BeamEmModel:
         shape = len(self.vocabulary.words) + 1, self.grammar.tags
         counts = em.word_counts(state.posteriors, self.tokens, shape)
-        decoding = Decoding(attach_low=self.config.grammar.attach_low, **self.config.decoding)
+        attach_low, engine = self.config.grammar.attach_low, self.config.engine
+        decoding = Decoding(attach_low=attach_low, engine=engine, **self.config.decoding)
         return BeamEmModel(
             self.grammar,
             self.fixed or estimate(self.grammar.productions, state.counts, self.prior_weights),
@@ -199,19 +200,27 @@ class BeamEmLearner(Learner[State]):
         sure = 100 * float(np.mean(np.asarray(posteriors.shares)[:, 0], dtype=np.float64))
         return state._replace(posteriors=posteriors), {"tag_confidence": sure}
 
-    def _em_step(self, state: State) -> tuple[State, dict[str, float]]:
+    def _expected(self, state: State) -> Iterator[em.Expected]:
+        """Of this host's sentences, a few at a time."""
         model, last = self._without_tagger(state), jax.device_get(state.posteriors)
         # In training, contexts only steer the beam.
-        parser = ChartParser(self.grammar, model.potentials, 0.0, model.decoding.attach_low)
+        weighted = self.grammar, model.potentials, 0.0, model.decoding.attach_low
+        if self.config.engine == "device":
+            text = [sentence.words for sentence in self.raw]
+            return device.expect(self.shards, device.Weights.of(*weighted), model.words, text, last)
+        parser = ChartParser(*weighted)
 
         def expect(first: int) -> em.Expected:
             chunk = [sentence.words for sentence in self.raw[first : first + CHUNK]]
             tokens = slice(self.starts[first], self.starts[first + len(chunk)])
             return em.expect(parser, model.words, chunk, em.Posteriors(*(a[tokens] for a in last)))
 
+        return thread_map(expect, self.shards.own(range(0, len(self.raw), CHUNK)), ahead=2)
+
+    def _em_step(self, state: State) -> tuple[State, dict[str, float]]:
         counts, sums = self.grammar.no_counts(), np.zeros(2)
         parts = [em.no_posteriors(0, self.grammar.tags)]
-        for found in thread_map(expect, self.shards.own(range(0, len(self.raw), CHUNK)), ahead=2):
+        for found in self._expected(state):
             counts = jax.tree.map(np.add, counts, found.counts)
             sums += found.spanned, found.entropy
             parts.append(found.posteriors)

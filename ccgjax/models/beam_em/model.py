@@ -15,6 +15,7 @@ from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.heads import FUNCTOR
 from ccgjax.grammar.productions import Productions
+from ccgjax.models.beam_em import device
 from ccgjax.models.beam_em.advice import advise
 from ccgjax.models.beam_em.charts import TINY, Arcs, ChartParser, Leaves
 from ccgjax.models.beam_em.grammar import Potentials, RatioGrammar
@@ -41,6 +42,7 @@ class Decoding(NamedTuple):
     context: float
     attach_low: float
     least_risk: bool
+    engine: str = "host"  # of the tags' marginals
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +55,13 @@ class BeamEmModel(Model):
 
     @cached_property
     def parser(self) -> ChartParser:
-        context, attach_low, _ = self.decoding
+        context, attach_low, *_ = self.decoding
         return ChartParser(self.grammar, self.potentials, context, attach_low)
+
+    @cached_property
+    def weights(self) -> device.Weights:
+        context, attach_low, *_ = self.decoding
+        return device.Weights.of(self.grammar, self.potentials, context, attach_low)
 
     @property
     def tags(self) -> tuple[Category, ...]:
@@ -82,14 +89,19 @@ class BeamEmModel(Model):
 
     def tag(self, sentences: Sequence[Sentence], beta: float | None = None) -> list[Sentence]:
         """Each word's likeliest tag over all the derivations."""
-        parser = self.parser
+        logs = (np.log(table + np.float64(TINY)) for table in self._marginals(sentences))
+        return [with_supertags(s, self.tags, next(logs), beta) if s.words else s for s in sentences]
 
-        def tag_one(sentence: Sentence, leaves: Leaves, _: Arcs | None) -> Sentence:
-            logs = np.log(parser.tag_marginals(leaves) + np.float64(TINY))
-            return with_supertags(sentence, self.tags, logs, beta)
+    def _marginals(self, sentences: Sequence[Sentence]) -> Iterator[Leaves]:
+        """For each sentence that has words."""
+        parser, on_host = self.parser, self.decoding.engine == "host"
 
-        results = zip(sentences, self._map(tag_one, sentences), strict=True)
-        return [sentence if tagged is None else tagged for sentence, tagged in results]
+        def work(_: Sentence, leaves: Leaves, __: Arcs | None) -> Leaves:
+            return parser.tag_marginals(leaves) if on_host else leaves
+
+        tables = (table for table in self._map(work, sentences) if table is not None)
+        lengths = [len(sentence.words) for sentence in sentences if sentence.words]
+        return tables if on_host else device.tag_marginals(self.weights, tables, lengths)
 
     def lexicon(self) -> dict[str, dict[str, float]]:
         counts, words = self.words.counts, self.words.vocabulary.words
