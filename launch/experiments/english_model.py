@@ -41,7 +41,7 @@ TEACHER = "sentence-transformers/all-MiniLM-L12-v2@a50ef00143b4d5391434df20ae116
 VECTORS = "distilbert/distilbert-base-uncased@12040accade4e8a0f71eabdb258fecc2e7e948be"
 VECTOR_SIZE = 256
 TEACHER_FIELDS: dict[str, object] = {"model.encoder": TEACHER, "steps": 16, "category_cutoff": 7e-6}
-STUDENT_FIELDS: dict[str, object] = {"steps": 9, "distilled_ratio": 2.0}
+STUDENT_FIELDS: dict[str, object] = {"steps": 8, "distilled_ratio": 2.0}
 ATIS_SENTENCES = 900  # the rest say the same again
 JOINED_SHARE = 0.7  # of the sentences with hyphens. The others keep the treebank's tokens.
 # Generated sentences. The student's are made from the treebanks, and from the first few pieces.
