@@ -56,6 +56,7 @@ class Context(NamedTuple):
     power: Float[Array, ""]
     attach_low: Float[Array, ""]
     modified: Int[Array, "binary"]  # LEFT_CHILD, RIGHT_CHILD or 0
+    margin: Float[Array, ""] | float = np.inf  # an item so far behind its span's best is dropped
 
 
 class Items(NamedTuple):
@@ -131,6 +132,8 @@ def _choose(
         lowered = take(outside, parent) + weights.unary[0, level, None]
         outside = outside.at[child].max(lowered, **UNCHECKED)
     merit = jnp.where(block.is_real, built + outside, -jnp.inf)
+    if context is not None:
+        merit = jnp.where(merit >= stored(merit.max(0)) - context.margin, merit, -jnp.inf)
     if plan.is_exact:
         return jnp.where(merit > -jnp.inf, iota(rules.size)[:, None], rules.size).T
     return _greatest(merit, plan.slots).T

@@ -29,8 +29,8 @@ def stored(values: Array) -> Array:
     """The same values, computed once and now.
 
     On a CPU, XLA ignores `optimization_barrier`. It would compute the values anew for each use, and
-    copy any table that they come from and that changes meanwhile. It does not fuse across a scatter,
-    even one that writes nothing.
+    copy any table that they come from and that changes meanwhile. It does not fuse across a
+    scatter, even one that writes nothing.
     """
     if jax.default_backend() != "cpu":
         return values

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 
 import jax
 import numpy as np
@@ -17,6 +19,7 @@ from ccgjax.grammar.category import Category
 from ccgjax.grammar.derivation import Derivation
 from ccgjax.grammar.heads import FUNCTOR, functor_head
 from ccgjax.grammar.rules import name_rule
+from ccgjax.grammar.unification import unifies
 
 Constituent = tuple[int, int, tuple[Category, ...]]  # start, end, and categories from the top
 
@@ -36,7 +39,7 @@ def to_sentences(
 
     Example:
         >>> g = chart.grammar("N N/N", roots="NP")
-        >>> trees = chart.best(g, jnp.zeros((1, 2, 2)), jnp.array([2]))
+        >>> trees = chart.best(g, jnp.zeros((1, 3, 2)), jnp.array([2]))
         >>> (parsed,) = chart.to_sentences(g, trees, [["old", "dogs"]])
         >>> str(parsed.derivation.category), parsed.heads
         ('NP', (2, 0))
@@ -79,7 +82,8 @@ def from_sentences(
 
     Args:
         grammar: What `chart.grammar` gives.
-        sentences: With derivations.
+        sentences: With derivations. Where a treebank leaves a feature off a phrase, as in `NP` for
+            `NP[nb]`, the phrase gets the category that the rules give it.
         words: The length to pad to. By default, that of the longest sentence.
 
     Returns:
@@ -88,27 +92,43 @@ def from_sentences(
 
     Example:
         >>> g = chart.grammar("N N/N", roots="NP")
-        >>> trees = chart.best(g, jnp.zeros((1, 2, 2)), jnp.array([2]))
+        >>> trees = chart.best(g, jnp.zeros((1, 3, 2)), jnp.array([2]))
         >>> chart.from_sentences(g, chart.to_sentences(g, trees, [["old", "dogs"]])).tags.tolist()
         [[1, 0]]
     """
     words = _padded([len(sentence.words) for sentence in sentences], words)
     number = {category: at for at, category in enumerate(grammar.categories)}
-    steps = {*grammar.binary_rules, *grammar.unary_rules, *((tag,) for tag in grammar.tags)}
+    parents: dict[tuple[Category, ...], list[Category]] = defaultdict(list)
+    for parent, *children in (*grammar.binary_rules, *grammar.unary_rules):
+        parents[tuple(children)].append(parent)
     nodes = len(sentences), max(2 * words - 1, 0)
     shapes = (len(sentences), words), nodes, nodes, (*nodes, grammar.rules.depth + 1)
     tags, starts, ends, chains = (np.full(shape, NONE, np.int32) for shape in shapes)
-    roots = set(grammar.roots)
+    lexical, roots = set(grammar.tags), set(grammar.roots)
     for at, sentence in enumerate(sentences):
-        if (tree := sentence.derivation) is None or tree.category not in roots:
-            continue
-        used = ((n.category, *(child.category for child in n.children)) for n in tree.postorder())
-        if steps.issuperset(used):
+        spellings = _spellings(sentence.derivation, lexical, parents) if sentence.derivation else []
+        if tree := next((tree for tree in spellings if tree.category in roots), None):
             tags[at, : len(sentence.words)] = [number[tag] for tag in tree.supertags()]
             for node, (start, end, chain) in enumerate(_constituents(tree)):
                 starts[at, node], ends[at, node] = start, end
                 chains[at, node, : len(chain)] = [number[category] for category in chain]
     return Trees(tags, starts, ends, chains)  # type: ignore[arg-type]
+
+
+def _spellings(
+    tree: Derivation, tags: set[Category], parents: Mapping[tuple[Category, ...], list[Category]]
+) -> list[Derivation]:
+    """The tree with the features that the rules give its phrases, the closest spelling first."""
+
+    def branch(node: Derivation, below: list[list[Derivation]]) -> list[Derivation]:
+        found: dict[Category, Derivation] = {}
+        for children in product(*below):
+            for parent in parents.get(tuple(child.category for child in children), ()):
+                if parent == node.category or unifies(parent, node.category):
+                    found.setdefault(parent, Derivation(parent, children))
+        return sorted(found.values(), key=lambda built: built.category != node.category)
+
+    return tree.fold(lambda node, _: [node] if node.category in tags else [], branch)
 
 
 def _constituents(tree: Derivation) -> list[Constituent]:
@@ -154,7 +174,8 @@ def tag_mask(
         for place, word in enumerate(row.words):
             known = row.known[place] if row.known else None
             if (listed := [known] if known else (dictionary or {}).get(word)) is not None:
-                tags = (Category.parse(tag) if isinstance(tag, str) else tag for tag in listed)
+                names = listed.split() if isinstance(listed, str) else map(str, listed)
+                tags = map(Category.parse, names)
                 mask[at, place] = -np.inf
                 mask[at, place, [number[tag] for tag in tags if tag in number]] = 0
     return mask
@@ -174,10 +195,8 @@ def bracket_mask(
         `[batch, words, words]`, by first and last word, with 0 or minus infinity.
 
     Example:
-        >>> g = chart.grammar("N N/N", roots="NP")
-        >>> spans = chart.bracket_mask([[(0, 2)]], words=3)
-        >>> chart.best(g, jnp.zeros((1, 3, 2)), jnp.array([3]), spans=spans).ends.tolist()
-        [[3, 2, 1, 2, 3]]
+        >>> chart.bracket_mask([[(0, 2)]], words=3).tolist()
+        [[[0.0, 0.0, 0.0], [0.0, 0.0, -inf], [0.0, 0.0, 0.0]]]
     """
     mask = np.zeros((len(brackets), words, words), np.float32)
     for at, known in enumerate(brackets):

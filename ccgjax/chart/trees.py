@@ -33,9 +33,9 @@ class Trees(NamedTuple):
 
     Example:
         >>> g = chart.grammar("N N/N", roots="NP")
-        >>> trees = chart.best(g, jnp.zeros((1, 2, 2)), jnp.array([2]))
+        >>> trees = chart.best(g, jnp.zeros((1, 3, 2)), jnp.array([2]))
         >>> trees.tags.tolist(), trees.starts.tolist(), trees.ends.tolist()
-        ([[1, 0]], [[0, 0, 1]], [[2, 1, 2]])
+        ([[1, 0, -1]], [[0, 0, 1, -1, -1]], [[2, 1, 2, -1, -1]])
     """
 
     tags: Int[Array, "batch words"]
