@@ -1,7 +1,10 @@
+import importlib
 import os
+import re
 import shutil
 from fractions import Fraction
 from itertools import product
+from pathlib import Path
 
 import pytest
 
@@ -16,6 +19,7 @@ from launch.experiments.data import converted_split, written
 from launch.experiments.runner import ABSENT, Cell, Runner, Table
 from launch.experiments.specs.scm import ccgbank_split
 
+SPECS = Path(tables.__file__).with_name("specs")
 PAGE = "Before.\n\n<!-- table: toy -->\nold\n<!-- end of table -->\n\nAfter.\n"
 
 
@@ -162,25 +166,34 @@ def test_without_the_data_a_table_names_the_download(tmp_path):
             Runner(tmp_path, tmp_path).check(table)
 
 
+@pytest.fixture(scope="module")
+def first_runs():
+    return {}
+
+
 @pytest.mark.skipif(not os.environ.get("CCGJAX_ALL_TABLES"), reason="CCGJAX_ALL_TABLES=1 runs it")
-def test_every_specification_runs(data, tmp_path, monkeypatch, quick_compilation):
+@pytest.mark.parametrize("module", sorted(path.stem for path in SPECS.glob("*.py")))
+def test_every_specification_runs(module, data, first_runs, monkeypatch, quick_compilation):
     """Each config is trained once, or twice if raw text is optional. Other runs are copies."""
-    first = {}
 
     def train_or_copy(run, workdir):
         config = load_config(run.config, {k: str(v) for k, v in run.overrides.items()})
         kind = run.config, "data.raw" in run.overrides
-        if first.setdefault(kind, workdir) == workdir:
+        if kind not in first_runs:
             train(config, workdir)
-        else:
-            shutil.copytree(first[kind], workdir)
+            first_runs[kind] = workdir
+        elif not workdir.exists():
+            shutil.copytree(first_runs[kind], workdir)
 
     monkeypatch.setattr(runs, "train", train_or_copy)
-    runner = Runner(data, tmp_path, {"steps": 1})
-    for name, table in tables.all_tables().items():
-        print(name, text := runner.markdown(table, seeds=1))
+    runner = Runner(data, data / "runs", {"steps": 1})
+    specified = importlib.import_module(f"launch.experiments.specs.{module}").TABLES
+    texts = {name: runner.markdown(table, seeds=1) for name, table in specified.items()}
+    print(*texts.values())
+    for name, text in texts.items():
         # These few short sentences have no long dependency, and not every kind of word.
-        assert ABSENT + " " not in text or name.startswith(("lengths", "lexcat")), name
+        assert f" {ABSENT} " not in text or name.startswith(("lengths", "lexcat", "hmm")), name
+        assert re.search(r"\| \d+(\.\d+)? ", text.partition("--- |\n")[2]), name
 
 
 def test_ccgbank_is_split_by_the_papers_sections(data, tmp_path):
