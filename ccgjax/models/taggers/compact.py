@@ -101,7 +101,7 @@ class NetworkTagger(FactoredModel, Supertagger):
 
 @dataclass(frozen=True)
 class Compact(NetworkTagger):
-    """A BiLSTM in half precision, which NumPy runs."""
+    """A BiLSTM in half precision, which Numba runs."""
 
     labeller: HostLabeller
     treebank: Grammar
