@@ -158,7 +158,7 @@ class FeaturedGrammar:
     ) -> Potentials:
         sides = np.split(np.exp(contexts.T, dtype=np.float32), 2)
         before, after = (self.families @ side for side in sides)
-        return Potentials(self.start * np.exp(rules[:, 0]), before, after)  # type: ignore[arg-type]
+        return Potentials(self.start * np.exp(rules[:, 0]), before, after)
 
 
 def coordinating_rules(name: str) -> RuleSet:
@@ -202,7 +202,7 @@ def _commonness(
     totals: Counter[Category] = Counter()
     for tag, share in shares.items():
         for result in results(tag):
-            totals.update(dict.fromkeys((result, without_features(result)), share))  # type: ignore[arg-type]
+            totals.update(dict.fromkeys((result, without_features(result)), share))
     return {category: math.log(totals[category] + 0.002) / 2 + 2 for category in categories}
 
 
