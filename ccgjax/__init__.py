@@ -64,7 +64,7 @@ def load(path: str | Path | None = None, *, network: object = None) -> LoadedMod
             model, which needs no JAX.
         network: the Flax module that it was trained with, if that was one of your own.
 
-    Example:
+    Examples:
         >>> [parsed] = load().parse(["Dogs bark."])
         >>> parsed.words
         ('Dogs', 'bark', '.')

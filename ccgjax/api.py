@@ -40,7 +40,7 @@ def read(
         scheme: how UD trees are given derivations: "ccgbank", "ud", or None for not at all. They
             keep the treebank's own `heads`, and one that does not convert has no `supertags`.
 
-    Example:
+    Examples:
         >>> [sentence] = read("Dogs|NNS|NP bark|VBP|S[dcl]\\NP\n")
         >>> print(sentence.words, *sentence.supertags)
         ('Dogs', 'bark') NP S[dcl]\NP
@@ -61,7 +61,7 @@ def sample(part: str = "labelled") -> list[Sentence]:
         part: "labelled", "raw" or "eval", after the data field that it fills when no data is
             given. The three share no sentence, and all have derivations.
 
-    Example:
+    Examples:
         >>> all(sentence.derivation for sentence in sample("eval"))
         True
     """
@@ -89,7 +89,7 @@ def write(
     Returns:
         The text, if no file is given.
 
-    Example:
+    Examples:
         >>> dogs = Sentence(["Dogs", "bark"], ["NNS", "VBP"], ["NP", r"S[dcl]\NP"])
         >>> print(write([dogs], "stagged"), end="")
         Dogs|NNS|NP bark|VBP|S[dcl]\NP
@@ -133,7 +133,7 @@ def evaluate(
         seed: of the bootstrap that gives the confidence intervals.
         html: a file for a page of gold beside predicted, with the errors marked.
 
-    Example:
+    Examples:
         >>> gold = [Sentence(["red", "wine"], supertags=["N/N", "N"])]
         >>> evaluate(gold, [Sentence(["red", "wine"], supertags=["N", "N"])])["supertag_accuracy"]
         50.0
@@ -175,7 +175,7 @@ def train(
     Returns:
         The model, as `load` gives it. Its `metrics` are those of `metrics.json`.
 
-    Example:
+    Examples:
         >>> words = {"dogs": "NP", "cats": "NP", "bark": r"S[dcl]\NP"}
         >>> data = {"data.labelled": words, "data.raw": ["dogs bark", "cats bark"]}
         >>> model = train("scm", overrides=data | {"steps": 2}, progress=False)

@@ -39,7 +39,7 @@ def log_partition(
     Returns:
         `[batch]`. It is minus infinity, with a zero gradient, where no sequence is possible.
 
-    Example:
+    Examples:
         >>> import jax.numpy as jnp
         >>> jnp.exp(log_partition(jnp.zeros((2, 2)), jnp.zeros((1, 4, 2)), jnp.array([3]))).round()
         Array([8.], dtype=float32)
@@ -60,7 +60,7 @@ def marginals(
     Returns:
         Probabilities `[batch, words, tags]`: zero for padding, and where no sequence is possible.
 
-    Example:
+    Examples:
         >>> import jax.numpy as jnp
         >>> marginals(jnp.zeros((2, 2)), jnp.zeros((1, 2, 2)), jnp.array([1])).round(3).tolist()
         [[[0.5, 0.5], [0.0, 0.0]]]
@@ -79,7 +79,7 @@ def best(transitions: Transitions, scores: Scores, lengths: Lengths = None) -> T
     Returns:
         Tags `[batch, words]`: -1 for padding, and where no sequence is possible.
 
-    Example:
+    Examples:
         >>> import jax.numpy as jnp
         >>> alternate = jnp.log(1 - jnp.eye(2))
         >>> best(alternate, jnp.zeros((1, 4, 2)).at[0, 0, 1].set(1), jnp.array([3])).tolist()
@@ -106,7 +106,7 @@ def sample(
     Returns:
         Tags `[batch, words]`: -1 for padding, and where no sequence is possible.
 
-    Example:
+    Examples:
         >>> import jax, jax.numpy as jnp
         >>> sample(jax.random.key(0), jnp.zeros((3, 3)), jnp.zeros((5, 4, 3))).shape
         (5, 4)

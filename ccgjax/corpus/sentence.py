@@ -51,7 +51,7 @@ class Sentence:
         heads: each word's head, counted from 1, with 0 for the root.
         known: categories that a parser must keep, with None for the other words.
 
-    Example:
+    Examples:
         >>> Sentence(["Dogs", "bark"], supertags=["NP", r"S[dcl]\NP"]).supertags[1].argument.text
         'NP'
     """

@@ -33,7 +33,7 @@ def sample(
         Log-probabilities `[..., outcomes]` in float32, with a reparameterised gradient in `alpha`.
         They are NaN where a concentration is negative or not finite.
 
-    Example:
+    Examples:
         >>> import jax, jax.numpy as jnp
         >>> logs = sample(jax.random.key(0), jnp.full(3, 1e-6), (2,))
         >>> jnp.isfinite(logs).all().item(), jnp.exp(logs).sum(-1).tolist()

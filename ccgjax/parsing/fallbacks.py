@@ -34,7 +34,7 @@ def ladder(words: int, rungs: Iterable[Sequence[T]], last: Callable[[], T]) -> l
     sentence that is too long for a chart.
     """
     searched = rungs if words <= MAX_PARSED_WORDS else ()
-    return list(next(filter(None, searched), None) or [last()])
+    return next((list(parses) for parses in searched if parses), None) or [last()]
 
 
 def as_star(

@@ -28,7 +28,7 @@ class Decoder:
         treebank: derivations, as `read` takes them. Their rules, heads and roots become the
             grammar. Without them, the rule set `ccgbank` stands in.
 
-    Example:
+    Examples:
         >>> decoder = Decoder(["NP", r"S[dcl]\NP"])
         >>> [parsed] = decoder.parse([["Dogs", "bark"]], [[[-0.1, -2.0], [-0.5, -1.0]]])
         >>> print(parsed.derivation.category, *parsed.supertags)

@@ -39,7 +39,7 @@ class LoadedModel:
     Attributes:
         metrics: the scores, facts and `fingerprint` of its run; empty if it came without them.
 
-    Example:
+    Examples:
         >>> [parsed] = load(None).parse(["Dogs bark."], roots="S[dcl]")
         >>> print(parsed.words, parsed.derivation.category)
         ('Dogs', 'bark', '.') S[dcl]
