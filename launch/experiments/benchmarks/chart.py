@@ -1,0 +1,141 @@
+"""The beam chart: its speed, the mass that its beam loses, its cost, and SynJax's dense PCFG.
+
+python -m launch.experiments.benchmarks.chart [--parts speed mass cost synjax]
+
+The grammar and the tag scores are those of `scm_best` after EM on the news task. The part `synjax`
+needs github.com/google-deepmind/synjax.
+"""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import jax
+import numpy as np
+
+import ccgjax
+from ccgjax import chart
+from ccgjax.chart.weighted import from_productions
+from ccgjax.models.beam_em.learner import prepare
+from ccgjax.models.interface import Corpora
+from ccgjax.run.configs import load_config
+from launch.experiments.data import add_data_option, news_split
+from launch.runs import markdown_table
+
+BUCKETS = (256, 24), (64, 50)  # sentences and words
+Batch = tuple[jax.Array, np.ndarray]
+
+
+def news(arguments: argparse.Namespace) -> tuple[chart.Grammar, list[np.ndarray]]:
+    files, config = news_split(arguments.data), load_config("scm_best", {"steps": 2})
+    labelled, raw = (ccgjax.read(files[f"data.{part}"]) for part in ("labelled", "raw"))
+    learner = prepare(config, Corpora(labelled=labelled, raw=[s.unlabelled() for s in raw]))
+    state = learner.init(key := jax.random.key(0))
+    for _ in range(config.steps):
+        state, _ = learner.step(key, state)
+    model = learner.finalize(state)
+    found, weights = model.grammar, np.log(model.potentials.weights)
+    counts = (model.words.pseudo_counts(sentence.words) for sentence in learner.raw)
+    scores = [np.log(np.maximum(c / c.sum(1, keepdims=True), 1e-30)) for c in counts]
+    return from_productions(found.categories, found.tags, found.productions, weights), scores
+
+
+def padded(scores: Sequence[np.ndarray], batch: int, words: int) -> Batch:
+    array, lengths = np.zeros((batch, words, scores[0].shape[1]), np.float32), np.zeros(batch, int)
+    for at, own in enumerate(scores):
+        array[at, : len(own)], lengths[at] = own, len(own)
+    return jax.device_put(array), lengths
+
+
+def bucketed(scores: Sequence[np.ndarray]) -> Iterator[Batch]:
+    rest = sorted(scores, key=len)
+    for batch, words in BUCKETS:
+        fitting, rest = [s for s in rest if len(s) <= words], [s for s in rest if len(s) > words]
+        for first in range(0, len(fitting), batch):
+            yield padded(fitting[first : first + batch], batch, words)
+
+
+def seconds(work: Callable[[], object], runs: int = 2) -> float:
+    """The least CPU time. The first run compiles."""
+    times = []
+    for _ in range(runs):
+        began = time.process_time()
+        jax.block_until_ready(work())
+        times.append(time.process_time() - began)
+    return min(times)
+
+
+def speed(grammar: chart.Grammar, scores: list[np.ndarray]) -> str:
+    batches, tokens = list(bucketed(scores)), sum(map(len, scores))
+    taken = seconds(lambda: [chart.marginals(grammar, *batch) for batch in batches])
+    row = len(scores), tokens, f"{taken:.1f}"
+    return markdown_table(["Sentences", "Words", "CPU seconds of marginals at beam 8"], [row])
+
+
+def mass(grammar: chart.Grammar, scores: list[np.ndarray]) -> str:
+    batch = padded([s for s in scores if 10 <= len(s) <= 25][:32], 32, 25)
+    exact = np.asarray(chart.log_partition(grammar, *batch, len(grammar.tags)))
+    rows = []
+    for beam in 8, 16, 32:
+        kept = 100 * np.exp(chart.log_partition(grammar, *batch, beam) - exact)
+        figures = kept.mean(), np.median(kept), kept.min(), 100 * (kept > 0).mean()
+        rows.append((beam, *(f"{figure:.1f}" for figure in figures)))
+    return markdown_table(["Beam", "Mean mass kept, %", "Median", "Least", "Spanned, %"], rows)
+
+
+def cost(grammar: chart.Grammar, scores: list[np.ndarray]) -> str:
+    """XLA counts the body of a loop once, so the operations are those of one step of each."""
+    long = [s[:40] for s in scores if len(s) >= 40]
+    batch, rows = padded([long[at % len(long)] for at in range(64)], 64, 40), []
+    for reduction in "scatter", "sorted":
+        work = jax.jit(partial(chart.marginals, reduction=reduction))
+        compiled = work.lower(grammar, *batch).compile()
+        counted, memory = compiled.cost_analysis(), compiled.memory_analysis().temp_size_in_bytes
+        figures = (f"{x / 1e6:.0f}" for x in (counted["flops"], counted["bytes accessed"], memory))
+        rows.append((reduction, *figures, f"{seconds(partial(compiled, grammar, *batch)):.2f}"))
+    header = ["Reduction", "Million operations", "MB accessed", "MB of memory", "CPU seconds"]
+    return markdown_table(header, rows)
+
+
+def against_synjax(grammar: chart.Grammar, scores: list[np.ndarray]) -> str:
+    """A dense PCFG's time does not depend on its weights. Half its symbols are preterminals."""
+    import synjax
+
+    words = 20
+    ours = padded([s for s in scores if len(s) == words], *BUCKETS[0])
+
+    @jax.jit
+    def dense(tags: jax.Array, root: jax.Array, rule: jax.Array) -> jax.Array:
+        def total(tags: jax.Array) -> jax.Array:
+            pcfg = synjax.GeneralizedPCFG(preterminal_scores=tags, root=root, rule=rule)
+            return pcfg.log_partition()
+
+        return jax.grad(total)(tags)
+
+    each = seconds(partial(chart.marginals, grammar, *ours)) / np.count_nonzero(ours[1])
+    times = {f"ccgjax, {len(grammar.categories)} categories, beam 8": each}
+    for size in 60, len(grammar.categories):
+        normal, half = np.random.default_rng(0).standard_normal, size // 2
+        shapes = (words, size - half), (half,), (half, size, size)
+        arrays = [jax.device_put(normal(shape, np.float32)) for shape in shapes]
+        times[f"SynJax, {size} categories"] = seconds(partial(dense, *arrays))
+    rows = [(name, f"{1000 * t:.1f}", f"{t / each:.1f}") for name, t in times.items()]
+    return markdown_table([f"Tag marginals of {words} words", "CPU ms", "Ratio"], rows)
+
+
+PARTS = {"speed": speed, "mass": mass, "cost": cost, "synjax": against_synjax}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_data_option(parser)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=["speed", "mass", "cost"])
+    arguments = parser.parse_args()
+    grammar, scores = news(arguments)
+    for part in arguments.parts:
+        print(PARTS[part](grammar, scores), flush=True)
+
+
+if __name__ == "__main__":
+    main()
