@@ -197,7 +197,7 @@ def grammar(
     Example:
         >>> g = chart.grammar(r"NP (S[dcl]\NP)/NP", rules="application", roots="S[dcl]")
         >>> " ".join(map(str, g.categories))
-        'NP (S[dcl]\\NP)/NP S/(S\\NP) (S\\NP)/((S\\NP)/NP) S[dcl]\\NP S[dcl]'
+        'NP (S[dcl]\\NP)/NP S/(S\\NP) S[dcl]\\NP S[dcl]'
     """
     tags = _parsed(categories, "categories")
     if repeated := [tag for tag, times in Counter(tags).items() if times > 1]:
