@@ -100,8 +100,10 @@ def pose(
     nodes = sum(max_tree_nodes(n, rules.depth) for n in lengths.tolist())
     contexts = 0 if prior.context_alpha is None else min(prior.context_alpha.size, 2 * nodes)
     most_seen = min(len(tokens) + p.first_entry + prior.kind_alpha.size, 2 * nodes) + contexts
-    arrays = jax.device_put((prior, entry, words, lengths, tuple(buckets)))
-    return Problem(*arrays, tuple(widths), rules, beam, proposals, burn_in, most_seen)
+    arrays = jnp.asarray(entry), jnp.asarray(words), jnp.asarray(lengths)
+    on_device = tuple(map(jnp.asarray, buckets))
+    settings = beam, proposals, burn_in, most_seen
+    return Problem(prior, *arrays, on_device, tuple(widths), rules, *settings)
 
 
 @jax.jit
