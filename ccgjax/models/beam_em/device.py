@@ -203,10 +203,10 @@ def batch_counts(weights: Weights, batch: Batch) -> tuple[Sums, tuple[Array, Arr
 
     first = iota(tokens)[:, None]
     used = (part.sum(0) for part in (counts.root, counts.binary, counts.unary))
-    found = Counts(
+    found: tuple = (
         jnp.concatenate([jnp.zeros(FIRST_ROOT), *used]),
         by_neighbour(first, 1, place == 0),
         by_neighbour(first + width - 1, -1, place == chart.layout.lengths[sentence] - 1),
     )
     shares, best = lax.top_k(tags, min(KEPT_TAGS, plan.rules.tags))
-    return Sums(found, (counts.root.sum(1) > 0).sum(), entr(tags).sum()), (best, shares)
+    return Sums(Counts(*found), (counts.root.sum(1) > 0).sum(), entr(tags).sum()), (best, shares)
