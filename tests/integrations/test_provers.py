@@ -42,7 +42,6 @@ PLAIN = [
     "Nora and Omar own a goat.",
     "Nora, who owns a goat, likes Omar.",
     "A poodle is chasing pigeons.",
-    "A goat is running, jumping and bleating.",
 ]
 
 
@@ -114,6 +113,12 @@ def test_ccg2lambdas_formulas_mean_what_the_sentences_do(formulas):
     assert formulas["Nora and Omar own a goat."].count("_own(") == 2
     function_words = re.compile(r"_(there|at|least|is|not|and|COMMA|DOT)\b")
     assert [formula for formula in formulas.values() if function_words.search(formula)] == []
+
+
+@pytest.mark.xfail(reason="the bundled model takes the second verb for an adverbial")
+def test_a_list_of_three_verbs_has_a_formula():
+    trees = parsed(["A goat is running, jumping and bleating."], "jigg_xml")
+    assert all(consumers.well_formed(consumers.formulas(folder("CCG2LAMBDA"), trees, "emnlp2015")))
 
 
 def test_ccg2lambdas_own_converter_takes_candc_xml():

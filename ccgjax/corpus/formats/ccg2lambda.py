@@ -48,7 +48,7 @@ def for_templates(sentence: Sentence) -> Derivation | None:
         return tokens[at], tokens[at + 1]
 
     tree = tree.fold(numbered, _over)
-    for rewrite in _negated_verb, _leading_negation, _noun_phrase, _closing_comma:
+    for rewrite in _negated_verb, _leading_negation, _noun_phrase, _closing_comma, _apposition:
         tree = _rewritten(tree, rewrite, words)
     return tree
 
@@ -136,3 +136,13 @@ def _closing_comma(node: Derivation, words: Words) -> Derivation:
     if node.rule == "coord" and without_features(left.category) == _S:
         return node
     return _over(node, [Derivation(left.category, (left, comma), "rp"), rest])
+
+
+def _apposition(node: Derivation, words: Words) -> Derivation:
+    """In `my friend Bo`, no template turns an NP into a modifier, but one joins two by `appo`."""
+    if node.rule != "ba" or node.category != _NP:
+        return node
+    left, right = node.children
+    if right.rule != "lx" or right.children[0].category != _NP:
+        return node
+    return Derivation(_NP, (left, right.children[0]), "appo", node.head)

@@ -68,6 +68,13 @@ def test_never_before_a_verb_has_the_category_that_the_templates_negate(read, wr
     assert read(write([given], "jigg_xml"))[0].derivation == given.derivation
 
 
+def test_an_apposition_has_its_own_rule(read, write):
+    given = tagged(r"{ friend:NP {NP\NP Bo:NP } }")
+    text = write([given], "jigg_xml")
+    assert 'rule="appo"' in text and 'rule="lex"' not in text
+    assert read(text)[0].derivation == given.derivation
+
+
 def test_a_lemma_is_in_lower_case_as_in_ccg2lambdas_own_files(read, write):
     text = write([tagged(f"{{ Bo:NP {SINGS} }}")], "jigg_xml")
     assert 'base="bo"' in text and read(text)[0].lemmas == ("Bo", "sings")
