@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from ccgjax.cli import convert, evaluate, parse, reproduce, tag, train
+from ccgjax.cli import convert, evaluate, parse, reproduce, suggest, tag, train
 from ccgjax.cli.main import main
 from ccgjax.corpus import sample
 from ccgjax.corpus.writing import write_sentences
@@ -68,7 +68,7 @@ def test_the_commands_have_real_flags_configs_and_fields(page, monkeypatch, caps
         if not Path(args.config).suffix:
             load_config(args.config, train.parse_overrides(args.overrides))
 
-    for module in convert, evaluate, parse, reproduce, tag:
+    for module in convert, evaluate, parse, reproduce, suggest, tag:
         monkeypatch.setattr(module, "run", lambda args: None)
     monkeypatch.setattr(train, "run", load)
     for arguments in commands(page):

@@ -46,8 +46,8 @@ def close(
     is_tag = np.arange(len(categories)) < len(tags)
 
     def shortest_sentences(kept: np.ndarray) -> np.ndarray:
-        tables = (table[kept[table].all(1)] for table in (binary, unary))
-        return _shortest_sentences(*tables, is_tag, is_root)
+        kept_binary, kept_unary = (table[kept[table].all(1)] for table in (binary, unary))
+        return _shortest_sentences(kept_binary, kept_unary, is_tag, is_root)
 
     words = shortest_sentences(np.ones_like(is_tag))
     too_long = np.sort(np.append(words[~is_part], np.full(extra + 1, np.inf)))[extra]

@@ -53,7 +53,7 @@ def log_partition(
     Returns:
         `[batch]`. A sentence with no derivation has minus infinity, and a gradient of zero.
 
-    Example:
+    Examples:
         >>> g = chart.grammar("N N/N", roots="NP")
         >>> total = chart.log_partition(g, jnp.zeros((1, 3, 2)), jnp.array([3]))
         >>> round(float(jnp.exp(total[0])))  # N/N (N/N N) and (N/N N/N) N
@@ -82,7 +82,7 @@ def marginals(
     Returns:
         `[batch, words, tags]`. Padding and sentences with no derivation have zeros.
 
-    Example:
+    Examples:
         >>> g = chart.grammar("N N/N", roots="NP")
         >>> chart.marginals(g, jnp.zeros((1, 3, 2)), jnp.array([3])).round().tolist()
         [[[0.0, 1.0], [0.0, 1.0], [1.0, 0.0]]]
@@ -110,7 +110,7 @@ def expected_counts(
     Returns:
         `Parts`, with the fields `tags`, `spans`, `binary`, `unary` and `root`, for each sentence.
 
-    Example:
+    Examples:
         >>> g = chart.grammar("N N/N", roots="NP")
         >>> counts = chart.expected_counts(g, jnp.zeros((1, 3, 2)), jnp.array([3]))
         >>> round(float(counts.spans[0, 0, 1]), 2)  # the first two words are a phrase
@@ -142,7 +142,7 @@ def entropy(
     Returns:
         `[batch]`. A sentence with no derivation has 0.
 
-    Example:
+    Examples:
         >>> g = chart.grammar("N N/N", roots="NP")
         >>> round(float(chart.entropy(g, jnp.zeros((1, 3, 2)), jnp.array([3]))[0]), 3)
         0.693
@@ -170,7 +170,7 @@ def best(
     Returns:
         `Trees`. `score` gives their log weights, and `to_sentences` their derivations.
 
-    Example:
+    Examples:
         >>> g = chart.grammar("N N/N", roots="NP")
         >>> chart.best(g, jnp.zeros((1, 3, 2)), jnp.array([3])).tags.tolist()
         [[1, 1, 0]]
@@ -200,7 +200,7 @@ def sample(
     Returns:
         `Trees`.
 
-    Example:
+    Examples:
         >>> g = chart.grammar("N N/N", roots="NP")
         >>> draw = lambda key: chart.sample(key, g, jnp.zeros((1, 3, 2)), jnp.array([3]))
         >>> jax.vmap(draw)(jax.random.split(jax.random.key(0), 5)).tags.shape
@@ -223,7 +223,7 @@ def score(
     Returns:
         `[batch]`. A tree that is missing or forbidden has minus infinity, and a gradient of zero.
 
-    Example:
+    Examples:
         >>> g = chart.grammar("N N/N", roots="NP")
         >>> scores = jnp.ones((1, 3, 2))
         >>> chart.score(g, scores, chart.best(g, scores, jnp.array([3]))).tolist()

@@ -88,7 +88,9 @@ class Layout(NamedTuple):
         first = take(self.first.ravel(), jnp.clip(width, 0, plan.words) * plan.batch + sentence)
         return jnp.where(is_span, first + start, plan.rows - 1)
 
-    def full(self, shape: tuple[int, ...], value: float, dtype: jnp.dtype | type) -> Array:
+    def full(
+        self, shape: tuple[int, ...], value: float | np.floating, dtype: jnp.dtype | type
+    ) -> Array:
         """Under `shard_map`, a loop's state has to vary over the same axes as the data."""
         return jnp.full_like(self.lengths, value, dtype, shape)
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ccgjax.chart.layout import Block, Edges, Layout, Plan, fold_blocks, fold_edges, iota
 from ccgjax.chart.reductions import UNCHECKED, add_at, add_exp_at, as_peak_and_mass, stored, take
@@ -90,8 +90,8 @@ def search(plan: Plan, weights: Parts, lengths: Array, context: Context | None) 
 
         def of_phrases() -> tuple[Array, ...]:
             def add(edges: Edges, sums: tuple[Array, ...]) -> tuple[Array, ...]:
-                scores = _edge_scores(weights, chart, block, edges)
-                return add_exp_at(*sums, _cells(plan, edges), scores, plan.reduction)
+                scores, (peak, mass) = _edge_scores(weights, chart, block, edges), sums
+                return add_exp_at(peak, mass, _cells(plan, edges), scores, plan.reduction)
 
             sums = tuple(layout.full((dense[0] * dense[1],), x, dtype) for x in (lowest, 0))
             return fold_edges(plan, layout, block, None, items.categories, add, sums)
@@ -250,10 +250,12 @@ def outside(plan: Plan, weights: Parts, chart: Chart, count_rules: bool) -> tupl
 
     rows = span_rows(plan, layout)
     words = jnp.diagonal(rows, axis1=1, axis2=2)
+    binary, unary = (count.reshape(plan.batch, -1)[:, :-1] for count in counts)
     return Parts(
         _spread(take(items.categories, words), take(of_built, words), rules.tags),
         take(of_built.sum(1), rows),
-        *(count.reshape(plan.batch, -1)[:, :-1] for count in counts),
+        binary,
+        unary,
         _spread(root, shares, len(rules.roots)),
     ), marginals
 
@@ -272,7 +274,7 @@ def tops(plan: Plan, weights: Parts, chart: Chart) -> tuple[Array, Array, Array]
     return row, root, take(items.inside, row) + lookup(weights.root, sentence[:, None], root)
 
 
-def lookup(table: Float[Array, "#batch rules"], sentence: Array | int, rule: Array) -> Array:
+def lookup(table: Float[Array, "#batch rules"], sentence: Array | int, rule: ArrayLike) -> Array:
     """The log weights of rules. No rule has minus infinity."""
     padded = stored(jnp.pad(table, ((0, 0), (0, 1)), constant_values=-jnp.inf).ravel())
     rule = jnp.asarray(rule, jnp.int32)

@@ -37,7 +37,7 @@ def to_sentences(
     Returns:
         A `Sentence` for each. Where there is no tree, its `derivation` is None.
 
-    Example:
+    Examples:
         >>> g = chart.grammar("N N/N", roots="NP")
         >>> trees = chart.best(g, jnp.zeros((1, 3, 2)), jnp.array([2]))
         >>> (parsed,) = chart.to_sentences(g, trees, [["old", "dogs"]])
@@ -90,7 +90,7 @@ def from_sentences(
         `Trees` of NumPy arrays. A sentence has no tree, and so scores minus infinity, if it has no
         derivation or one that the grammar does not allow.
 
-    Example:
+    Examples:
         >>> g = chart.grammar("N N/N", roots="NP")
         >>> trees = chart.best(g, jnp.zeros((1, 3, 2)), jnp.array([2]))
         >>> chart.from_sentences(g, chart.to_sentences(g, trees, [["old", "dogs"]])).tags.tolist()
@@ -161,7 +161,7 @@ def tag_mask(
     Returns:
         `[batch, words, tags]`, with 0 for a tag that is allowed and minus infinity for the others.
 
-    Example:
+    Examples:
         >>> g = chart.grammar("N N/N", roots="NP")
         >>> chart.tag_mask(g, [["old", "dogs"]], {"dogs": ["N"]}).tolist()
         [[[0.0, 0.0], [0.0, -inf]]]
@@ -194,7 +194,7 @@ def bracket_mask(
     Returns:
         `[batch, words, words]`, by first and last word, with 0 or minus infinity.
 
-    Example:
+    Examples:
         >>> chart.bracket_mask([[(0, 2)]], words=3).tolist()
         [[[0.0, 0.0, 0.0], [0.0, 0.0, -inf], [0.0, 0.0, 0.0]]]
     """

@@ -31,7 +31,7 @@ class Trees(NamedTuple):
         categories: `[batch, 2 * words - 1, chain]`, its numbers in `grammar.categories`. The first
             is the one that its parent sees, and each further one lies a unary rule lower.
 
-    Example:
+    Examples:
         >>> g = chart.grammar("N N/N", roots="NP")
         >>> trees = chart.best(g, jnp.zeros((1, 3, 2)), jnp.array([2]))
         >>> trees.tags.tolist(), trees.starts.tolist(), trees.ends.tolist()
@@ -83,6 +83,8 @@ def descend(plan: Plan, weights: Parts, chart: Chart, key: PRNGKeyArray | None) 
             rest = jnp.where(split > 0, end - start - split, 0)
             left = layout.row(plan, sentence, start, jnp.where(rest > 0, split, 0))
             right = layout.row(plan, sentence, start + split, rest)
+            first: Array | np.ndarray
+            second: Array | np.ndarray
             if plan.is_exact:
                 rule = take(rules.by_parent, category)
                 first, second = (take(side, rule) for side in rules.children)
@@ -172,6 +174,6 @@ def count_parts(rules: Rules, trees: Trees) -> tuple[Parts, Bool[Array, "batch"]
         )
         spans = tally(starts * words + ends - 1, width > 0, words**2)[:-1].reshape(words, words)
         parts = Parts(tags[:, None] == iota(rules.tags), spans, *(t[:-1] for t in tallies))
-        return parts, sum(t[-1] for t in tallies) == 0
+        return parts, jnp.asarray(sum(t[-1] for t in tallies) == 0)
 
     return jax.vmap(count)(trees)

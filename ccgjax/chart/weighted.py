@@ -129,7 +129,7 @@ class Grammar:
         unary: `[unary rules]`, in the order of `unary_rules`.
         root: `[roots]`, in the order of `roots`.
 
-    Example:
+    Examples:
         >>> g = chart.grammar("N N/N", roots="NP")
         >>> [tuple(map(str, rule)) for rule in g.unary_rules]
         [('NP', 'N')]
@@ -169,7 +169,8 @@ class Grammar:
 
     def replace(self, **weights: Any) -> Grammar:
         """A copy with other log weights for `binary`, `unary` or `root`."""
-        return dataclasses.replace(self, **{name: jnp.asarray(w) for name, w in weights.items()})
+        arrays: dict[str, Any] = {name: jnp.asarray(given) for name, given in weights.items()}
+        return dataclasses.replace(self, **arrays)
 
 
 def grammar(
@@ -194,7 +195,7 @@ def grammar(
     Returns:
         A `Grammar` whose log weights are 0. It has no rule that cannot lead to a root.
 
-    Example:
+    Examples:
         >>> g = chart.grammar(r"NP (S[dcl]\NP)/NP", rules="application", roots="S[dcl]")
         >>> " ".join(map(str, g.categories))
         'NP (S[dcl]\\NP)/NP S/(S\\NP) S[dcl]\\NP S[dcl]'
