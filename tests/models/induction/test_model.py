@@ -1,6 +1,6 @@
-import importlib
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -12,6 +12,7 @@ from ccgjax.models.induction.learner import InductionLearner
 from ccgjax.models.induction.model import restore
 from ccgjax.models.interface import Corpora
 from ccgjax.run.configs import load_config
+from launch.experiments.specs import induction as table
 from tests.models.induction.toy import STRINGS, corpora, learner_of, tagged, trained
 
 
@@ -116,13 +117,17 @@ def test_a_damaged_model_is_refused(model):
         restore(stored)
 
 
-def test_the_table_scores_each_half_with_the_other(tmp_path, monkeypatch, request):
-    monkeypatch.syspath_prepend(request.config.rootpath / "launch")
-    table = importlib.import_module("induction_table")
+def test_the_table_scores_each_half_with_the_other(tmp_path):
     (tmp_path / "ud").mkdir()
     (tmp_path / "ud" / "xx.dev.conllu").write_text(conllu(lambda n, _: n - 1))
-    (odd, even), second = table.folds("xx", tmp_path, tmp_path / "out")
-    assert second == (even, odd)
-    assert [" ".join(s.pos) for s in read_corpus(str(even))] == STRINGS[1::2]
-    runs = [{"scored_words": 1, "accuracy": 100}, {"scored_words": 3, "accuracy": 0}, {}]
-    assert table.pooled(runs, "accuracy", "") == 25
+    first, second = (table.halves("xx", raw, tmp_path, tmp_path / "out") for raw in (0, 1))
+    assert (first["data.raw"], first["data.eval"]) == (second["data.eval"], second["data.raw"])
+    assert [" ".join(s.pos) for s in read_corpus(str(first["data.eval"]))] == STRINGS[1::2]
+    runs = iter(
+        {"scored_words": words} | dict.fromkeys(table.SYSTEMS.values(), accuracy)
+        for words, accuracy in ((1, 100), (3, 0))
+    )
+    job = SimpleNamespace(
+        fields={"corpus": "xx"}, result=lambda _: SimpleNamespace(metrics=next(runs))
+    )
+    assert table.pooled_induction(job)["dependency_accuracy"] == 25
