@@ -115,7 +115,7 @@ def against_synjax(grammar: chart.Grammar, scores: list[np.ndarray]) -> str:
 
     each = seconds(partial(chart.marginals, grammar, *ours)) / np.count_nonzero(ours[1])
     times = {f"ccgjax, {len(grammar.categories)} categories, beam 8": each}
-    for size in 60, len(grammar.categories):
+    for size in 60, 120:  # with all the grammar's categories, it does not finish in minutes
         normal, half = np.random.default_rng(0).standard_normal, size // 2
         shapes = (words, size - half), (half,), (half, size, size)
         arrays = [jax.device_put(normal(shape, np.float32)) for shape in shapes]
