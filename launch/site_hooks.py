@@ -48,7 +48,8 @@ def on_page_content(content: str, **_: object) -> str:
     """Formulas become MathML, which browsers draw with no script and nothing to fetch."""
 
     def mathml(found: re.Match[str]) -> str:
-        return convert(html.unescape(found[2]), display="block" if found[1] == "div" else "inline")
+        formula = html.unescape(found[2]).replace("{aligned}", "{align*}")  # the one that it knows
+        return convert(formula, display="block" if found[1] == "div" else "inline")
 
     return _MATHEMATICS.sub(mathml, content)
 
