@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple, TypeVar
 
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.rules import UNLICENSED, WORD
+from ccgjax.grammar.rules import WORD
 
 T = TypeVar("T")
 
@@ -85,13 +84,6 @@ def _from_flat(postorder: Sequence[_Flat]) -> Derivation:
         first = len(built) - count
         built[first:] = [Derivation(category, tuple(built[first:]), rule, head)]
     return built[0]
-
-
-def right_branching(pieces: Sequence[Derivation]) -> Derivation:
-    """Joined by no rule, so that each piece depends on the one before it."""
-    return reduce(
-        lambda right, left: Derivation(left.category, (left, right), UNLICENSED), reversed(pieces)
-    )
 
 
 class Dependency(NamedTuple):

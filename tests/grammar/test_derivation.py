@@ -2,7 +2,8 @@ import pickle
 import sys
 
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.derivation import Derivation, right_branching
+from ccgjax.grammar.derivation import Derivation
+from ccgjax.parsing.fallbacks import as_chain
 
 N, ADJECTIVE, NP, VERB, S = map(Category.parse, ("N", "N/N", "NP", r"S\NP", "S"))
 NOUN = Derivation(N, (Derivation(ADJECTIVE), Derivation(N)), "fa", 1)
@@ -33,9 +34,9 @@ def test_a_tree_may_be_deeper_than_the_recursion_limit():
 
 def test_a_deep_tree_can_be_printed_compared_and_pickled():
     leaves = [Derivation(N)] * 2 * sys.getrecursionlimit()
-    tree = right_branching([*leaves, CLAUSE])
+    tree = as_chain([*leaves, CLAUSE])
     copied = pickle.loads(pickle.dumps(tree))
     assert copied is not tree and copied == tree and hash(copied) == hash(tree)
-    assert tree != right_branching([*leaves, NOUN])
+    assert tree != as_chain([*leaves, NOUN])
     assert repr(tree).count("Derivation(") == len(list(tree.postorder()))
     assert eval(repr(CLAUSE)) == CLAUSE

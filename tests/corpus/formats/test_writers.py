@@ -14,7 +14,8 @@ from ccgjax.corpus import sample
 from ccgjax.corpus.sentence import Results, Sentence
 from ccgjax.errors import InputError
 from ccgjax.grammar.category import Category
-from ccgjax.grammar.derivation import Derivation, right_branching
+from ccgjax.grammar.derivation import Derivation
+from ccgjax.parsing.fallbacks import as_chain
 from tests.corpus.formats.random_sentences import random_sentence
 
 OWLS = r"""ID=7 PARSER=ccgjax NUMPARSE=1 HEAD_RULE=functor FALLBACK=any_root
@@ -166,7 +167,7 @@ def test_latex_compiles(write, tmp_path):
     sentences = [s for s in awkward_sentences() if not {"猫", "🙂"} & set("".join(s.words))]
     sentences += [Sentence((r"\input{x}",) * length) for length in (150, 300)]
     for length in 35, 70, 250:
-        tall = right_branching([Derivation(Category.parse("N"))] * length)
+        tall = as_chain([Derivation(Category.parse("N"))] * length)
         sentences.append(Sentence(("a",) * length).with_derivation(tall, "functor"))
     (tmp_path / "out.tex").write_text(write(sentences, "latex"), "utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "out.tex"]
