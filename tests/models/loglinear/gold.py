@@ -6,8 +6,8 @@ import numpy as np
 
 from ccgjax.grammar.heads import word_heads
 from ccgjax.grammar.steps import Step
+from ccgjax.models.loglinear.examples import examples
 from ccgjax.models.loglinear.features import SLOT_HEADS, Index, key
-from ccgjax.models.loglinear.learner import examples
 from ccgjax.models.loglinear.model import Inventory
 from ccgjax.models.loglinear.slot_filling import LOCAL
 from ccgjax.tagging.scores import WordScores

@@ -17,15 +17,11 @@ from ccgjax.forest.build.adaptive import Failure
 from ccgjax.forest.build.headed_cky import HeadedCky, RelativeScores
 from ccgjax.models.loglinear import model as parsers
 from ccgjax.models.loglinear.beam import BeamSearch
+from ccgjax.models.loglinear.dependency import Lists, list_gradient
+from ccgjax.models.loglinear.examples import Example
 from ccgjax.models.loglinear.features import encode, frequent, normal_form_keys
-from ccgjax.models.loglinear.learner import (
-    Example,
-    Lists,
-    forest_batch,
-    forest_gradient,
-    list_gradient,
-)
 from ccgjax.models.loglinear.model import Inventory, LogLinearParser, Search
+from ccgjax.models.loglinear.normal_form import forest_batch, forest_gradient
 from ccgjax.models.loglinear.slot_filling import compile_programs
 from ccgjax.parsing.options import Options
 from ccgjax.tagging.scores import WordScores
