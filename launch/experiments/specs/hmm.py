@@ -47,9 +47,13 @@ TABLES = {
     "hmm-tag-priors": Table(
         "The supertag accuracy of `hmm`'s settings 3 and 4 on the news, with no cutoff, after 60 "
         "sweeps and with no MEMM.",
-        Cell("hmm", {"steps": 60, "memm.epochs": 0}, data=NEWS, seeds=3),
-        {name: ROWS[name] for name in list(ROWS)[2:4]},
-        {"Supertag accuracy": Cell(show="supertag_accuracy")},
+        Cell("hmm", {"steps": 60, "memm.epochs": 0}, NEWS, "supertag_accuracy", seeds=3),
+        {
+            "The paper's hyperparameters": Cell(),
+            "A fifth of `alpha.transition`": Cell(fields={"alpha.transition": 600.0}),
+            "`prior.p_term=0.1`": Cell(fields={"prior.p_term": 0.1}),
+        },
+        {"P_CPLX": ROWS["3. Bayes, P_CPLX, Pκ"], "P_G": ROWS["4. Bayes, P_G, Pκ"]},
     ),
     "hmm-corpora": Table(
         "The corpora of `hmm`'s tables, with no cutoff. Ambiguity is that of the raw text, and the "
