@@ -5,7 +5,7 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, UInt8
 
 from ccgjax.forest.build import astar_kernel as kernel
 from ccgjax.forest.build.astar_kernel import (
@@ -53,7 +53,9 @@ class AStar:
             np.empty(CAPACITY, kernel.SUBTREE),
             np.empty(CAPACITY + MAX_PARSED_WORDS, np.int64),
             np.empty(MAX_PARSED_WORDS**2 * BUCKETS, np.int32),
-            np.empty((2, MAX_PARSED_WORDS + 1), np.int32),
+            np.empty((2, MAX_PARSED_WORDS + 1), kernel.BORDER),
+            np.empty(8 * CAPACITY, kernel.PARTNER),
+            _joins(table),
         )
         self._codes = np.empty(CAPACITY, np.int32)
         self._heap = np.empty(CAPACITY, np.int64)
@@ -71,7 +73,7 @@ class AStar:
             raise ValueError(f"a chart holds from 1 to {MAX_PARSED_WORDS} words")
         widest = quantised(-math.log(limits.beta)) if limits.beta else UNLIMITED
         settings = widest, limits.max_tags, quantised(limits.word_bonus), keep_all
-        self.memory.state[0] = (0, 0, 0, 0, limits.max_steps, 0, 0, *settings)
+        self.memory.state[0] = (0, 0, 0, 0, 0, 0, 0, limits.max_steps, *settings)
         self._tags = np.require(tags, np.float32, ("C", "W"))
         self._heads, self._bound = head_costs(heads)
         self._bound += kernel.begin(self.memory, self._tags, len(self.table.first_rule) - 1)
@@ -159,6 +161,16 @@ class AStar:
         pieces = [self.found(int(edge)) for edge in items["best"][best_cover(start, end, -costs)]]
         score = self._bound + sum(piece.score - self._bound for piece in reversed(pieces))
         return [piece.codes for piece in pieces], score
+
+
+def _joins(table: RuleTable) -> UInt8[np.ndarray, "2 symbols bytes"]:
+    symbols, rules = len(table.first_rule), table.rules[1:-1]
+    joins = np.zeros((2, symbols, -(-symbols // 8)), np.uint8)
+    for bits, own, other in zip(joins, ("left", "right"), ("right", "left"), strict=True):
+        np.bitwise_or.at(
+            bits, (rules[own], rules[other] >> 3), (1 << rules[other] % 8).astype("u1")
+        )
+    return joins
 
 
 def checked(scores: SentenceScores, table: RuleTable) -> SentenceScores:

@@ -13,12 +13,12 @@ from ccgjax.forest.build.rule_table import LEVELS, MAX_COST, ROOT_CODE, TIE
 from ccgjax.forest.hypergraph import EdgeRows, edge_type
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.runtime.arrays import record
-from ccgjax.runtime.compiled import compiled
+from ccgjax.runtime.compiled import compiled, inlined
 
 ID_BITS = 19  # an agenda entry is a priority and an item, in one integer
 CAPACITY = 1 << ID_BITS
 UNLIMITED = 1 << (62 - ID_BITS)
-BUCKETS = 8  # for each span
+BUCKETS = 32  # for each span
 NO_HEAD = -1
 FLOOR = -1e4  # of a score, so that sums stay finite
 WORD_RULE = 0
@@ -27,15 +27,17 @@ WORD_RULE = 0
 # Item 0 and edge 0 stand for none. Item i + 1 holds the tag that word i will offer next.
 ITEM = record(
     i8="cost slack",
-    i4="symbol start end head best alternatives done in_bucket same_start same_end number",
+    i4="symbol start end head best alternatives done in_bucket number",
 )
+# The finished items that start at a position, or end there, lie side by side as partners.
+PARTNER, BORDER = record(u4="symbol item"), record(u4="first count")
 # An edge is a whole subderivation, since its children are edges too.
 SUBTREE = record(i8="cost", i4="rule item left right alternative")
 # An edge of the hypergraph. `cost` is its own alone, `slack` the least that a derivation loses by
 # using it, and `side` the head child.
 EDGE = edge_type(i8="cost slack", i2="side start split end")
 STATE = record(
-    i8="items edges waiting steps max_steps goal full widest max_tags word_bonus keep_all"
+    i8="items edges partners waiting steps goal full max_steps widest max_tags word_bonus keep_all"
 )
 
 
@@ -45,7 +47,10 @@ class AStarMemory(NamedTuple):
     edges: Shaped[np.ndarray, "capacity"]
     agenda: Int[np.ndarray, "capacity"]  # a binary heap
     buckets: Int[np.ndarray, "buckets"]
-    borders: Int[np.ndarray, "2 positions"]  # the last finished item to start, or end, at each
+    borders: Shaped[np.ndarray, "2 positions"]  # starts, and ends
+    partners: Shaped[np.ndarray, "8*capacity"]
+    # Bits: whether a rule joins a symbol to another on its right, and to one on its left.
+    joins: Int[np.ndarray, "2 symbols bytes"]
 
 
 class Heads(NamedTuple):
@@ -91,6 +96,16 @@ def _next_tag(scores: np.ndarray, previous: int) -> int:
     return found
 
 
+@inlined
+def _next_partner(partners: np.ndarray, first: int, before: int, joins: np.ndarray) -> int:
+    """The place of the latest partner that a rule takes, or -1. Most are passed over."""
+    for at in range(before - 1, -1, -1):
+        symbol = partners[np.uint64(first + at)].symbol
+        if joins[np.uint64(symbol >> 3)] >> (symbol & 7) & 1:
+            return at
+    return -1
+
+
 @compiled
 def cost_below(best: float, score: float) -> int:
     return int(min(np.float64(best) - score, MAX_COST) * LEVELS + 0.5) * TIE
@@ -106,12 +121,12 @@ def tie_break(start: int, split: int, is_final_mark: bool) -> int:
 @compiled
 def begin(memory: AStarMemory, tags: Float[np.ndarray, "words tags"], missing: int) -> float:
     """Puts each word's best tag on the agenda, and returns the sum of their scores."""
-    state, items, edges, agenda, buckets, borders = memory
+    state, items, edges, agenda, buckets, borders, _, _ = memory
     n, bound = len(tags), 0.0
     for bucket in range(n * n * BUCKETS):
         buckets[bucket] = 0
     for position in range(n + 1):
-        borders[0, position] = borders[1, position] = 0
+        borders[0, position].count = borders[1, position].count = 0
     items[0].symbol, items[0].cost, items[0].best = missing, 0, 0
     edges[0].cost = edges[0].item = edges[0].alternative = 0
     for word in range(n):
@@ -122,6 +137,7 @@ def begin(memory: AStarMemory, tags: Float[np.ndarray, "words tags"], missing: i
         agenda[word] = word + 1
     now = state[0]
     now.items, now.edges, now.waiting, now.steps, now.goal, now.full = n + 1, 1, n, 0, 0, 0
+    now.partners = 0
     return bound
 
 
@@ -138,7 +154,7 @@ def explore(
 
     A step tries one pair of items. Called again, the search goes on past the goal.
     """
-    state, items, edges, agenda, buckets, borders = memory
+    state, items, edges, agenda, buckets, borders, partners, joins = memory
     now, n, missing = state[0], len(tags), len(first_rule) - 1
     head_costs, beyond = heads
 
@@ -200,14 +216,22 @@ def explore(
         if item.symbol == missing:
             now.goal = number
             return
-        item.same_start, borders[0, item.start] = borders[0, item.start], number
-        item.same_end, borders[1, item.end] = borders[1, item.end], number
+        for border in (borders[0, item.start], borders[1, item.end]):
+            if not border.count & (border.count - 1):  # it is full, and moves to twice the room
+                for at in range(border.count):
+                    partners[now.partners + at] = partners[border.first + at]
+                border.first = now.partners
+                now.partners += max(2 * border.count, 1)
+            last = partners[border.first + border.count]
+            last.symbol, last.item = item.symbol, number
+            border.count += 1
 
         # Its partners: none, for the unary rules; then those on its right; then on its left.
         on_right, on_left = borders[0, item.end], borders[1, item.start]
+        now.steps += 1 + on_right.count + on_left.count
+        side, at = 0, np.int64(on_right.count)
         left, right = item, items[0]
         while True:
-            now.steps += 1
             r = first_rule[left.symbol, right.symbol]
             while rules[r].left == left.symbol and rules[r].right == right.symbol:
                 rule = rules[r]
@@ -227,14 +251,16 @@ def explore(
                     return
                 made = edges[offer(rule.parent, left.start, end, head, cost)]
                 made.rule, made.left, made.right = r - 1, left.best, right.best
-            if on_right:
-                left, right = item, items[on_right]
-                on_right = right.same_start
-            elif on_left:
-                left, right = items[on_left], item
-                on_left = left.same_end
-            else:
+            if not side:
+                at = _next_partner(partners, on_right.first, at, joins[0, item.symbol])
+                if at >= 0:
+                    right = items[partners[on_right.first + at].item]
+                    continue
+                side, at, right = 1, np.int64(on_left.count), item
+            at = _next_partner(partners, on_left.first, at, joins[1, item.symbol])
+            if at < 0:
                 break
+            left = items[partners[on_left.first + at].item]
 
 
 @compiled
