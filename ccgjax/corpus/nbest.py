@@ -6,7 +6,6 @@ EasyCCG and depccg give each parse the sentence's id. We give those of sentence 
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 from ccgjax.corpus.sentence import Sentence
@@ -31,7 +30,7 @@ def numbered(sentences: Iterable[Sentence]) -> Iterator[Sentence]:
     for sentence in sentences:
         own = own_number(sentence)
         number = number + 1 if own is None else own
-        yield sentence if sentence.id else replace(sentence, id=str(number))
+        yield sentence if sentence.id else sentence.updated(id=str(number))
 
 
 def ranked(sentences: Iterable[Sentence]) -> Iterator[Ranked]:

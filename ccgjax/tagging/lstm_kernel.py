@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ccgjax.runtime.compiled import allocating
-from ccgjax.runtime.matrices import Panels, multiply_add
+from ccgjax.runtime.matrices import Matrix, multiply_add
 from ccgjax.tagging.scores import IMPOSSIBLE
 
 # Loops are vectorised only if a division cannot raise, and sums only if they may be reordered.
@@ -48,7 +48,7 @@ def lstm(
     inputs: Int[np.ndarray, "words"],
     order: Int[np.ndarray, "words"],
     bounds: Int[np.ndarray, "steps+1"],
-    recurrent: Panels,
+    recurrent: Matrix,
     gates: Float[np.ndarray, "sentences columns"],
     memory: Float[np.ndarray, "2 sentences size"],
     out: Float[np.ndarray, "words 2 size"],
@@ -57,10 +57,11 @@ def lstm(
     """Step t reads the words `order[bounds[t] : bounds[t + 1]]`, whose rows of `projected` stand at
     the same places in `inputs`. `gates` is working space, and `memory` starts as zeros."""
     states, cells, size = memory[0], memory[1], memory.shape[2]
+    panels, units = recurrent
     for step in range(len(bounds) - 1):
         start, end = bounds[step], bounds[step + 1]
         if step:
-            multiply_add(states, recurrent, projected, inputs[start:end], gates)
+            multiply_add(states, panels, units, projected, inputs[start:end], gates)
         for row in range(end - start):
             own = gates[row] if step else projected[inputs[row]]
             admit, keep, show, new = own, own[size:], own[2 * size :], own[3 * size :]

@@ -35,6 +35,7 @@ class HostLabeller:
     labels: tuple[str, ...]
     weights: Mapping[str, np.ndarray]
     annotator: Annotator | None = None
+    in_integers: bool = True  # see `Linear`
 
     def log_probabilities(
         self, sentences: Sequence[Sentence]
@@ -59,7 +60,7 @@ class HostLabeller:
     @cached_property
     def relation_layer(self) -> dict[str, Any]:
         layer = {n: self.weights[f"annotations/{n}"].astype("f4") for n in ("distances", "bias")}
-        return layer | {"kernel": Linear(self.weights["annotations/kernel"])}
+        return layer | {"kernel": Linear(self.weights["annotations/kernel"], 0, self.in_integers)}
 
     def _scores(self, chunk: Sequence[Sentence], hidden: Vectors, heads: bool) -> list[WordScores]:
         tags = _by_sentence(self._tags(hidden), chunk)
@@ -72,15 +73,16 @@ class HostLabeller:
 
     @cached_property
     def _layers(self) -> dict[str, Linear]:
-        """In single precision. Of the two large tables, only the rows in use get that."""
+        """The two large tables are not among them: only their rows in use are converted."""
         layers = {}
         for path, weights in self.weights.items():
             name, _, kind = path.rpartition("/")
             if kind == "recurrent":
-                layers[path] = Linear(weights)
+                layers[path] = Linear(weights, 0, self.in_integers)
             elif kind == "kernel" and name != "annotations":
                 prior = self.weights["log_prior"] if name == "output" else 0
-                layers[name] = Linear(weights, self.weights[f"{name}/bias"].astype("f4") + prior)
+                bias = self.weights[f"{name}/bias"].astype("f4") + prior
+                layers[name] = Linear(weights, bias, self.in_integers)
         return layers
 
     @cached_property
@@ -108,7 +110,7 @@ class HostLabeller:
             for side, name in enumerate((f"forward{layer}", f"backward{layer}")):
                 projected, order = self._layers[f"{name}/input"].padded(hidden), orders[side]
                 inputs = rows[order] if layer == 0 else order
-                recurrent = self._layers[f"{name}/recurrent"].panels
+                recurrent = self._layers[f"{name}/recurrent"].matrix
                 gates = np.empty((len(sentences), projected.shape[1]), np.float32)
                 memory = np.zeros((2, len(sentences), size), np.float32)
                 lstm(projected, inputs, order, bounds, recurrent, gates, memory, states, side)

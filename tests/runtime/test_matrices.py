@@ -14,9 +14,30 @@ def test_a_layer_agrees_with_numpy(rows, inputs, outputs):
     np.testing.assert_allclose(values @ Linear(kernel), values @ kernel, atol=1e-4)
 
 
-def test_a_result_depends_on_no_other_row_and_no_later_call():
+@pytest.mark.parametrize("rows", [0, 1, 7, 200])
+@pytest.mark.parametrize(("inputs", "outputs"), [(1, 1), (7, 16), (33, 17), (320, 130)])
+def test_integers_give_four_digits_at_any_scale_of_row_and_column(rows, inputs, outputs):
     random = np.random.default_rng(0)
-    layer, values = Linear(random.normal(size=(50, 200))), random.normal(size=(100, 50))
+    kernel = random.normal(size=(inputs, outputs)) * 10 ** random.uniform(-6, 6, outputs)
+    values = random.normal(size=(rows, inputs)) * 10 ** random.uniform(-6, 6, (rows, 1))
+    sizes = np.outer(np.linalg.norm(values, axis=1), np.linalg.norm(kernel, axis=0))
+    errors = Linear(kernel, in_integers=True)(values) - values @ kernel
+    np.testing.assert_allclose(errors / sizes, 0, atol=1e-4)
+
+
+@pytest.mark.parametrize("inputs", [1, 2, 9, 320, 1001])
+def test_integers_neither_overflow_nor_divide_by_zero(inputs):
+    signs = np.array([1.0, -1.0, 0.0])
+    layer = Linear(np.tile(signs, (inputs, 1)), 0.5, in_integers=True)
+    expected = inputs * np.outer(signs, signs) + 0.5
+    np.testing.assert_allclose(layer(np.tile(signs, (inputs, 1)).T), expected, rtol=3e-3)
+
+
+@pytest.mark.parametrize("in_integers", [False, True])
+def test_a_result_depends_on_no_other_row_and_no_later_call(in_integers):
+    random = np.random.default_rng(0)
+    layer = Linear(random.normal(size=(51, 200)), in_integers=in_integers)
+    values = random.normal(size=(100, 51))
     whole = layer(values)
     layer(-values)
     np.testing.assert_array_equal(whole, np.concatenate([layer(row[None]) for row in values]))

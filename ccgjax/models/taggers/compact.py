@@ -25,7 +25,7 @@ from ccgjax.tagging.scores import WordScores, with_supertags
 if TYPE_CHECKING:
     from ccgjax.tagging.labeller import Labeller
 
-VERSION = 2  # of `Compact`; 1 had no annotator
+VERSION = 2  # of `Compact`; 1 has no annotator, and multiplies in floats to keep its parses
 
 Scores = Float[np.ndarray, "words categories"]
 
@@ -121,7 +121,8 @@ class Compact(NetworkTagger):
             "grammar": self.grammar.store(),
             "annotator": self.labeller.annotator and self.labeller.annotator.store(),
         }
-        return Stored("compact", VERSION, description, dict(self.labeller.weights))
+        version = VERSION if self.labeller.in_integers else 1
+        return Stored("compact", version, description, dict(self.labeller.weights))
 
 
 def restore(stored: Stored) -> Compact:
@@ -129,6 +130,6 @@ def restore(stored: Stored) -> Compact:
     labels = tuple(description["labels"])
     annotator = Annotator(**description["annotator"]) if description.get("annotator") else None
     featuriser = WordFeatures(**description["featuriser"])
-    labeller = HostLabeller(featuriser, labels, stored.arrays, annotator)
+    labeller = HostLabeller(featuriser, labels, stored.arrays, annotator, stored.version > 1)
     tags = [Category.parse(label) for label in labels]
     return Compact(labeller, Grammar.restore(tags, description["grammar"]))

@@ -38,13 +38,16 @@ def bilstm():
     return replace(tagger, labeller=replace(tagger.labeller, parameters=parameters, fixed=fixed))
 
 
-def test_numpy_gives_the_scores_of_the_network(bilstm, monkeypatch):
+@pytest.mark.parametrize(("version", "error"), [(1, 1e-4), (2, 3e-3)])
+def test_numpy_gives_the_scores_of_the_network(bilstm, monkeypatch, version, error):
+    """Version 1 multiplies in floats, and goes on doing so if it is stored again."""
+    model = restore(restore(replace(compacted(bilstm).store(), version=version)).store())
     monkeypatch.setattr("ccgjax.tagging.numpy_bilstm.CHUNK_WORDS", 25)
     sentences = [Sentence(("Unseen",)), *TREEBANK[:6], Sentence(("the", "x-9") * 5)]
-    pairs = zip(compacted(bilstm).scores(sentences), bilstm.scores(sentences), strict=True)
+    pairs = zip(model.scores(sentences), bilstm.scores(sentences), strict=True)
     for ours, theirs in pairs:
-        np.testing.assert_allclose(ours.tags, theirs.tags, atol=1e-4)
-        np.testing.assert_allclose(ours.heads, theirs.heads, atol=1e-4)
+        np.testing.assert_allclose(ours.tags, theirs.tags, atol=error)
+        np.testing.assert_allclose(ours.heads, theirs.heads, atol=error)
         np.testing.assert_allclose(np.exp(theirs.heads).sum(1), 1, atol=1e-4)
 
 
