@@ -9,7 +9,7 @@ from ccgjax.chart.functions import (
     sample,
     score,
 )
-from ccgjax.chart.passes import Parts
+from ccgjax.chart.items import Parts
 from ccgjax.chart.sentences import bracket_mask, from_sentences, tag_mask, to_sentences
 from ccgjax.chart.trees import Trees
 from ccgjax.chart.weighted import Grammar, grammar

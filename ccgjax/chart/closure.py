@@ -7,7 +7,7 @@ Other categories are added in the order of the shortest sentence that needs them
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import count
+from itertools import chain, count
 
 import numpy as np
 from jaxtyping import Float
@@ -47,7 +47,7 @@ def close(
 
     def shortest_sentences(kept: np.ndarray) -> np.ndarray:
         kept_binary, kept_unary = (table[kept[table].all(1)] for table in (binary, unary))
-        return _shortest_sentences(kept_binary, kept_unary, is_tag, is_root)
+        return np.add(*_fewest_words(kept_binary, kept_unary, is_tag, is_root))
 
     words = shortest_sentences(np.ones_like(is_tag))
     too_long = np.sort(np.append(words[~is_part], np.full(extra + 1, np.inf)))[extra]
@@ -139,10 +139,10 @@ def _offers(category: Category) -> Iterator[Category | None]:
         shape = shape.result
 
 
-def _shortest_sentences(
+def _fewest_words(
     binary: np.ndarray, unary: np.ndarray, is_tag: np.ndarray, is_root: np.ndarray
-) -> Float[np.ndarray, "categories"]:
-    """The fewest words of a derivation that holds each category, or infinity."""
+) -> tuple[Float[np.ndarray, "categories"], Float[np.ndarray, "categories"]]:
+    """Within each category and around it, in a derivation that holds it, or infinity."""
     within, around = np.where(is_tag, 1, np.inf), np.where(is_root, 0, np.inf)
     parent, left, right = binary.T
     while True:
@@ -153,4 +153,38 @@ def _shortest_sentences(
         np.minimum.at(around, right, around[parent] + within[left])
         np.minimum.at(around, unary[:, 1], around[unary[:, 0]])
         if (np.concatenate([within, around]) == before).all():
-            return within + around
+            return within, around
+
+
+def backbone(
+    binary: np.ndarray, unary: np.ndarray, tags: int, roots: np.ndarray, size: int
+) -> set[int]:
+    """The categories of a shortest sentence, and of one whose modifier can be repeated."""
+    is_tag, is_root = np.arange(size) < tags, np.isin(np.arange(size), roots)
+    within, around = _fewest_words(binary, unary, is_tag, is_root)
+    if not np.isfinite(within + around).any():
+        return set()
+
+    def below(category: int) -> set[int]:
+        if is_tag[category]:
+            return {category}
+        rules = (table[table[:, 0] == category, 1:] for table in (binary, unary))
+        children = min(chain(*rules), key=lambda children: within[children].sum())
+        return {category}.union(*map(below, children))
+
+    def above(category: int) -> set[int]:
+        if is_root[category]:
+            return set()
+        rules = (table[(table[:, 1:] == category).any(1)] for table in (binary, unary))
+        parent, *siblings = min(chain(*rules), key=lambda r: around[r[0]] + within[r[1:]].sum())
+        siblings.remove(category)
+        return {parent}.union(above(parent), *map(below, siblings))
+
+    found = below(int(np.where(is_root, within, np.inf).argmin()))
+    parent, left, right = binary[(binary[:, 1:] == binary[:, :1]).any(1)].T
+    modifier, words = left + right - parent, (within + around)[parent]
+    usable = np.flatnonzero(np.isfinite(words + within[modifier]))
+    if len(usable):
+        at = min(usable, key=lambda at: (within[modifier[at]], words[at], parent[at] not in found))
+        found |= below(parent[at]) | above(parent[at]) | below(modifier[at])
+    return found

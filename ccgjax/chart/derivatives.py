@@ -19,8 +19,9 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Float
 
+from ccgjax.chart.items import Chart, Parts
 from ccgjax.chart.layout import Plan
-from ccgjax.chart.passes import Chart, Parts, outside, rescore, tops
+from ccgjax.chart.passes import outside, rescore, tops
 
 Fields = tuple[int, ...]  # places in `Parts`
 PARTS = len(Parts._fields)

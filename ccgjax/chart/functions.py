@@ -12,9 +12,10 @@ from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from ccgjax.chart.derivatives import PARTS, dot, expected, log_total
+from ccgjax.chart.items import Chart, Context, Parts
 from ccgjax.chart.layout import Plan, iota
-from ccgjax.chart.passes import Chart, Context, Parts, rescore, search
-from ccgjax.chart.reductions import REDUCTIONS
+from ccgjax.chart.passes import rescore, search
+from ccgjax.chart.reductions import REDUCTIONS, varying
 from ccgjax.chart.trees import Trees, count_parts, descend
 from ccgjax.chart.weighted import Grammar
 from ccgjax.errors import InputError
@@ -47,8 +48,9 @@ def log_partition(
             nothing is pruned and the result is exact; otherwise it is a lower bound.
         spans: `[batch, words, words]`, optional log weights of constituents, by their first and
             last word. Minus infinity forbids a constituent.
-        reduction: "scatter", the default on a CPU, or "sorted", the default elsewhere, which has
-            no float scatter-add and so is deterministic on a GPU. It is static.
+        reduction: How edges are summed. "serial" takes one at a time, and is the default on a CPU.
+            "sorted", the default elsewhere, and "scatter" take many. "sorted" has no float
+            scatter-add, and so is deterministic on a GPU. It is static.
 
     Returns:
         `[batch]`. A sentence with no derivation has minus infinity, and a gradient of zero.
@@ -251,7 +253,7 @@ def fill(
     tags = jnp.where(is_word, weights.tags, -jnp.inf)
     shift = lax.stop_gradient(tags.max(2, keepdims=True))
     shift = jnp.where(shift == -jnp.inf, 0, shift)
-    weights, lengths, context = _varying((weights._replace(tags=tags - shift), lengths, context))
+    weights, lengths, context = varying((weights._replace(tags=tags - shift), lengths, context))
     # Vectorised loops of unequal lengths would copy the chart at every step.
     found = sequential_vmap(partial(search, plan))(*lax.stop_gradient((weights, lengths, context)))
     return weights, found, shift.sum((1, 2))
@@ -268,20 +270,6 @@ def _weights(grammar: Grammar, scores: Array, spans: Array | None) -> Parts:
 
 def _for_each_sentence(weights: Parts) -> Parts:
     return Parts(*(jnp.broadcast_to(w, (len(weights.tags), *w.shape[1:])) for w in weights))
-
-
-def _varying(tree: Any) -> Any:
-    """Under `shard_map`, has every array vary over the axes that any does."""
-
-    def axes(array: Array) -> frozenset:
-        return jax.typeof(array).manual_axis_type.varying
-
-    def cast(array: Array) -> Array:
-        missing = tuple(sorted(every - axes(array)))
-        return lax.pcast(array, missing, to="varying") if missing else array
-
-    every = frozenset().union(*map(axes, jax.tree.leaves(tree)))
-    return jax.tree.map(cast, tree)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -316,7 +304,7 @@ def _trees(
     if key is None:
         chart = sequential_vmap(partial(rescore, plan, viterbi=True))(weights, chart)
     else:
-        weights, chart, key = _varying((weights, chart, key))
+        weights, chart, key = varying((weights, chart, key))
     return descend(plan, weights, chart, key)
 
 
@@ -344,7 +332,7 @@ def _checked(
     if not isinstance(beam, Integral) or beam < 1:
         raise InputError(f"must be a static integer above 0, not {beam!r}", "beam")
     if reduction not in (None, *REDUCTIONS):
-        raise InputError(f"must be {' or '.join(REDUCTIONS)}, not {reduction!r}", "reduction")
+        raise InputError(f"must be serial, scatter or sorted, not {reduction!r}", "reduction")
     plan = Plan.of(grammar.rules, batch, words, int(beam), reduction)
     return plan, grammar, scores, lengths, spans
 

@@ -1,34 +1,27 @@
-"""Where a batch's spans lie in the chart, and the loops over their edges.
+"""Where a batch's spans lie in the chart, and what a pass is given as it visits them.
 
 A row of the chart is a span, and has a slot for each category that it keeps. Rows are ordered by
 width, sentence and start, and only real spans have one, so padding costs memory but no time. A
-*block* is a run of rows of one width.
+*block* is a run of rows of one width. An *edge* is a binary rule over two kept items.
 
-Few of the pairs of two rows' categories combine. So the pairs are only looked up, as bits, and all
-arithmetic is done on a packed list of the *edges* that the set bits stand for.
+`serial` and `packed` have the loops over blocks and edges, for a CPU and for an accelerator.
 """
 
-from collections.abc import Callable
-from functools import reduce
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Int, UInt32
+from jaxtyping import Array, Bool, Int, UInt
 
-from ccgjax.chart.reductions import UNCHECKED, running_total, stored, take
+from ccgjax.chart.reductions import put, take
 from ccgjax.chart.weighted import Rules
+from ccgjax.runtime.kernels import has_kernels
 
-T = TypeVar("T")
-
-# How much one step of a loop takes on. A CPU's step should fit its cache.
-SPANS, PAIRS, EDGES = 128, 1 << 16, 1024
-ACCELERATOR_FACTOR = 32
-
-# For each byte, the places of its set bits, and then of the others.
-_SET_BITS = np.argsort(~np.arange(256)[:, None] >> np.arange(8) & 1, stable=True).astype(np.uint8)
+# How much one step of a packed loop takes on. A CPU's step should fit its cache, and an
+# accelerator's should outlast the launches of its kernels.
+ON_CPU, ON_ACCELERATOR = (128, 1 << 16, 1 << 10), (1 << 12, 1 << 21, 1 << 18)  # spans, pairs, edges
 
 
 class Plan(NamedTuple):
@@ -39,21 +32,24 @@ class Plan(NamedTuple):
     words: int
     slots: int
     reduction: str
-    spans: int  # in a block
-    splits: int  # whose pairs are looked up at once
-    edges: int  # that are summed at once
+    spans: int = 1  # in a block
+    splits: int = 1  # whose pairs are looked up at once
+    edges: int = 1  # that are summed at once
 
     @staticmethod
     def of(rules: Rules, batch: int, words: int, beam: int, reduction: str | None) -> "Plan":
         # The least beam holds a root and the chain of unary rules below it.
         slots = rules.size if beam >= rules.tags else min(max(beam, rules.depth + 1), rules.size)
         on_cpu = jax.default_backend() == "cpu"
-        factor = 1 if on_cpu else ACCELERATOR_FACTOR
-        spans = min(factor * SPANS, max(4 * factor * PAIRS // slots**2, 4), batch * words // 2 + 1)
-        pairs = len(rules.binary) + 1 if slots == rules.size else slots**2
-        splits = min(max(factor * PAIRS // pairs, 4), spans * words // 4 + 1)
-        edges = min(factor * EDGES, splits * pairs // 4 + 1)
-        reduction = reduction or ("scatter" if on_cpu else "sorted")
+        if reduction is None:
+            reduction = "sorted" if not on_cpu else "serial" if has_kernels() else "scatter"
+        if reduction == "serial":
+            return Plan(rules, batch, words, slots, reduction)
+        spans, pairs, edges = ON_CPU if on_cpu else ON_ACCELERATOR
+        spans = min(spans, max(4 * pairs // slots**2, 4), batch * words // 2 + 1)
+        of_split = len(rules.binary) + 1 if slots == rules.size else slots**2
+        splits = min(max(pairs // of_split, 4), spans * words // 4 + 1)
+        edges = min(edges, splits * of_split // 4 + 1)
         return Plan(rules, batch, words, slots, reduction, spans, splits, edges)
 
     @property
@@ -78,7 +74,7 @@ class Layout(NamedTuple):
         width = iota(plan.words + 1)[:, None]
         spans = jnp.where(width > 0, jnp.maximum(lengths - width + 1, 0), 0)
         ends = jnp.cumsum(spans, 1, dtype=jnp.int32)
-        rows = _steps(ends[:, -1], plan.spans) * plan.spans
+        rows = steps(ends[:, -1], plan.spans) * plan.spans
         first = (jnp.cumsum(rows, dtype=jnp.int32) - rows)[:, None] + ends - spans
         return Layout(lengths, first, ends[:, -1])
 
@@ -101,164 +97,41 @@ class Block(NamedTuple):
     is_real: Bool[Array, "spans"]
     sentence: Int[Array, "spans"]
     start: Int[Array, "spans"]
+    partners: UInt[Array, "groups categories"] | None = None  # see `serial`
+
+    @property
+    def ends(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        """The sentence with the first word, and with the last."""
+        return (self.sentence, self.start), (self.sentence, self.start + self.width - 1)
 
     def read(self, table: Array) -> Array:
-        return lax.dynamic_slice_in_dim(table, self.row, len(self.start))
+        return lax.dynamic_slice_in_dim(
+            table, self.row, len(self.start), allow_negative_indices=False
+        )
 
     def write(self, table: Array, rows: Array) -> Array:
-        return lax.dynamic_update_slice_in_dim(table, rows, self.row, 0)
+        return put(table, self.row, rows)
 
 
 class Edges(NamedTuple):
     """An item's number is its row times the slots, plus its slot. Padding has no rule."""
 
-    span: Int[Array, "edges"]  # the parent's place in its block
-    split: Int[Array, "edges"]  # the left child's width
-    left: Int[Array, "edges"]
-    right: Int[Array, "edges"]
-    rule: Int[Array, "edges"]
+    span: Int[Array, "*edges"]  # the parent's place in its block
+    split: Int[Array, "*edges"]  # the left child's width
+    left: Int[Array, "*edges"]
+    right: Int[Array, "*edges"]
+    rule: Int[Array, "*edges"]
 
 
 def iota(size: int) -> Int[Array, "size"]:
     return jnp.arange(size, dtype=jnp.int32)
 
 
-def _steps(count: Array, size: int) -> Array:
+def steps(count: Array, size: int) -> Array:
     return lax.div(count + (size - 1), jnp.int32(size))
 
 
-def _loop(steps: Array, step: Callable[[Array, T], T], state: T) -> T:
-    return lax.fori_loop(jnp.zeros_like(steps), steps, step, state)
-
-
-def fold_blocks(
-    plan: Plan, layout: Layout, visit: Callable[[Block, T], T], state: T, reverse: bool = False
-) -> T:
-    """Visits the narrowest spans first or, in reverse, the widest."""
-    blocks = _steps(layout.spans, plan.spans).sum(dtype=jnp.int32)
-
-    def step(number: Array, state: T) -> T:
-        row = (blocks - 1 - number if reverse else number) * plan.spans
-        width = (layout.first[1:, 0] <= row).sum(dtype=jnp.int32)
-        first, rows = layout.first[width], row + iota(plan.spans)
-        is_real = rows - first[0] < layout.spans[width]
-        method = "compare_all" if plan.batch <= 512 else "scan"
-        sentence = jnp.searchsorted(first, rows, "right", method=method).astype(jnp.int32) - 1
-        start = jnp.where(is_real, rows - take(first, sentence), 0)
-        return visit(Block(width, row, is_real, sentence, start), state)
-
-    return _loop(blocks, step, state)
-
-
-def fold_edges(
-    plan: Plan,
-    layout: Layout,
-    block: Block,
-    wanted: Bool[Array, "spans"] | None,
-    categories: Int[Array, "rows slots"],
-    visit: Callable[[Edges, T], T],
-    state: T,
-) -> T:
-    """Visits every binary edge that leads from kept items to a `wanted` span, or to any."""
-    each = jnp.maximum(block.width - 1, 1)
-    total = (block.is_real if wanted is None else wanted).sum(dtype=jnp.int32) * (block.width - 1)
-    chosen = None if wanted is None else jnp.flatnonzero(wanted, size=plan.spans).astype(jnp.int32)
-
-    def some_splits(step: Array, state: T) -> T:
-        number = step * plan.splits + iota(plan.splits)
-        span = jnp.minimum(lax.div(number, each), plan.spans - 1)
-        span = span if chosen is None else take(chosen, span)
-        split = lax.rem(number, each) + 1
-        sentence, start = take(block.sentence, span), take(block.start, span)
-        widths = jnp.stack([split, block.width - split])
-        rows = take(layout.first.ravel(), widths * plan.batch + sentence)
-        rows = rows + jnp.stack([start, start + split])
-        left, right = stored(jnp.where(number < total, rows, plan.rows - 1))
-        bits = _combining(plan, *(stored(take(categories, rows)) for rows in (left, right)))
-        words, bits = bits.shape[1], bits.ravel()
-        counts = lax.population_count(bits).astype(jnp.int32)
-        ends = running_total(counts)
-
-        def some_edges(step: Array, state: T) -> T:
-            edge = step * plan.edges + iota(plan.edges)
-            ending = layout.full((plan.edges + 1,), 0, jnp.int32)
-            ending = ending.at[jnp.clip(ends - edge[0], 0, plan.edges)].add(1, **UNCHECKED)
-            word = jnp.minimum(running_total(ending[:-1]), len(bits) - 1)
-            bit = stored(32 * word + _nth_bit(take(bits, word), edge - take(ends - counts, word)))
-            at, bit = _divided(bit, 32 * words)
-            left_item, right_item, rule = _edge(
-                plan, categories, take(left, at), take(right, at), bit
-            )
-            rule = stored(jnp.where(edge < ends[-1], rule, len(plan.rules.binary)))
-            return visit(Edges(take(span, at), take(split, at), left_item, right_item, rule), state)
-
-        return _loop(_steps(ends[-1], plan.edges), some_edges, state)
-
-    return _loop(_steps(total, plan.splits), some_splits, state)
-
-
-def _combining(
-    plan: Plan, left: Int[Array, "splits slots"], right: Int[Array, "splits slots"]
-) -> UInt32[Array, "splits words"]:
-    """A bit for each pair of slots and parent or, if that is exact and so fewer, for each rule."""
-    rules = plan.rules
-    if plan.is_exact:
-        first, second = rules.children[:, :-1]
-        return _packed((left[:, first] < rules.size) & (right[:, second] < rules.size), 1)
-    parents, run = rules.binary_table.shape[2], _run(plan)
-    right = jnp.pad(right, ((0, 0), (0, -plan.slots % run)), constant_values=rules.size)
-    pairs = (left[:, :, None] * (rules.size + 1) + right[:, None, at::run] for at in range(run))
-    bits = (take(rules.pair_bits.ravel(), pair).astype(jnp.uint32) for pair in pairs)
-    runs = reduce(jnp.bitwise_or, (own << at * parents for at, own in enumerate(bits)))
-    return _packed(stored(runs.reshape(len(left), -1)), run * parents)
-
-
-def _run(plan: Plan) -> int:
-    """So many right slots are looked up in one unrolled step."""
-    return min(plan.slots, 8, 32 // plan.rules.binary_table.shape[2])
-
-
-def _packed(fields: Array, width: int) -> UInt32[Array, "splits words"]:
-    """Rows of fields of `width` bits, with as many in a word as fit."""
-    per_word = 32 // width
-    spare = -fields.shape[1] % per_word if fields.size else per_word
-    fields = jnp.pad(fields.astype(jnp.uint32), ((0, 0), (0, spare)))
-    fields = fields.reshape(len(fields), -1, per_word)
-    return (fields << width * jnp.arange(per_word, dtype=jnp.uint32)).sum(2, dtype=jnp.uint32)
-
-
-def _edge(
-    plan: Plan, categories: Array, left: Array, right: Array, bit: Array
-) -> tuple[Array, ...]:
-    """The two items and the rule that a bit of `_combining` stands for, given the two rows."""
-    rules, slots = plan.rules, plan.slots
-    if plan.is_exact:
-        rule = jnp.minimum(bit, len(rules.binary))
-        first, second = (take(side, rule) for side in rules.children)
-        return left * slots + first, right * slots + second, rule
-    parents, run = rules.binary_table.shape[2], _run(plan)
-    word, bit = _divided(bit, 32)
-    pair, parent = _divided(bit, parents)
-    pair += word * (32 // (run * parents) * run)
-    first, second = (jnp.minimum(slot, slots - 1) for slot in _divided(pair, slots + -slots % run))
-    left, right = stored(left * slots + first), stored(right * slots + second)
-    pair = take(categories.ravel(), left) * (rules.size + 1) + take(categories.ravel(), right)
-    return left, right, take(rules.small_table, pair * parents + parent).astype(jnp.int32)
-
-
-def _divided(numbers: Array, by: int) -> tuple[Array, Array]:
+def divided(numbers: Array, by: int) -> tuple[Array, Array]:
     """As `divmod`, but quicker, for numbers that are not negative."""
-    numbers, divisor = numbers.astype(jnp.uint32), jnp.uint32(by)
+    numbers, divisor = numbers.astype(jnp.uint32), np.uint32(by)
     return lax.div(numbers, divisor).astype(jnp.int32), lax.rem(numbers, divisor).astype(jnp.int32)
-
-
-def _nth_bit(words: UInt32[Array, "edges"], rank: Int[Array, "edges"]) -> Int[Array, "edges"]:
-    """The place of each word's set bit number `rank`, with no branch to mispredict (Vigna 2008)."""
-    ones, high, rank = np.uint32(0x01010101), np.uint32(0x80808080), rank.astype(jnp.uint32)
-    counts = words - (words >> 1 & 0x55555555)
-    counts = (counts & 0x33333333) + (counts >> 2 & 0x33333333)
-    counts = (counts + (counts >> 4) & 0x0F0F0F0F) * ones  # in each byte, the bits up to its end
-    skipped = (((rank * ones | high) - counts & high) >> 7) * ones >> 21 & 24
-    rank -= counts << 8 >> skipped & 0xFF
-    within = take(_SET_BITS.ravel(), (words >> skipped & 0xFF) * 8 + (rank & 7))
-    return (skipped + within).astype(jnp.int32)

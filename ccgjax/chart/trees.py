@@ -9,8 +9,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+from ccgjax.chart.items import Chart, Parts, lookup
 from ccgjax.chart.layout import Plan, iota
-from ccgjax.chart.passes import Chart, Parts, attachment, lookup, tops
+from ccgjax.chart.passes import attachment, tops
 from ccgjax.chart.reductions import take
 from ccgjax.chart.weighted import Rules
 
@@ -98,7 +99,7 @@ def descend(plan: Plan, weights: Parts, chart: Chart, key: PRNGKeyArray | None) 
                 rule = jnp.where(take(rules.parents, rule) == category, rule, len(rules.binary))
             logs = lookup(weights.binary, sentence, rule)
             if context is not None:
-                logs += attachment(context, rule, split[:, None], rest[:, None])
+                logs += attachment(plan, context, rule, split[:, None], rest[:, None])
             logs += take(items.inside, left)[:, first]
             logs += take(items.inside, right)[:, second]
             by_split = logs.max(1) if key is None else jax.nn.logsumexp(logs - logs.max(), axis=1)

@@ -6,20 +6,27 @@ import dataclasses
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int, Integer
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, Integer
 
-from ccgjax.chart.closure import close
+from ccgjax.chart.closure import backbone, close
 from ccgjax.errors import InputError, suggestion
 from ccgjax.grammar.category import Category
 from ccgjax.grammar.productions import FIRST_ROOT, Productions, unary_depths
 from ccgjax.grammar.rules import RULE_SETS, RuleSet
 
 Categories = str | Category | Iterable[str | Category]
+
+
+class Side(NamedTuple):
+    """A set of categories. It is padded with no category, which stands for all the others."""
+
+    members: Int[np.ndarray, "members"]
+    place: Int[np.ndarray, "categories+1"]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -90,6 +97,13 @@ class Rules:
         return bits.astype(np.min_scalar_type(bits.max()))
 
     @cached_property
+    def has_sibling(self) -> Bool[np.ndarray, "binary+1"]:
+        """Whether a later rule has the same children."""
+        table = np.zeros(len(self.binary) + 1, bool)
+        table[self.binary_table[:, :, :-1]] = self.binary_table[:, :, 1:] < len(self.binary)
+        return table
+
+    @cached_property
     def parents(self) -> Int[np.ndarray, "binary+1"]:
         return np.append(self.binary[:, 0], self.size).astype(np.int32)
 
@@ -111,6 +125,24 @@ class Rules:
         table = np.full((self.size + 1,) * 2, len(self.unary), np.int32)
         table[self.unary[:, 0], self.unary[:, 1]] = np.arange(len(self.unary))
         return table.astype(np.min_scalar_type(len(self.unary)))
+
+    @cached_property
+    def unary_sides(self) -> tuple[Side, Side]:
+        """The unary rules' parents, and their children."""
+        sides = []
+        for column in self.unary.T:
+            members = np.unique(column).astype(np.int32)
+            place = np.full(self.size + 1, len(members), np.int32)
+            place[members] = np.arange(len(members))
+            padding = 0, 8 - len(members) % 8  # a CPU's vectors are slow to fill in part
+            sides.append(Side(np.pad(members, padding, constant_values=self.size), place))
+        return sides[0], sides[1]
+
+    @cached_property
+    def backbone(self) -> Bool[np.ndarray, "categories+1"]:
+        """A few categories that by themselves derive sentences of any length, if some can."""
+        chosen = backbone(self.binary, self.unary, self.tags, self.roots, self.size)
+        return np.isin(np.arange(self.size + 1), [*chosen])
 
     @cached_property
     def root_table(self) -> Int[np.ndarray, "category"]:

@@ -86,8 +86,7 @@ def test_sums(scale):
 def test_sorted_sums_in_steps_smaller_than_the_work(monkeypatch):
     grammar, scores, spans = case(1, 30)
     whole = chart.expected_counts(grammar, scores, LENGTHS, 4, spans=spans)
-    for name, size in ("SPANS", 4), ("PAIRS", 1), ("EDGES", 32):
-        monkeypatch.setattr(layout, name, size)
+    monkeypatch.setattr(layout, "ON_CPU", (4, 1, 32))
     found = chart.expected_counts(grammar, scores, LENGTHS, 4, spans=spans, reduction="sorted")
     jax.tree.map(close, found, whole)
 

@@ -19,9 +19,10 @@ from jax.scipy.special import entr
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from ccgjax.chart.functions import fill
+from ccgjax.chart.items import Chart, Context, Parts
 from ccgjax.chart.layout import Plan, iota
-from ccgjax.chart.passes import Chart, Context, Parts, outside
-from ccgjax.chart.reductions import add_at
+from ccgjax.chart.passes import outside
+from ccgjax.chart.reductions import update_at
 from ccgjax.chart.weighted import Grammar, from_productions
 from ccgjax.grammar.derivation import MAX_PARSED_WORDS
 from ccgjax.grammar.productions import FIRST_ROOT
@@ -197,7 +198,7 @@ def batch_counts(weights: Weights, batch: Batch) -> tuple[Sums, tuple[Array, Arr
         cells = jnp.minimum(token, tokens - 1)[..., None] * (size + 1)
         cells += chart.items.categories[rows]
         sums = jnp.zeros(tokens * (size + 1), items.dtype)
-        sums = add_at(sums, cells.ravel(), items[rows].ravel(), plan.reduction)
+        sums = update_at(lax.add, sums, cells.ravel(), items[rows].ravel(), plan.reduction)
         beside = jnp.where(at_edge[:, None], 0, jnp.roll(tags, shift, 0))
         return jnp.column_stack([beside, at_edge]).T @ sums.reshape(tokens, -1)[:, :size]
 

@@ -25,8 +25,8 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from ccgjax import chart
 from ccgjax.chart.functions import fill
+from ccgjax.chart.items import Chart
 from ccgjax.chart.layout import Plan
-from ccgjax.chart.passes import Chart
 from ccgjax.chart.trees import NONE, descend
 from ccgjax.chart.weighted import Rules
 from ccgjax.dirichlet.sparse import Counts
