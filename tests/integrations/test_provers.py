@@ -13,6 +13,7 @@ from launch.experiments.benchmarks import consumers
 from launch.experiments.data import written
 from tests.test_docs import ROOT, blocks
 
+MANUAL = ROOT / "docs/semantics.md"
 PROBLEMS = [
     ("A poodle barks.", "A dog barks.", "yes"),
     ("A poodle is eating a bone.", "A dog is eating a bone.", "yes"),
@@ -32,6 +33,19 @@ NEGATED = [
     "Nora has never seen a wolf.",
     "Nora never sings.",
     "No baker owns a goat.",
+    "Nobody sings.",
+    "Nora saw nothing strange.",
+    "None of the bakers owns an oven.",
+    "Neither Nora nor Omar sings.",
+    "Neither the goat nor the wolf sings.",
+    "The soup is neither hot nor cold.",
+    "Not a single baker sings.",
+    "Nora likes Omar but not Rex.",
+    "Nora no longer sings.",
+    "Nora sings but does not dance.",
+    "The goats do not like each other.",
+    "My friend Nora cannot sing.",
+    "Nora left without singing.",
 ]
 PLAIN = [
     "Every baker owns an oven.",
@@ -42,6 +56,9 @@ PLAIN = [
     "Nora and Omar own a goat.",
     "Nora, who owns a goat, likes Omar.",
     "A poodle is chasing pigeons.",
+    "A goat is running, jumping and bleating.",
+    "Nora sings, dances or cooks.",
+    "Nora is not only a baker.",
 ]
 
 
@@ -59,9 +76,7 @@ def parsed(texts, form):
 def test_the_manual_prints_what_it_shows(variable, number, tmp_path):
     names = {variable: str(folder(variable).resolve()), "CCG2LAMBDA_PYTHON": consumers.old_python()}
     names["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    lines = (
-        blocks(ROOT / "docs/semantics.md", "console")[number][2].replace("\\\n", "").splitlines()
-    )
+    lines = blocks(MANUAL, "console")[number][2].replace("\\\n", "").splitlines()
     script = "\n".join(line[2:] for line in lines if line.startswith("$ "))
     printed = subprocess.check_output(
         ["sh", "-ec", script], cwd=tmp_path, env=os.environ | names, input="", text=True
@@ -111,14 +126,19 @@ def test_ccg2lambdas_formulas_mean_what_the_sentences_do(formulas):
     assert "_cook(" in formulas[PLAIN[1]] and "_clean(" in formulas[PLAIN[1]]
     assert "->" in formulas["If Nora sings, Omar dances."]
     assert formulas["Nora and Omar own a goat."].count("_own(") == 2
+    assert formulas["Nora sings, dances or cooks."].count("|") == 2
     function_words = re.compile(r"_(there|at|least|is|not|and|COMMA|DOT)\b")
     assert [formula for formula in formulas.values() if function_words.search(formula)] == []
 
 
-@pytest.mark.xfail(reason="the bundled model takes the second verb for an adverbial")
-def test_a_list_of_three_verbs_has_a_formula():
-    trees = parsed(["A goat is running, jumping and bleating."], "jigg_xml")
-    assert all(consumers.well_formed(consumers.formulas(folder("CCG2LAMBDA"), trees, "emnlp2015")))
+def test_the_manuals_template_keeps_the_negation_of_not_every(tmp_path):
+    ccg2lambda = folder("CCG2LAMBDA")
+    (tmp_path / "scripts").symlink_to(ccg2lambda.resolve() / "scripts")
+    (tmp_path / "en").mkdir()
+    name, added = "en/semantic_templates_en_emnlp2015.yaml", blocks(MANUAL, "yaml")[0][2]
+    (tmp_path / name).write_text(f"{(ccg2lambda / name).read_text('utf-8')}\n{added}", "utf-8")
+    trees = parsed(["Not every baker sings."], "jigg_xml")
+    assert consumers.formulas(tmp_path, trees, "emnlp2015")[0].startswith("-all x.(_baker(x) ->")
 
 
 def test_ccg2lambdas_own_converter_takes_candc_xml():

@@ -1,5 +1,6 @@
 """Jigg's XML, as ccg2lambda takes it: tokens, then flat spans that name their children."""
 
+import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -7,7 +8,7 @@ from itertools import pairwise
 
 from ccgjax.corpus.formats import markup
 from ccgjax.corpus.formats.candc_xml import rule_name
-from ccgjax.corpus.formats.ccg2lambda import for_templates, surface_form
+from ccgjax.corpus.formats.ccg2lambda import NEGATIVE, Rewritten, for_templates
 from ccgjax.corpus.formats.fields import errors_at, from_tokens, shown, supertag_column, to_tokens
 from ccgjax.corpus.formats.trees import branch, spans
 from ccgjax.corpus.nbest import ranked
@@ -19,6 +20,14 @@ from ccgjax.grammar.derivation import Derivation
 
 # ccg2lambda's own converter mangles the comma's category so, and its templates match only this.
 _COMMA = "=true,"
+# Their rule for negative noun phrases looks for `few` in any attribute whose name ends in `base`.
+_NEGATIVE = {"rule": "lex", "quantifier_base": "_few"}
+_DROPPED = (
+    "%s: ccg2lambda's emnlp2015 templates will drop a negation here, and in any sentence like it;"
+    " docs/semantics.md has the template to add"
+)
+
+_log = logging.getLogger(__name__)
 
 
 def recognises(sample: Sequence[str]) -> bool:
@@ -28,16 +37,19 @@ def recognises(sample: Sequence[str]) -> bool:
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
     """The parses of one sentence are the `ccg` elements of one `sentence`."""
     yield markup.XML_DECLARATION + "<root>\n<document>\n<sentences>\n"
-    end = ""
+    end, has_warned = "", False
     for sentence, number, rank in ranked(sentences):
         name, attributes = f"s{number - 1}", {}
-        lines, tree = [], for_templates(sentence)
+        lines, rewritten = [], for_templates(sentence)
+        if rewritten.drops_negation and not has_warned:
+            has_warned = True
+            _log.warning(_DROPPED, sentence.place or f"sentence {number}")
         if rank == 1:
             start = markup.tag("sentence", {"id": name, **markup.sentence_attributes(sentence)})
-            lines = [end + start, " <tokens>", *_tokens(sentence, tree, name), " </tokens>"]
+            lines = [end + start, " <tokens>", *_tokens(sentence, rewritten, name), " </tokens>"]
         else:
             attributes = markup.sentence_attributes(sentence)
-        if tree and sentence.derivation:
+        if (tree := rewritten.tree) and sentence.derivation:
             if tree != sentence.derivation:
                 attributes["original"] = _listed(sentence.derivation)
             lines += _spans(tree, name, rank, attributes)
@@ -46,14 +58,14 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
     yield end + "</sentences>\n</document>\n</root>\n"
 
 
-def _tokens(sentence: Sentence, tree: Derivation | None, name: str) -> Iterator[str]:
-    tags = tree.supertags() if tree else supertag_column(sentence, "")
+def _tokens(sentence: Sentence, rewritten: Rewritten, name: str) -> Iterator[str]:
+    tags = rewritten.tree.supertags() if rewritten.tree else supertag_column(sentence, "")
     for i, token in enumerate(to_tokens(sentence)):
         word, lemma, pos, chunk, entity = token
-        surface = surface_form(token)
+        surface, base = rewritten.tokens[i].word, rewritten.tokens[i].lemma.lower()
         attributes = {"id": f"{name}_{i}", "start": i, "surf": surface}
-        attributes |= {"form": "" if surface == word else word, "base": lemma.lower()}
-        attributes |= {"lemma": "" if lemma == lemma.lower() else lemma, "pos": pos}
+        attributes |= {"form": "" if surface == word else word, "base": base}
+        attributes |= {"lemma": "" if lemma == base else lemma, "pos": pos}
         attributes |= {"chunk": chunk, "entity": entity, "cat": tags[i]}
         yield "  " + markup.tag("token", attributes, empty=True)
 
@@ -72,6 +84,7 @@ def _spans(
         if children:
             below = " ".join(f"{prefix}{len(found) - 1 - child}" for child in children)
             span |= {"rule": rule_name(node), "child": below, "head": node.head}
+            span |= _NEGATIVE if node.rule == NEGATIVE else {}
         else:
             span["terminal"] = f"{name}_{start}"
         yield "  " + markup.tag("span", span | {"root": "" if number else "true"}, empty=True)

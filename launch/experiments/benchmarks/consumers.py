@@ -22,6 +22,7 @@ from ccgjax.run.loaded import LoadedModel
 from launch.experiments.data import written
 
 ACCURACY, WELL_FORMED, FIRST = 83.0, 178, 200
+NOT = frozenset(("not", "n't"))
 SICK_SENTENCES = "results/starSEM_2020/ccg_sen/SICK_trial.spl"
 SICK_PROBLEMS, SICK_CANDC = "ccg_sen_d/SICK_trial_sen.pl", "ccg_sen_d/SICK_trial_ccg.pl"
 
@@ -101,6 +102,11 @@ def is_negated(formula: str) -> bool:
     return bool(re.search("-(?!>)", formula))
 
 
+def negated_share(found: Sequence[str]) -> str:
+    share = f"{sum(map(is_negated, found))} of {len(found)} sentences with not or n't"
+    return f"{share}; {found.count('')} have no formula"
+
+
 def fracas(ccg2lambda: Path) -> dict[tuple[str, ...], ElementTree.Element]:
     """Each distinct sentence that C&C parsed, in the order of the problems, with its parse."""
     with tarfile.open(ccg2lambda / "en/fracas_intermediate_results.tgz") as archive:
@@ -142,22 +148,23 @@ def logical_forms(model: LoadedModel, ccg2lambda: Path, with_candc: bool) -> boo
     counts = {}
     for name, text in trees.items():
         for templates in "emnlp2015", "event":
-            good = well_formed(formulas(ccg2lambda, text, templates))
+            good = well_formed(found := formulas(ccg2lambda, text, templates))
             counts[name, templates] = first = sum(good[:FIRST])
             share = f"{first} of the first {FIRST} FraCaS sentences, {sum(good)} of all {len(good)}"
             print(f"ccg2lambda, {templates}, {name}: well-formed for {share}", flush=True)
+            denials = [f for f, words in zip(found, parses, strict=True) if NOT & set(words)]
+            print(f"  negated for {negated_share(denials)}", flush=True)
     return counts["ccgjax", "emnlp2015"] >= WELL_FORMED
 
 
 def negation(model: LoadedModel, langpro: Path, ccg2lambda: Path) -> bool:
     distinct = dict.fromkeys(map(tuple, sick(langpro)))
-    negated = [words for words in distinct if {"not", "n't"} & set(words)]
+    negated = [words for words in distinct if NOT & set(words)]
     text, kept = written(model.parse(negated), "jigg_xml"), []
     for templates in "emnlp2015", "event":
         found = formulas(ccg2lambda, text, templates)
-        kept.append(count := sum(map(is_negated, found)))
-        share = f"{count} of {len(negated)} SICK sentences with not or n't"
-        print(f"ccg2lambda, {templates}: negated for {share}; {found.count('')} have no formula")
+        kept.append(sum(map(is_negated, found)))
+        print(f"ccg2lambda, {templates}, SICK: negated for {negated_share(found)}")
     return min(kept) == len(negated)
 
 
