@@ -1,5 +1,7 @@
 """`ccgjax suggest`."""
 
+from __future__ import annotations
+
 import argparse
 import csv
 import io
@@ -7,6 +9,7 @@ import re
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ccgjax.corpus import sample
 from ccgjax.corpus.formats.fields import escape
@@ -15,9 +18,10 @@ from ccgjax.corpus.sentence import Sentence
 from ccgjax.errors import InputError
 from ccgjax.run.configs import load_config
 from ccgjax.run.files import write_text
-from ccgjax.run.storage import load_model
-from ccgjax.run.workdir import Workdir
 from ccgjax.runtime.messages import note
+
+if TYPE_CHECKING:
+    from ccgjax.run.workdir import Workdir
 
 # A spreadsheet would run such a cell as a formula. The dictionary's reader drops one apostrophe.
 _FORMULA = re.compile(r"'*[-+=@]")
@@ -38,6 +42,10 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"must be at least 1, got {args.words}", "--words")
     if args.output and args.output.exists():
         raise InputError("exists, and may hold your corrections; name a new file", str(args.output))
+    # These import JAX, for which `--help` and a mistyped flag should not wait.
+    from ccgjax.run.storage import load_model
+    from ccgjax.run.workdir import Workdir
+
     folder = Workdir(args.model)
     model = load_model(folder.path)
     if (kind := model.store().kind) != "scm_best":
