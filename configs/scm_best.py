@@ -16,9 +16,10 @@ FIELDS = {
         formerly="never",
     ),
     "engine": Field(
-        "host",
-        "Where EM's counts and the tags' marginals are found. With device, in the JAX chart.",
+        "device",
+        "Where the model finds the marginals of `tag`: in the JAX chart, or in its parser's.",
         one_of("host", "device"),
+        formerly="host",
     ),
     "spelling": Field(True, "Whether the guesser sees a word's spelling."),
     "batch_size": Field(256, "Tokens in a batch of the tagger."),

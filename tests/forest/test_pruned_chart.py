@@ -4,7 +4,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from ccgjax.forest.build.marginals import Counts, add_counts, arc_marginals, best_edges, marginals
+from ccgjax.forest.build.marginals import arc_marginals, best_edges, marginals
 from ccgjax.forest.build.pruned_chart import NO_CATEGORY, Beam, fill_chart, index_rules
 from ccgjax.forest.hypergraph import CATEGORY, LEFT, NO_ITEM, PARENT, PRODUCTION, RIGHT
 from ccgjax.grammar.productions import FIRST_ROOT, Productions
@@ -86,16 +86,11 @@ def test_with_no_pruning_all_posteriors_equal_enumeration(seed):
 
     chart = problem.chart()
     found = marginals(chart, TAGS)
-    counts = Counts(np.zeros(problem.p.size), *np.zeros((2, TAGS + 1, CATEGORIES)))
-    add_counts(chart, found, counts)
+    counts = np.bincount(chart.edges[:, PRODUCTION], found.edges, problem.p.size)
     assert chart.inside[-1] == pytest.approx(total, rel=1e-5)
     np.testing.assert_allclose(found.tags, tags, atol=1e-5)
-    np.testing.assert_allclose(counts.productions[1:], used[1:], atol=1e-5)
+    np.testing.assert_allclose(counts[1:], used[1:], atol=1e-5)
     np.testing.assert_allclose(arc_marginals(chart, found, problem.head), arcs, atol=1e-4)
-    # Every constituent has one neighbour on each side.
-    nodes = np.bincount(problem.p.categories()[problem.p.first_binary :], used[1 + CATEGORIES :])
-    nodes[:TAGS] += tags.sum(0)
-    np.testing.assert_allclose([counts.before.sum(0), counts.after.sum(0)], [nodes] * 2, atol=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from ccgjax.forest.build.pruned_chart import NO_CATEGORY, Chart
+from ccgjax.forest.build.pruned_chart import Chart
 from ccgjax.forest.hypergraph import CATEGORY, END, LEFT, NO_ITEM, PARENT, PRODUCTION, RIGHT, START
 from ccgjax.runtime.compiled import allocating
 
@@ -16,14 +16,6 @@ class Marginals(NamedTuple):
     items: Float[np.ndarray, "items"]
     edges: Float[np.ndarray, "edges"]
     tags: Float[np.ndarray, "words tags"]
-
-
-class Counts(NamedTuple):
-    """Expected counts. The contexts' last row is for the ends of the sentence."""
-
-    productions: Float[np.ndarray, "productions"]
-    before: Float[np.ndarray, "tags+1 categories"]  # by the tag to a constituent's left
-    after: Float[np.ndarray, "tags+1 categories"]
 
 
 @allocating
@@ -41,31 +33,6 @@ def marginals(chart: Chart, tags: int) -> Marginals:
                 found.tags[items[parent, START], items[parent, CATEGORY]] = share
     found.items[NO_ITEM] = 0.0
     return found
-
-
-@allocating
-def add_counts(chart: Chart, found: Marginals, counts: Counts) -> None:
-    """A constituent and the tag beside it are taken to be independent, given the sentence."""
-    for edge in range(len(chart.edges)):
-        counts.productions[chart.edges[edge, PRODUCTION]] += found.edges[edge]
-    n, tags = found.tags.shape
-    size = counts.before.shape[1]
-    starting, ending = np.zeros((n + 1, size)), np.zeros((n + 1, size))
-    for item in range(len(chart.items)):
-        category = chart.items[item, CATEGORY]
-        if category != NO_CATEGORY:
-            starting[chart.items[item, START], category] += found.items[item]
-            ending[chart.items[item, END], category] += found.items[item]
-    for category in range(size):
-        counts.before[tags, category] += starting[0, category]
-        counts.after[tags, category] += ending[n, category]
-    for word in range(n):
-        for tag in range(tags):
-            share = found.tags[word, tag]
-            if share > NEGLIGIBLE:
-                for category in range(size):
-                    counts.before[tag, category] += share * starting[word + 1, category]
-                    counts.after[tag, category] += share * ending[word, category]
 
 
 @allocating

@@ -1,4 +1,4 @@
-"""`engine=device`: the E-step and the tags' marginals, in `ccgjax.chart`.
+"""The E-step and the tags' marginals, in `ccgjax.chart`.
 
 A batch lists its tokens end to end, so that the products with the contexts' tables spend nothing
 on padding. Only the chart sees a row for each sentence. A sentence that nothing spans gives no
@@ -33,7 +33,7 @@ from ccgjax.models.beam_em.lexicon import Lexicon
 from ccgjax.runtime.mesh import Shards
 from ccgjax.runtime.threads import thread_map
 
-BEAM = 24  # the first step, whose weights say little, loses accuracy under a narrower one
+BEAM = 16  # the first step, whose tag guesses are flat, loses four points under 12
 MARGIN = -float(np.log(BEAM_RATIO))
 # A batch has room for so many tokens, and its rows have so many places in all. Each of the rows'
 # widths is a compilation.
@@ -70,10 +70,12 @@ class Batch(NamedTuple):
     lengths: Int[ArrayLike, "sentences"]
 
     @staticmethod
-    def of(leaves: Leaves, lengths: Sequence[int]) -> Batch:
+    def of(leaves: Leaves, lengths: Sequence[int], is_alone: bool = False) -> Batch:
+        width = _width(max(lengths))
+        tokens, rows = (width, 1) if is_alone else (TOKENS, PLACES // width)
         return Batch(
-            np.pad(leaves.astype(np.float32), ((0, TOKENS - len(leaves)), (0, 0))),
-            np.pad(np.array(lengths, np.int32), (0, _rows(max(lengths)) - len(lengths))),
+            np.pad(leaves.astype(np.float32), ((0, tokens - len(leaves)), (0, 0))),
+            np.pad(np.array(lengths, np.int32), (0, rows - len(lengths))),
         )
 
 
@@ -90,7 +92,7 @@ def expect(
     sentences: Sequence[Sequence[str]],
     last: Posteriors,
 ) -> Iterator[Expected]:
-    """As `em.expect`, for each of this host's batches in turn."""
+    """The expected counts of each of this host's batches in turn."""
     lengths = [*map(len, sentences)]
     starts = np.cumsum([0, *lengths])
 
@@ -111,18 +113,20 @@ def tag_marginals(
 ) -> Iterator[Leaves]:
     """For each sentence. One that is too long to parse keeps its leaves."""
     parsed, pending = [n if n <= MAX_PARSED_WORDS else 0 for n in lengths], iter(leaves)
+    is_alone = jax.default_backend() == "cpu"  # which gains nothing from a batch, and waits for it
 
     def of_batch(tables: list[Leaves]) -> list[Leaves]:
         found = [table / table.sum(1, keepdims=True) for table in tables]
         if chosen := [at for at, table in enumerate(found) if len(table) <= MAX_PARSED_WORDS]:
             sizes = [len(found[at]) for at in chosen]
-            batch = Batch.of(np.concatenate([found[at] for at in chosen]), sizes)
+            batch = Batch.of(np.concatenate([found[at] for at in chosen]), sizes, is_alone)
             parts = np.split(np.asarray(_batch_marginals(weights, batch)), np.cumsum(sizes))
             for at, part in zip(chosen, parts, strict=False):
                 found[at] = part
         return found
 
-    runs = (list(islice(pending, len(parsed[run]))) for run in batches(parsed))
+    sizes = [1] * len(parsed) if is_alone else [len(parsed[run]) for run in batches(parsed)]
+    runs = (list(islice(pending, size)) for size in sizes)
     return (table for tables in thread_map(of_batch, runs, ahead=2) for table in tables)
 
 
@@ -130,7 +134,7 @@ def batches(lengths: Sequence[int]) -> Iterator[slice]:
     """Runs of sentences, each as long as a `Batch` holds."""
     first = tokens = longest = 0
     for at, length in enumerate(lengths):
-        if tokens + length > TOKENS or at - first >= _rows(max(longest, length)):
+        if tokens + length > TOKENS or at - first >= PLACES // _width(max(longest, length)):
             yield slice(first, at)
             first, tokens, longest = at, 0, 0
         tokens, longest = tokens + length, max(longest, length)
@@ -138,8 +142,8 @@ def batches(lengths: Sequence[int]) -> Iterator[slice]:
         yield slice(first, len(lengths))
 
 
-def _rows(longest: int) -> int:
-    return PLACES // next(width for width in WIDTHS if longest <= width)
+def _width(longest: int) -> int:
+    return next(width for width in WIDTHS if longest <= width)
 
 
 class _Passes(NamedTuple):
@@ -155,7 +159,8 @@ class _Passes(NamedTuple):
 
 def _inside_outside(weights: Weights, batch: Batch, count_rules: bool) -> _Passes:
     leaves, lengths = map(jnp.asarray, batch)
-    plan = Plan.of(weights.grammar.rules, len(lengths), PLACES // len(lengths), BEAM, None)
+    words = min(PLACES // len(lengths), len(leaves))
+    plan = Plan.of(weights.grammar.rules, len(lengths), words, BEAM, None)
     ends, token = jnp.cumsum(lengths), iota(len(leaves))
     sentence = (ends[:-1] <= token[:, None]).sum(1, dtype=jnp.int32)
     place = token - (ends - lengths)[sentence]

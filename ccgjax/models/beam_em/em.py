@@ -1,4 +1,4 @@
-"""The E-step: expected counts from pruned charts, with each token's own last guess left out."""
+"""What the E-step takes and gives. Each token's own last guess is left out of its tag scores."""
 
 from __future__ import annotations
 
@@ -8,10 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 from scipy import sparse
-from scipy.special import entr
 
-from ccgjax.forest.build.marginals import Counts, add_counts, marginals
-from ccgjax.models.beam_em.charts import ChartParser
+from ccgjax.models.beam_em.grammar import Counts
 from ccgjax.models.beam_em.lexicon import Lexicon
 
 KEPT_TAGS = 8  # of each token's posterior
@@ -55,20 +53,3 @@ def without_own(
     leaves = lexicon.pseudo_counts([word for words in sentences for word in words])
     np.subtract.at(leaves, (np.arange(len(leaves))[:, None], last.tags), last.shares)
     return np.maximum(leaves, 0)
-
-
-def expect(
-    parser: ChartParser, lexicon: Lexicon, sentences: Sequence[Sequence[str]], last: Posteriors
-) -> Expected:
-    leaves = without_own(lexicon, sentences, last)
-    counts, found, spanned = parser.grammar.no_counts(), [], 0
-    for own in np.split(leaves, np.cumsum([*map(len, sentences)])[:-1]):
-        chart = parser.chart(own)
-        shares = marginals(chart, parser.grammar.tags)
-        add_counts(chart, shares, counts)
-        found.append(shares.tags)
-        spanned += chart.is_spanned()
-    table = np.concatenate(found).astype(np.float32)
-    best = np.argsort(-table, axis=1, kind="stable")[:, :KEPT_TAGS].astype(np.int32)
-    posteriors = Posteriors(best, np.take_along_axis(table, best, 1))
-    return Expected(counts, posteriors, spanned, float(entr(table).sum()))

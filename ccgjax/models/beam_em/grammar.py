@@ -18,7 +18,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ccgjax.forest.build.marginals import Counts
 from ccgjax.forest.build.pruned_chart import RuleIndex, index_rules
 from ccgjax.grammar.category import Atom, Category
 from ccgjax.grammar.productions import FIRST_ROOT, IndexedGrammar, Productions
@@ -40,6 +39,14 @@ OTHER_RULE, OTHER_ROOT, OTHER_CLAUSE = 0.005, 0.01, 0.3
 
 # How many chances a prior weight is worth.
 BINARY_PRIOR, UNARY_PRIOR, ROOT_PRIOR, CONTEXT_PRIOR = 1.0, 5.0, 5.0, 2.0
+
+
+class Counts(NamedTuple):
+    """Expected counts. The contexts' last row is for the ends of the sentence."""
+
+    productions: Float[np.ndarray, "productions"]
+    before: Float[np.ndarray, "tags+1 categories"]  # by the tag to a constituent's left
+    after: Float[np.ndarray, "tags+1 categories"]
 
 
 @dataclass(frozen=True, eq=False)

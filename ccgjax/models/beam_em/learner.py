@@ -5,7 +5,7 @@ It is this project's own model (docs/scm-best.md). A derivation weighs
     w(root) Π w(A → B C) Π w(A → B) Π P(tag | word),    w(A → B C) ≈ C(A → B C) N / (C(B) C(C))
 
 where C counts rules and categories among N nodes. Each of the first `em_steps` steps takes those
-counts' expectations in pruned charts (`em`), and from them the weights (`grammar`) and the lexicon.
+counts' expectations in the chart (`device`), and from them the weights (`grammar`) and the lexicon.
 Each later step is an epoch of the tagger.
 
 A short word list says too little for EM, which then strengthens its own errors. There the weights
@@ -31,13 +31,11 @@ from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.corpus.vocabulary import Vocabulary
 from ccgjax.corpus.weak_supervision import tag_dictionary
 from ccgjax.errors import InputError
-from ccgjax.forest.build.marginals import Counts
 from ccgjax.grammar.category import without_nb
 from ccgjax.grammar.heads import FUNCTOR, with_functor_heads
 from ccgjax.models.beam_em import device, em
-from ccgjax.models.beam_em.charts import ChartParser
 from ccgjax.models.beam_em.fitting import Task, fit_rules
-from ccgjax.models.beam_em.grammar import RULES, Potentials, RatioGrammar, estimate
+from ccgjax.models.beam_em.grammar import RULES, Counts, Potentials, RatioGrammar, estimate
 from ccgjax.models.beam_em.lexicon import Lexicon, TagPrior, train_guesser
 from ccgjax.models.beam_em.model import BeamEmModel, Decoding
 from ccgjax.models.beam_em.pooling import FREQUENCY_TOKENS, Evidence, PooledGuesser, entry_shares
@@ -51,8 +49,6 @@ from ccgjax.tagging.features import read_embeddings
 from ccgjax.tagging.fit import Progress, Schedule, Supervision, epoch_batches, run_epoch, start
 from ccgjax.tagging.labeller import Labeller, number_heads, number_labels, supertags
 
-# Counts are summed over chunks of this many sentences, in order, so threads change no bit.
-CHUNK = 64
 OPTIMISER = "adam"
 # The user's labelled sentences: passes over them, and `fit_rules`'s caution.
 LABELLED_EPOCHS, LABELLED_CAUTION = 3, 100.0
@@ -205,17 +201,8 @@ class BeamEmLearner(Learner[State]):
         model, last = self._without_tagger(state), jax.device_get(state.posteriors)
         # In training, contexts only steer the beam.
         weighted = self.grammar, model.potentials, 0.0, model.decoding.attach_low
-        if self.config.engine == "device":
-            text = [sentence.words for sentence in self.raw]
-            return device.expect(self.shards, device.Weights.of(*weighted), model.words, text, last)
-        parser = ChartParser(*weighted)
-
-        def expect(first: int) -> em.Expected:
-            chunk = [sentence.words for sentence in self.raw[first : first + CHUNK]]
-            tokens = slice(self.starts[first], self.starts[first + len(chunk)])
-            return em.expect(parser, model.words, chunk, em.Posteriors(*(a[tokens] for a in last)))
-
-        return thread_map(expect, self.shards.own(range(0, len(self.raw), CHUNK)), ahead=2)
+        text = [sentence.words for sentence in self.raw]
+        return device.expect(self.shards, device.Weights.of(*weighted), model.words, text, last)
 
     def _em_step(self, state: State) -> tuple[State, dict[str, float]]:
         counts, sums = self.grammar.no_counts(), np.zeros(2)
