@@ -41,8 +41,8 @@ class Cell:
     # A value that is a Cell, or a list of them, stands for its workdir on the same data and seed.
     fields: Mapping[str, object] = field(default_factory=dict)
     data: Dataset | None = None
-    # A key of metrics.json, or text with keys in braces; "{tags:0}" has no decimals. A row may
-    # leave a `*` for its columns' `show` to fill.
+    # A key of metrics.json, or text with keys in braces; "{tags:0}" has no decimals, and
+    # "{key:p}" is a p-value. A row may leave a `*` for its columns' `show` to fill.
     show: str = ""
     seeds: int = 0  # how many
 
@@ -195,11 +195,14 @@ def selected(table: Table, rows: Sequence[str], columns: Sequence[str]) -> Table
 
 def shown(template: str, seeds: Sequence[Metrics]) -> str:
     """A dash stands for what a run did not measure, such as the accuracy on no words."""
-    return re.sub(
-        r"\{([^{}:]+)(?::(\d))?\}",
-        lambda key: mean_cell(seeds, key[1], int(key[2] or 1)) or ABSENT,
-        template if "{" in template else f"{{{template}}}",
-    )
+
+    def figure(key: re.Match[str]) -> str:
+        if key[2] == "p":
+            return re.sub(r"^0\.000", "<0.001", mean_cell(seeds, key[1], 3)) or ABSENT
+        return mean_cell(seeds, key[1], int(key[2] or 1)) or ABSENT
+
+    template = template if "{" in template else f"{{{template}}}"
+    return re.sub(r"\{([^{}:]+)(?::([\dp]))?\}", figure, template)
 
 
 @cache

@@ -16,7 +16,7 @@ from ccgjax.run.training import train
 from launch import runs
 from launch.experiments import corpora, tables
 from launch.experiments.data import converted_split, written
-from launch.experiments.runner import ABSENT, Cell, Runner, Table
+from launch.experiments.runner import ABSENT, Cell, Runner, Table, shown
 from launch.experiments.specs.scm import ccgbank_split
 
 SPECS = Path(tables.__file__).with_name("specs")
@@ -217,3 +217,7 @@ def test_a_converted_split_puts_each_training_sentence_in_one_part(tmp_path):
         "data.raw": {"w0", "w3", "w6"},
         "data.eval": {"w9"},
     }
+
+
+def test_a_p_value_is_never_shown_as_zero():
+    assert shown("{a:p}, {b:p}, {c:p}", [{"a": 1e-9, "b": 0.0126}]) == f"<0.001, 0.013, {ABSENT}"

@@ -132,7 +132,7 @@ def untested(**fields: object) -> Cell:
 
 
 def tested(fields: Mapping[str, object]) -> Cell:
-    return Cell(fields=fields, show="{*_accuracy:2} ({*_accuracy_mcnemar_p:3})")
+    return Cell(fields=fields, show="{*_accuracy:2} ({*_accuracy_mcnemar_p:p})")
 
 
 BACKOFF = {"lexicon.unseen": "backoff"}
