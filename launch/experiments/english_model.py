@@ -1,12 +1,12 @@
 """Builds the bundled English model. The same command resumes it.
 
-python -m launch.experiments.english_model runs/english [--install]
+python -m launch.experiments.english_model runs/english [--recipe NAME] [--install]
 
 Each stage leaves a file or a workdir, and is skipped once that is there.
 """
 
 import argparse
-import shutil
+import signal
 import subprocess
 import sys
 from collections import Counter, defaultdict
@@ -16,10 +16,12 @@ from functools import cache, partial
 from itertools import islice, pairwise
 from pathlib import Path
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ccgjax.corpus.formats.json import write as json_lines
+from ccgjax.corpus.nbest import numbered
 from ccgjax.corpus.reading import read_sentences
 from ccgjax.corpus.sentence import Sentence, UdToken, first_tokens
 from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
@@ -28,8 +30,9 @@ from ccgjax.corpus.ud.generation.respelling import (
     with_capitals_and_stop,
     with_whole_hyphenated_words,
 )
-from ccgjax.corpus.writing import write_sentences
+from ccgjax.errors import InputError
 from ccgjax.models.taggers.supervision import distil
+from ccgjax.run.files import read_json, replacing, write_json, writing
 from ccgjax.run.loaded import ENGLISH
 from ccgjax.run.storage import ARRAYS, DESCRIPTION, load_model
 from ccgjax.tagging.annotation import KEEP, edit_script, edited
@@ -40,26 +43,42 @@ from launch.experiments.data import add_data_option, corpus_file
 TEACHER = "sentence-transformers/all-MiniLM-L12-v2@a50ef00143b4d5391434df20ae11632588ac25be"
 VECTORS = "distilbert/distilbert-base-uncased@12040accade4e8a0f71eabdb258fecc2e7e948be"
 VECTOR_SIZE = 256
-TEACHER_FIELDS: dict[str, object] = {"model.encoder": TEACHER, "steps": 16, "category_cutoff": 7e-6}
-STUDENT_FIELDS: dict[str, object] = {"steps": 8, "distilled_ratio": 2.0}
-ATIS_SENTENCES = 900  # the rest say the same again
 JOINED_SHARE = 0.7  # of the sentences with hyphens. The others keep the treebank's tokens.
-# Generated sentences. The student's are made from the treebanks, and from the first few pieces.
-FOR_TEACHER, FROM_TREEBANKS, FROM_PIECES, SOURCE_PIECES = 2_500, 12_000, 14_000, 5
-# The raw text is cut into pieces, each with this many words of each source.
-PIECES, PIECE_WORDS = (
-    14,
-    {"wikipedia": 16_000, "tatoeba": 13_000, "books": 12_000, "speeches": 9_000},
-)
-LABELLED_PIECES = 9  # more would help, and each takes about a CPU minute
-LONGEST_RAW = 45
+# Where a recipe takes only some of the raw text, these are the sources' shares.
+SOURCES = {"wikipedia": 0.32, "tatoeba": 0.26, "books": 0.24, "speeches": 0.18}
 _INFLECTED = frozenset(("NNS", "VBD", "VBG", "VBN", "VBZ", "JJR", "JJS"))
 _PLAIN = ("NN", "VB", "VBP", "JJ")
 _ASKING = frozenset(("what", "which", "who", "whom", "whose", "whatever", "how", "and", "?"))
 
 
-def read(data: Path, name: str, form: str | None = None) -> list[Sentence]:
-    return [s for s in read_sentences(corpus_file(data, name), form=form) if s.words]
+class Recipe(NamedTuple):
+    teacher_steps: int = 40  # tenths of an epoch
+    epochs: int = 18  # the student's
+    spoken: int = 900  # sentences of Atis. The rest say the same again.
+    # The raw text is cut into pieces, and the teacher labels the first so many.
+    pieces: int = 44
+    labelled: int = 44
+    raw_words: int = 0  # in all the pieces; 0 is all that there are
+    longest_raw: int = 100
+    # Generated sentences. The student's are made from the treebanks, and from the first pieces.
+    for_teacher: int = 2_500
+    from_treebanks: int = 12_000
+    from_pieces: int = 14_000
+    source_pieces: int = 5
+    first: int | None = None  # the sentences that are read of each file
+
+
+RECIPES = {
+    "full": Recipe(),
+    "shipped": Recipe(16, 8, pieces=14, labelled=9, raw_words=700_000, longest_raw=45),
+    # Shows in a few minutes that every stage runs. Its model is of no use.
+    "trial": Recipe(10, 4, 10, 2, 2, 1_000, 20, 20, 40, 20, first=100),
+}
+
+
+def read(data: Path, name: str, recipe: Recipe, form: str | None = None) -> list[Sentence]:
+    sentences = read_sentences(corpus_file(data, name), form=form)
+    return [sentence for sentence in islice(sentences, recipe.first) if sentence.words]
 
 
 def converted(trees: Iterable[Sentence]) -> list[Sentence]:
@@ -67,18 +86,18 @@ def converted(trees: Iterable[Sentence]) -> list[Sentence]:
 
 
 @cache
-def written_trees(data: Path) -> list[Sentence]:
+def written_trees(data: Path, recipe: Recipe) -> list[Sentence]:
     corpus_file(data, "ud/en.train.roles.tsv")  # the converter finds it beside the treebank
-    return [*read(data, "ud/en.train.conllu"), *read(data, "ud/en-gum.train.conllu")]
+    return [s for name in ("en", "en-gum") for s in read(data, f"ud/{name}.train.conllu", recipe)]
 
 
-def treebank(data: Path) -> list[Sentence]:
+def treebank(data: Path, recipe: Recipe) -> list[Sentence]:
     random = Random(0)
-    spoken = random.sample(read(data, "ud/en-atis.train.conllu"), ATIS_SENTENCES)
+    spoken = random.sample(read(data, "ud/en-atis.train.conllu", recipe), recipe.spoken)
     spoken = [with_capitals_and_stop(s) if random.random() < 0.8 else s for s in spoken]
     return [
         with_whole_hyphenated_words(s) if random.random() < JOINED_SHARE else s
-        for s in converted([*written_trees(data), *spoken])
+        for s in converted([*written_trees(data, recipe), *spoken])
     ]
 
 
@@ -87,16 +106,17 @@ def generated(trees: Iterable[Sentence], sentences: int, seed: int) -> list[Sent
 
 
 @cache
-def raw_pieces(data: Path) -> list[list[Sentence]]:
-    pieces: list[list[Sentence]] = [[] for _ in range(PIECES)]
-    for source, words in PIECE_WORDS.items():
+def raw_pieces(data: Path, recipe: Recipe) -> list[list[Sentence]]:
+    pieces: list[list[Sentence]] = [[] for _ in range(recipe.pieces)]
+    for source, share in SOURCES.items():
         name, form = f"raw/{source}.en.txt", "tokenized" if source == "tatoeba" else "text"
-        lines = dict.fromkeys(plainly_typed(s).words for s in read(data, name, form))
-        text = [Sentence(line) for line in lines if 2 < len(line) <= LONGEST_RAW]
+        lines = dict.fromkeys(plainly_typed(s).words for s in read(data, name, recipe, form))
+        text = [Sentence(line) for line in lines if 2 < len(line) <= recipe.longest_raw]
         Random(0).shuffle(text)
-        chosen = first_tokens(most_varied(text) if source == "tatoeba" else text, PIECES * words)
+        text = most_varied(text) if source == "tatoeba" else text
+        chosen = first_tokens(text, round(share * recipe.raw_words))
         for number, piece in enumerate(pieces):
-            piece += chosen[number::PIECES]
+            piece += chosen[number :: recipe.pieces]
     return pieces
 
 
@@ -175,57 +195,93 @@ def vectors() -> Iterator[str]:
 def stage(path: Path, make: Callable[[], Iterable[Any]]) -> Path:
     if not path.exists():
         print(f"Making {path}.", file=sys.stderr)
-        with (unfinished := path.with_suffix(".part")).open("w", encoding="utf-8") as file:
-            if path.suffix == ".json":
-                write_sentences(make(), "json", file)
-            else:
-                file.writelines(make())
-        unfinished.rename(path)
+        lines = json_lines(numbered(make())) if path.suffix == ".json" else make()
+        with replacing(path) as file:
+            file.writelines(line.encode() for line in lines)
     return path
 
 
 def train(config: str, workdir: Path, labelled: list[Path], fields: dict[str, object]) -> None:
+    """In a process of its own, which is given time to save its work if this one is stopped."""
     flags = [f"--config.{name}={value}" for name, value in fields.items()]
     flags.append(f"--config.data.labelled={','.join(map(str, labelled))}")
     command = [sys.executable, "-m", "ccgjax", "train", f"--config={config}", *flags]
-    if status := subprocess.call([*command, f"--workdir={workdir}"]):
-        sys.exit(status)
+    with subprocess.Popen([*command, f"--workdir={workdir}"]) as child:
+        # A terminal sends Ctrl-C to both, and a second would stop the child at once.
+        passed = {signal.SIGINT: lambda *_: None, signal.SIGTERM: lambda *_: child.terminate()}
+        usual = {number: signal.signal(number, handler) for number, handler in passed.items()}
+        status = child.wait()
+    for number, handler in usual.items():
+        signal.signal(number, handler)
+    if status:
+        sys.exit(status if status > 0 else 128 - status)
+
+
+def claim(folder: Path, recipe: Recipe) -> None:
+    """A stage of one recipe must not be taken for another's."""
+    record = folder / "recipe.json"
+    if not record.exists():
+        if any(folder.glob("*.json")):
+            raise InputError("holds other work; choose a new folder", str(folder))
+        write_json(record, recipe._asdict())
+    elif read_json(record) != recipe._asdict():
+        raise InputError("was begun with another --recipe; choose a new folder", str(folder))
+
+
+def build(data: Path, folder: Path, recipe: Recipe) -> Path:
+    """Returns the student's workdir."""
+    claim(folder, recipe)
+
+    def from_treebanks(sentences: int, seed: int) -> list[Sentence]:
+        return generated(written_trees(data, recipe), sentences, seed)
+
+    trees = stage(folder / "treebank.json", partial(treebank, data, recipe))
+    few = stage(folder / "generated-0.json", partial(from_treebanks, recipe.for_teacher, 0))
+    fields = {"model.encoder": TEACHER, "steps": recipe.teacher_steps, "category_cutoff": 7e-6}
+    train("teacher", folder / "teacher", [trees, few], fields)
+
+    embeddings = stage(folder / "vectors.txt", vectors)
+    teacher = cache(partial(load_model, folder / "teacher"))
+
+    @cache
+    def lemmatiser() -> Lemmatiser:
+        return Lemmatiser(list(read_sentences(trees)), read_embeddings(embeddings)[0])
+
+    def taught(piece: int) -> Iterator[Sentence]:
+        return map(lemmatiser().mended, distil(teacher(), raw_pieces(data, recipe)[piece]))
+
+    pieces = [
+        stage(folder / f"distilled-{n}.json", partial(taught, n)) for n in range(recipe.labelled)
+    ]
+    parses = (as_ud(s) for piece in pieces[: recipe.source_pieces] for s in read_sentences(piece))
+    many = [
+        stage(folder / "generated-1.json", partial(from_treebanks, recipe.from_treebanks, 1)),
+        stage(folder / "generated-2.json", partial(generated, parses, recipe.from_pieces, 2)),
+    ]
+    teacher.cache_clear()  # the student needs the memory
+    fields = {"model.embeddings": embeddings, "steps": recipe.epochs, "distilled_ratio": 2.0}
+    train("compact", folder / "student", [trees, *many, *pieces], fields)
+    return folder / "student"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="where the stages are kept")
+    parser.add_argument("--recipe", choices=RECIPES, default="full", help="default: %(default)s")
     parser.add_argument("--install", action="store_true", help="replace the bundled model")
     add_data_option(parser)
     args = parser.parse_args()
-    data, folder = args.data, args.folder
-    folder.mkdir(parents=True, exist_ok=True)
-
-    trees = stage(folder / "treebank.json", lambda: treebank(data))
-    few = stage(folder / "generated-0.json", lambda: generated(written_trees(data), FOR_TEACHER, 0))
-    train("teacher", folder / "teacher", [trees, few], TEACHER_FIELDS)
-
-    embeddings = stage(folder / "vectors.txt", vectors)
-    teacher = load_model(folder / "teacher")
-    lemmatiser = Lemmatiser(list(read_sentences(trees)), read_embeddings(embeddings)[0])
-
-    def taught(piece: int) -> Iterator[Sentence]:
-        return map(lemmatiser.mended, distil(teacher, raw_pieces(data)[piece]))
-
-    pieces = [
-        stage(folder / f"distilled-{n}.json", partial(taught, n)) for n in range(LABELLED_PIECES)
-    ]
-    parses = (as_ud(s) for piece in pieces[:SOURCE_PIECES] for s in read_sentences(piece))
-    many = [
-        stage(
-            folder / "generated-1.json", lambda: generated(written_trees(data), FROM_TREEBANKS, 1)
-        ),
-        stage(folder / "generated-2.json", lambda: generated(parses, FROM_PIECES, 2)),
-    ]
-    fields = STUDENT_FIELDS | {"model.embeddings": embeddings}
-    train("compact", folder / "student", [trees, *many, *pieces], fields)
-    for name in (DESCRIPTION, ARRAYS) if args.install else ():
-        shutil.copyfile(folder / "student" / name, ENGLISH / name)
+    try:
+        with writing(args.folder):
+            args.folder.mkdir(parents=True, exist_ok=True)
+        student = build(args.data, args.folder, RECIPES[args.recipe])
+        for name in (DESCRIPTION, ARRAYS) if args.install else ():
+            with replacing(ENGLISH / name) as file:
+                file.write((student / name).read_bytes())
+    except InputError as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        sys.exit(130)
 
 
 if __name__ == "__main__":
