@@ -218,8 +218,8 @@ def explore(
             return
         for border in (borders[0, item.start], borders[1, item.end]):
             if not border.count & (border.count - 1):  # it is full, and moves to twice the room
-                for at in range(border.count):
-                    partners[now.partners + at] = partners[border.first + at]
+                for moved in range(border.count):
+                    partners[now.partners + moved] = partners[border.first + moved]
                 border.first = now.partners
                 now.partners += max(2 * border.count, 1)
             last = partners[border.first + border.count]
