@@ -2,8 +2,18 @@
 
 from fractions import Fraction
 
+import numpy as np
+
+from ccgjax.corpus.reading import read_corpus
+from ccgjax.corpus.tag_dictionary import TagDictionary
+from ccgjax.corpus.weak_supervision import word_counts
+from ccgjax.grammar.category import without_nb
+from ccgjax.models.hmm.parameters import TaggedVocabulary
+from ccgjax.models.hmm.priors import prior_means
+from ccgjax.run.configs import load_config
 from launch.experiments.data import NEWS, ud_split
-from launch.experiments.runner import Cell, Table
+from launch.experiments.runner import Cell, Job, Table
+from launch.runs import Metrics
 
 FIELDS = ("em", "prior.tags", "prior.transitions", "prior.emissions")
 SETTINGS = {
@@ -26,6 +36,22 @@ CORPORA = {
 def accuracy(cutoff: float, words: str = "") -> Cell:
     show = f"{{supertag_accuracy{words}}} ({{hmm_supertag_accuracy{words}}})"
     return Cell(fields={"dictionary.cutoff": cutoff}, show=show)
+
+
+def tag_prior_fit(job: Job) -> Metrics:
+    """The cross-entropy of the dev tokens' tags, among those that the dictionary has."""
+    labelled, raw, gold = (
+        read_corpus(str(job.fields[f"data.{part}"])) for part in ("labelled", "raw", "eval")
+    )
+    vocabulary = TaggedVocabulary(TagDictionary.from_sentences(labelled), word_counts(raw))
+    number = {tag: at for at, tag in enumerate(vocabulary.tags)}
+    tags = (without_nb(tag) for sentence in gold for tag in sentence.supertags or ())
+    seen = [number[tag] for tag in tags if tag in number]
+    shares = {"own": np.bincount(seen)}
+    for name in "uniform", "complexity", "grammar":
+        prior = load_config("hmm", {"prior.tags": name, "prior.tag_share": 1.0}).prior
+        shares[name] = np.asarray(prior_means(prior, vocabulary, raw).transitions)[0, :-1]
+    return {name: float(-np.log2(p[seen] / p.sum()).mean()) for name, p in shares.items()}
 
 
 COLUMNS = {str(cutoff or "none"): accuracy(cutoff) for cutoff in (0.1, 0.01, 0.001, 0.0)} | {
@@ -51,9 +77,20 @@ TABLES = {
         {
             "The paper's hyperparameters": Cell(),
             "A fifth of `alpha.transition`": Cell(fields={"alpha.transition": 600.0}),
-            "`prior.p_term=0.1`": Cell(fields={"prior.p_term": 0.1}),
+            "Fewer atoms, by `prior.p_term=0.1`": Cell(fields={"prior.p_term": 0.1}),
         },
         {"P_CPLX": ROWS["3. Bayes, P_CPLX, Pκ"], "P_G": ROWS["4. Bayes, P_G, Pκ"]},
+    ),
+    "hmm-tag-prior-fit": Table(
+        "The bits that each prior over tags needs for a tag of the dev set, with no cutoff.",
+        Cell(tag_prior_fit),
+        {name: Cell(data=data) for name, data in CORPORA.items()},
+        {
+            "The tags' own frequencies": Cell(show="own"),
+            "P_CPLX": Cell(show="complexity"),
+            "Uniform": Cell(show="uniform"),
+            "P_G": Cell(show="grammar"),
+        },
     ),
     "hmm-corpora": Table(
         "The corpora of `hmm`'s tables, with no cutoff. Ambiguity is that of the raw text, and the "
