@@ -14,6 +14,10 @@ ROOT = Path(__file__).resolve().parents[1]
 SHAPE_CHECKED = [
     "ccgjax.chain.algorithms",
     "ccgjax.chain.dense",
+    "ccgjax.chart.beam",
+    "ccgjax.chart.packed",
+    "ccgjax.chart.passes",
+    "ccgjax.chart.trees",
     "ccgjax.dirichlet.dense",
     "ccgjax.forest.inside_outside",
     "ccgjax.forest.sampling",

@@ -3,6 +3,9 @@
 A category's merit is its inside score, plus an estimate of its outside score: its weight as a root,
 if the span is the whole sentence, and a learner's context. The child of a unary rule has at least
 the merit of what it gives to the parent, so no parent is kept without the child that it needs.
+
+Even scores, such as an untrained network's, say nothing of which categories will combine, and the
+beam may then hold no derivation. On a second attempt the grammar's backbone is kept too.
 """
 
 import math
@@ -27,7 +30,7 @@ _NO_KEY = np.int32(0x7F800000)  # the bits of infinity
 class Ranking(NamedTuple):
     """What all spans' merits have in common."""
 
-    root: Float[Array, "categories+1"]
+    root: Float[Array, "categories"]
     chains: Float[Array, "children parents"]  # the best chain of unary rules between the two
     transposed: Float[Array, "parents children"]
 
@@ -46,11 +49,11 @@ def choose(
     ranking: Ranking,
     chart: Chart,
     block: Block,
-    peak: Float[Array, "categories+1 spans"],
-    mass: Float[Array, "categories+1 spans"],
+    peak: Float[Array, "categories spans"],
+    mass: Float[Array, "categories spans"],
     has_failed: Bool[Array, "spans"],
 ) -> Int[Array, "spans slots"]:
-    """Where a sentence `has_failed` to find a derivation, the grammar's backbone ranks first."""
+    """The sums' last row is for no category. Where a sentence `has_failed`, the backbone leads."""
     rules, context, how = plan.rules, chart.context, plan.reduction
     built = jnp.where(mass > 0, peak + _rough_log(mass), -jnp.inf)
     is_top = block.width == take(chart.layout.lengths, block.sentence)
@@ -101,12 +104,9 @@ def _least(keys: Int[Array, "keys spans"], count: int, reduction: str) -> Int[Ar
     """As `top_k`, which is slow on a CPU and on a TPU. Keys are positive, and one is `_NO_KEY`."""
 
     def next_key(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        at, last, found = state  # without their signs, the keys up to the last wrap around
-        key = (
-            reduced(lax.min, (keys - last - 1).view(jnp.uint32), reduction).view(jnp.int32)
-            + last
-            + 1
-        )
+        at, last, found = state
+        gaps = (keys - last - 1).view(jnp.uint32)  # those of the keys so far wrap around
+        key = last + 1 + reduced(lax.min, gaps, reduction).view(jnp.int32)
         key = jnp.where(last < _NO_KEY, key, _NO_KEY)
         return at + 1, key, put(found, at, key)
 

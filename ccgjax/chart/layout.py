@@ -97,7 +97,7 @@ class Block(NamedTuple):
     is_real: Bool[Array, "spans"]
     sentence: Int[Array, "spans"]
     start: Int[Array, "spans"]
-    partners: UInt[Array, "groups categories"] | None = None  # see `serial`
+    partners: UInt[Array, "right_children categories"] | None = None  # see `serial`
 
     @property
     def ends(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:

@@ -61,6 +61,7 @@ def fold_blocks(
                     nothing = layout.full(partners.shape[1:], 0, partners.dtype)
                     return put(partners, at, loop(0, min(width, plan.slots), mark, nothing))
 
+                # Forwards one more right child is complete, and in reverse all are at once.
                 new = jnp.where(start == 0, end, 0) if reverse else jnp.minimum(start + 2, end)
                 partners = loop((start + 1) * groups, new * groups, of_child, partners)
                 row = _row(plan, layout, sentence, start, end - start)
@@ -123,11 +124,8 @@ def fold_edges(
                 rule, one, other = stored((take(table, plane + pair).astype(jnp.int32), one, other))
                 if parents > 1:
                     pending |= bit * take(rules.has_sibling, rule)
-                return (
-                    bits ^ bit,
-                    pending,
-                    visit(Edges(jnp.int32(0), split, one, other, rule), state),
-                )
+                edge = Edges(jnp.int32(0), split, one, other, rule)
+                return bits ^ bit, pending, visit(edge, state)
 
             first = varying((bits, np.uint32(0), state))
             _, pending, state = lax.while_loop(lambda carried: carried[0] != 0, of_pair, first)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
 from ccgjax.chart.items import Chart, Parts, lookup
 from ccgjax.chart.layout import Plan, iota
@@ -155,7 +155,7 @@ def count_parts(rules: Rules, trees: Trees) -> tuple[Parts, Bool[Array, "batch"]
     """How often each tree uses each part, and whether the grammar has all that it uses."""
     words = trees.tags.shape[1]
 
-    def tally(index: Array, counted: Array, size: int) -> Float[Array, "size+1"]:
+    def tally(index: Array, counted: Array, size: int) -> Int[Array, "places"]:
         return jnp.zeros(size + 1, jnp.int32).at[index].add(counted.astype(jnp.int32))
 
     def count(tree: Trees) -> tuple[Parts, Array]:

@@ -1,5 +1,7 @@
 """Every function of the chart against the enumeration of all derivations."""
 
+import math
+import re
 from functools import cache, partial
 
 import jax
@@ -83,12 +85,13 @@ def test_sums(scale):
             close(found[row], np.tensordot(posterior(logs), uses, 1))
 
 
-def test_sorted_sums_in_steps_smaller_than_the_work(monkeypatch):
+@pytest.mark.parametrize(("reduction", "beam"), [("sorted", 4), ("scatter", EXACT)])
+def test_packed_sums_in_steps_smaller_than_the_work(monkeypatch, reduction, beam):
     grammar, scores, spans = case(1, 30)
-    whole = chart.expected_counts(grammar, scores, LENGTHS, 4, spans=spans)
+    ask = partial(chart.expected_counts, grammar, scores, LENGTHS, beam, spans=spans)
+    whole = ask()
     monkeypatch.setattr(layout, "ON_CPU", (4, 1, 32))
-    found = chart.expected_counts(grammar, scores, LENGTHS, 4, spans=spans, reduction="sorted")
-    jax.tree.map(close, found, whole)
+    jax.tree.map(close, ask(reduction=reduction), whole)
 
 
 @pytest.mark.parametrize("scale", [1, 300])
@@ -162,7 +165,15 @@ def test_first_and_second_derivatives():
         gradient, transpose = jax.vjp(jax.grad(total), weights)
         return gradient, transpose(gradient)
 
-    found, due = (
-        jax.jit(partial(derivatives, f))(case(5)) for f in (total_by_chart, total_by_listing)
+    ours, theirs = (
+        jax.jit(partial(derivatives, f)).lower(case(5)).compile()
+        for f in (total_by_chart, total_by_listing)
     )
-    jax.tree.map(partial(close, atol=2e-4, equal_nan=False), found, due)
+    jax.tree.map(partial(close, atol=2e-4, equal_nan=False), ours(case(5)), theirs(case(5)))
+
+    # The serial loops are quick only as kernels, and only if XLA copies no chart within them.
+    plan = layout.Plan.of(plain().rules, len(LENGTHS), WORDS, EXACT, None)
+    bodies = re.findall(r"^%\S*region.*?^}", ours.as_text(), re.S | re.M)
+    copies = re.findall(r"\[([\d,]+)\]\S* copy\(", "".join(bodies))
+    assert plan.reduction == "serial" and bodies
+    assert all(math.prod(map(int, size.split(","))) < plan.rows * plan.slots for size in copies)

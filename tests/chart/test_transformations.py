@@ -2,19 +2,22 @@
 
 import math
 import re
+from collections import Counter, defaultdict
 from functools import partial
+from itertools import product
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.sharding import Mesh, PartitionSpec
+from scipy.special import softmax
 
 from ccgjax import Category, InputError, chart
 from ccgjax.corpus import sample
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.rules import RULE_SETS, RuleSet, unary_rules
-from tests.chart.listed import list_trees
+from tests.chart.listed import features, list_trees
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 
@@ -28,24 +31,27 @@ def loss(grammar, scores, lengths, **options):
     return chart.log_partition(grammar, scores, lengths, **options).sum()
 
 
-def test_vmap_and_shard_map_give_the_gradients_of_the_batch():
-    counts, gradient = chart.expected_counts(NOUNS, SCORES, LENGTHS), jax.grad(loss, (0, 1))
-    rules, tags = jax.vmap(gradient, (None, 0, 0))(NOUNS, SCORES[:, None], LENGTHS[:, None])
-    close(tags[:, 0], counts.tags)
-    close(rules.binary, counts.binary)
-
+def test_vmap_inside_shard_map_gives_each_sentences_gradients():
     def of_shard(grammar, scores, lengths):
+        gradient = jax.vmap(jax.grad(loss, (0, 1)), (None, 0, 0))
         drawn = chart.sample(jax.random.key(0), grammar, scores, lengths)
-        return gradient(grammar, scores, lengths), drawn
+        return gradient(grammar, scores[:, None], lengths[:, None]), drawn
 
     mesh, whole, split = Mesh(jax.devices()[:2], "data"), PartitionSpec(), PartitionSpec("data")
     specs = {"in_specs": (whole, split, split), "out_specs": ((whole, split), split)}
     (rules, tags), drawn = jax.jit(jax.shard_map(of_shard, mesh=mesh, **specs))(
         NOUNS, SCORES, LENGTHS
     )
-    close(tags, counts.tags)
-    close(rules.binary, counts.binary.sum(0))
     assert drawn.ends[:, 0].tolist() == [4, -1, 1, 3]
+    binary = np.zeros(rules.binary.shape)
+    for row in np.flatnonzero(LENGTHS):
+        trees = list_trees([NOUNS.tags] * LENGTHS[row], RULE_SETS["ccgbank"], NOUNS.roots)
+        known = {*NOUNS.categories}.issuperset
+        uses = features(NOUNS, [t for t in trees if known(n.category for n in t.postorder())], 4)
+        posterior = softmax(np.tensordot(uses.tags, SCORES[row]))
+        close(tags[row, 0], np.tensordot(posterior, uses.tags, 1))
+        binary[row % 2] += posterior @ uses.binary  # the shards' gradients are summed
+    close(rules.binary, binary)
 
 
 def test_derivatives_of_any_order_and_mode():
@@ -77,11 +83,9 @@ def test_float64_one_word_and_no_rules():
         grammar, scores = chart.grammar("A B", RuleSet((), ()), "A B C"), np.array([[[0, 1e-9]]])
         close(chart.log_partition(grammar, scores, [1]) - math.log(2), [5e-10], atol=0)
         assert chart.best(grammar, scores, [1]).tags.tolist() == [[1]]
-        narrow = partial(loss, NOUNS, lengths=LENGTHS, beam=2)
-        assert jax.eval_shape(jax.hessian(narrow), SCORES.astype(float)).dtype == np.float64
-        for ask in chart.best, chart.entropy:
-            traced = partial(ask, NOUNS, lengths=LENGTHS, beam=2, reduction="sorted")
-            jax.jit(traced).lower(SCORES.astype(float))
+        for reduction in "serial", "sorted":
+            narrow = partial(chart.entropy, NOUNS, lengths=LENGTHS, beam=2, reduction=reduction)
+            assert jax.jit(narrow).lower(SCORES.astype(float)).out_info.dtype == np.float64
 
 
 def test_the_top_span_keeps_its_root():
@@ -95,19 +99,23 @@ def test_the_top_span_keeps_its_root():
     close(chart.log_partition(grammar, scores, [2], beam=1), [-29])
 
 
-@pytest.mark.parametrize("reduction", ["scatter", "sorted"])
-def test_it_exports_with_no_callback_and_if_sorted_with_no_float_scatter_add(reduction):
+def test_sorted_exports_with_no_callback_and_no_float_scatter_add():
     def everything(grammar, scores, lengths):
-        trees = chart.best(grammar, scores, lengths, 2, reduction=reduction)
-        entropy = chart.entropy(grammar, scores, lengths, 2, reduction=reduction)
+        trees = chart.best(grammar, scores, lengths, 2, reduction="sorted")
+        entropy = chart.entropy(grammar, scores, lengths, 2, reduction="sorted")
         return (chart.score(grammar, scores, trees) + entropy).sum()
 
-    gradient = jax.jit(lambda s, n: jax.tree.leaves(jax.grad(everything, (0, 1))(NOUNS, s, n)))
-    text = jax.export.export(gradient, platforms=["tpu", "cuda"])(SCORES, LENGTHS).mlir_module()
-    scatters = re.findall(r'"stablehlo\.scatter".*?stablehlo\.return', text, re.S)
-    adds = [body for body in scatters if re.search(r"stablehlo\.add .*tensor<f32>", body)]
-    assert scatters and not re.search(r"custom_call @\w*callback", text)
-    assert bool(adds) == (reduction == "scatter")
+    def has_scatter_add(function):
+        exported = jax.export.export(jax.jit(function), platforms=["tpu", "cuda"])
+        text = exported(SCORES, LENGTHS).mlir_module()
+        scatters = re.findall(r'"stablehlo\.scatter".*?stablehlo\.return', text, re.S)
+        assert scatters and not re.search(r"custom_call @\w*callback", text)
+        return any(re.search(r"stablehlo\.add .*tensor<f32>", body) for body in scatters)
+
+    assert has_scatter_add(lambda scores, lengths: scores.at[lengths].add(1))
+    assert not has_scatter_add(
+        lambda *batch: jax.tree.leaves(jax.grad(everything, (0, 1))(NOUNS, *batch))
+    )
 
 
 def test_the_reverse_pass_keeps_only_a_chart():
@@ -121,18 +129,46 @@ def test_the_reverse_pass_keeps_only_a_chart():
     assert kept(200) < 4.2 * kept(100)
 
 
-@pytest.mark.parametrize("rules", ["application", "composition", "extended"])
-def test_the_closure_has_every_step_of_short_sentences(rules):
+def test_even_scores_have_a_derivation_at_every_length():
+    """The lowest tags win the ties, and they do not combine."""
+    tags = [f"{atom}/X" for atom in "ABCDEFGH"] + ["NP", r"S\NP", r"(S\NP)\(S\NP)"]
+    grammar = chart.grammar(tags, RuleSet(("ba",), ()), "S")
+    total = chart.log_partition(grammar, np.zeros((4, 9, len(tags))), [1, 2, 3, 9])
+    close(total, [-np.inf, 0, 0, 0])
+
+
+def count_by_spans(tags, words, binary, unary):
+    """The number of derivations of each category, over any tags of so many words."""
+    counts = [None]
+    for width in range(1, words + 1):
+        found = Counter(tags if width == 1 else ())
+        for split in range(1, width):
+            for (left, m), (right, n) in product(counts[split].items(), counts[-split].items()):
+                found.update(dict.fromkeys(binary(left, right), m * n))
+        pending = [*found.items()]
+        for child, n in pending:
+            found.update(raised := dict.fromkeys(unary(child), n))
+            pending += raised.items()
+        counts.append(found)
+    return counts[-1]
+
+
+@pytest.mark.parametrize("rules", ["application", "composition", "ccgbank", "extended"])
+def test_the_closure_has_every_derivation_of_short_sentences(rules):
     tags = [*map(Category.parse, ("NP", "NP/N", "N", r"(S[dcl]\NP)/NP", r"(S\NP)\(S\NP)", "conj"))]
     roots = [Category.parse("S[dcl]"), Category.parse("NP")]
-    grammar = chart.grammar(tags, rules, roots)
-    steps = [*grammar.binary_rules, *grammar.unary_rules]
-    assert len(set(steps)) == len(steps) and list(grammar.tags) == tags
-    nodes = [
-        n for tree in list_trees([tags] * 4, RULE_SETS[rules], roots) for n in tree.postorder()
-    ]
-    used = {(n.category, *(child.category for child in n.children)) for n in nodes if n.children}
-    assert used and used <= set(steps)
+    grammar, parents = chart.grammar(tags, rules, roots), defaultdict(list)
+    assert list(grammar.tags) == tags
+    for parent, *children in (*grammar.binary_rules, *grammar.unary_rules):
+        parents[tuple(children)].append(parent)
+
+    def listed(*children):
+        return parents[children]
+
+    allowed = RULE_SETS[rules].combine, RULE_SETS[rules].raise_or_change
+    found, due = (count_by_spans(tags, 4, *steps) for steps in ((listed, listed), allowed))
+    assert all(len(set(own)) == len(own) for own in parents.values())
+    assert all(found[root] == due[root] > 0 for root in roots)
 
 
 def test_equal_grammars_share_compilations():

@@ -29,7 +29,6 @@ ROWS: dict[str, tuple[str, dict[str, object]]] = {
     "dependency": ("dependency", {"folds": 0}),
     "penalty": ("penalty", {"folds": 0}),
     "scm_best": ("scm_best", {"steps": 2}),
-    "scm_best-device": ("scm_best", {"steps": 2, "engine": "device"}),
 }
 
 
