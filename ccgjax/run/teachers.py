@@ -135,6 +135,8 @@ def ingredient_hashes(config: ConfigDict) -> dict[str, str]:
     fields, files = flattened(config), {}
     if embeddings := fields.get("model.embeddings"):
         files["model.embeddings"] = [Path(embeddings).expanduser()]
+    if fields.get("prior", "auto") not in ("auto", "always", "never"):
+        files["prior"] = [Path(fields["prior"]).expanduser()]
     if encoder := fields.get("model.encoder"):
         files["model.encoder"] = encoder_paths(encoder)
     for field, names in teacher_names(config).items():

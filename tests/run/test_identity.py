@@ -84,6 +84,7 @@ def test_a_tagger_of_another_scheme_is_warned_of(bundled, capsys):
     [
         ("rnn", "model.embeddings", "{}/model.json"),
         ("encoder", "model.encoder", "{}"),
+        ("scm_best", "prior", "{}/model.json"),
         ("penalty", "tagger", "{}"),
         ("rnn", "tri_training.teachers", "crf,{}"),
     ],
