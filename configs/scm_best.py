@@ -15,6 +15,16 @@ FIELDS = {
         "or the file of another prior.",
         formerly="never",
     ),
+    "prior_share": Field(
+        0.25,
+        "With prior=auto and a treebank's dictionary, the prior's share of the log weights beside "
+        "EM's. With 0, no part of the prior is used.",
+        SHARE,
+        formerly=0.0,
+    ),
+    "revise": Field(
+        True, "Whether the prior's network revises the chart's heads and tags.", formerly=False
+    ),
     "engine": Field(
         "device",
         "Where the model finds the marginals of `tag`: in the JAX chart, or in its parser's.",

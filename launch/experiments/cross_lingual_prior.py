@@ -1,14 +1,18 @@
 """Builds the prior of `scm_best` from treebanks of languages that it is never scored on.
 
 python -m launch.experiments.cross_lingual_prior [--output FILE] [--without LANGUAGE ...]
+                                                 [--weights FILE]
 
 None of these languages is verb-final, so each also serves with its trees in two other word orders
-(Wang and Eisner 2016), and some with their function words turned into suffixes.
+(Wang and Eisner 2016), and some with their function words turned into suffixes. The network has
+far more weights, and so gets many more such languages, drawn at random.
 """
 
 import argparse
+import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,9 +22,9 @@ from ccgjax.corpus.reading import read_sentences
 from ccgjax.corpus.sentence import Sentence, first_tokens
 from ccgjax.corpus.tag_dictionary import TagDictionary, tag_counts
 from ccgjax.corpus.ud.conversion import ConversionReport, convert_all
-from ccgjax.models.beam_em.fitting import Task, fit_guesser, fit_rules, untrained
+from ccgjax.models.beam_em.fitting import Task, fit_guesser, fit_network, fit_rules, untrained
 from ccgjax.models.beam_em.pooling import Evidence, entry_shares
-from ccgjax.models.beam_em.prior import BUNDLED, FeaturedGrammar, Prior, Table
+from ccgjax.models.beam_em.prior import BUNDLED, TABLES, FeaturedGrammar, Prior, Table
 from ccgjax.run.configs import load_config
 from ccgjax.supervision import root_categories
 from launch.experiments.data import add_data_option, corpus_file
@@ -59,6 +63,30 @@ SOURCES = {
     "sl": (Variant(), Variant(FINAL, True, True), Variant(MIXED, words=120)),
     "sv": (Variant(words=800), Variant(FINAL, suffixes=True), Variant(INITIAL)),
 }
+
+# The kinds of language that each source is made into for the network, and the tokens of each.
+KINDS = ("own", "final", "mixed", "final", "initial", "mixed", "final") * 2
+NETWORK_TOKENS, NETWORK_EPOCHS = 3000, 3
+DICTIONARY_SIZES = 100, 200, 300, 300, 300, 600, 2000
+# How far from its head each kind of dependent stands, before it and after it.
+PLACES = {
+    "compound": (1, 1), "amod": (2, 2), "nummod": (3, 3), "nmod": (4, 5), "det": (5, 4),
+    "acl": (6, 6), "aux": (8.5, 0.5), "cop": (8.4, 0.4), "xcomp": (6.9, 7.5), "obj": (7, 7),
+    "ccomp": (7.1, 9), "iobj": (7.2, 6.9), "advmod": (7.6, 7.6), "*": (8, 8), "nsubj": (9, 6.8),
+    "advcl": (10, 10), "case": (11, 11), "mark": (11.1, 11.1), "cc": (12, 12),
+}  # fmt: skip
+# The chances of standing before the head, of which a language draws one. By default it is 1.
+_MOSTLY, _EITHER, _SELDOM = (1, 1, 1, 0), (1, 0), (1, 0, 0, 0, 0)
+SIDES: dict[str, dict[str, tuple[float, ...]]] = {
+    "final": {"aux cop": (0,), "case": (1, *[0] * 9), "mark": _SELDOM, "obj xcomp *": (1, 1, 0.9)}
+    | dict.fromkeys(("amod", "det", "acl", "ccomp"), _MOSTLY),
+    "initial": {"compound nmod obj iobj xcomp ccomp acl": (0,), "*": (0.1,), "amod": _SELDOM}
+    | {"advmod": (0.5,), "advcl": (0.3,), "nsubj": _EITHER, "nummod": _EITHER, "det": _EITHER},
+    "mixed": {"ccomp xcomp": (0,), "obj iobj": (0, 0, 0.5), "case": (0, 0.6, 1), "mark": (0.5, 1)}
+    | {"advcl": (0.8,), "aux": (0.7, 1)}
+    | dict.fromkeys(("nmod", "amod", "det", "acl", "*"), (1, 1, 0)),
+}
+SUFFIXING = {"final": 0.6, "initial": 0.1, "mixed": 0.25}
 
 
 def reordered(sentence: Sentence, variant: Variant) -> Sentence:
@@ -114,6 +142,65 @@ def reordered(sentence: Sentence, variant: Variant) -> Sentence:
     )
 
 
+def drawn_language(
+    trees: Sequence[Sentence], kind: str, random: np.random.Generator
+) -> list[Sentence]:
+    """The trees in a word order of this kind, and without some of what Europe's languages show."""
+    suffixes = random.random() < SUFFIXING.get(kind, 0)
+    compounds = random.choice([0, 0.4, 1]) * suffixes
+    chances = {"articles": 0.55, "pronouns": 0.6, "marks": 0.12, "conjunctions": 0.3}
+    chances |= {"spelling": 0.35 * (not suffixes), "capitals": 0.5, "features": 0.5}
+    lost = {name for name, chance in chances.items() if random.random() < chance}
+    if kind == "own":
+        return [plainer(tree, lost & {"spelling", "capitals", "features"}) for tree in trees]
+    before = dict.fromkeys(PLACES, 1.0)
+    for relations, options in SIDES[kind].items():
+        before |= dict.fromkeys(relations.split(), random.choice(options))
+    places = PLACES | ({"aux": (6.5, 0.5), "cop": (6.4, 0.4)} if random.random() < 0.5 else {})
+
+    def variant() -> Variant:
+        own = places | ({"*": (9.5, 8)} if random.random() < 0.25 else {})  # before the subject
+        signed = {r: -own[r][0] if random.random() < before[r] else own[r][1] for r in own}
+        signed |= {_HEAD: 0, _LAST: np.inf}
+        order = " ".join(sorted(signed, key=signed.__getitem__))
+        return Variant(order, suffixes, random.random() < compounds)
+
+    return [reordered(plainer(tree, lost, bool(compounds)), variant()) for tree in trees]
+
+
+def plainer(sentence: Sentence, lost: Collection[str], cases: bool = False) -> Sentence:
+    """With `cases`, subjects and objects get an ending."""
+    assert sentence.heads and sentence.ud
+    heads, tokens = sentence.heads, sentence.ud
+
+    def is_lost(at: int) -> bool:
+        token, head = tokens[at], heads[at]
+        kinds = {
+            "articles": "PronType=Art" in token.features,
+            "pronouns": token.relation == "nsubj" and "PronType=Prs" in token.features,
+            "marks": token.relation == "punct",
+            "conjunctions": token.relation == "cc" and tokens[head - 1].upos == "VERB",
+        }
+        return any(kinds.get(name) for name in lost) and head > 0 and at + 1 not in heads
+
+    def spelt(at: int) -> str:
+        word = sentence.words[at].lower() if "capitals" in lost else sentence.words[at]
+        if "spelling" in lost and word.isalpha():
+            code, length = zlib.crc32(word.lower().encode()), min(6, 2 + len(word) // 2)
+            word = "".join(chr(ord("a") + code // 26**n % 26) for n in range(length))
+        return word + cases * {"nsubj": "ga", "obj": "ul"}.get(tokens[at].relation, "")
+
+    kept = [at for at in range(len(heads)) if not is_lost(at)]
+    place = {at + 1: new for new, at in enumerate([-1, *kept])}
+    return replace(
+        Sentence(tuple(map(spelt, kept)), pos=tuple(tokens[at].upos for at in kept)),
+        heads=tuple(place[heads[at]] for at in kept),
+        ud=tuple(
+            tokens[at]._replace(features="_") if "features" in lost else tokens[at] for at in kept
+        ),
+    )
+
+
 def speaker(treebank: Sequence[Sentence]) -> dict[str, list[Sentence]]:
     """Each word's entry, the commonest first: up to three tags with a tenth of its tokens."""
     counts = sorted(tag_counts(treebank).items(), key=lambda entry: -entry[1].total())
@@ -131,20 +218,38 @@ def listing(entries: Mapping[str, list[Sentence]], words: Iterable[str]) -> list
     return [entry for word in words for entry in entries[word]]
 
 
-def tasks(path: Path, variants: Sequence[Variant]) -> Iterator[Task]:
-    """Each variant is fitted to its own third of the treebank, with a dictionary from the rest."""
-    config, trees = load_config("scm_best"), first_tokens(read_sentences(path), TOKENS)
-    for third, variant in enumerate(variants):
-        changed = [reordered(tree, variant) for tree in trees] if variant.order else trees
-        converted = [s for s in convert_all(changed, ConversionReport(), "ud") if s.supertags]
-        text = [sentence for at, sentence in enumerate(converted) if at % 3 != third]
-        entries = speaker(text)
-        listed = listing(entries, list(entries)[: variant.words])
-        shares = entry_shares(listed, TagDictionary.from_sentences(listed))
-        evidence = Evidence.of(shares, text)
-        featured = FeaturedGrammar.of(evidence.tag_shares, "wide", root_categories(config))
-        labelled = [sentence for sentence in converted[third::3] if len(sentence.words) <= LONGEST]
-        yield Task(evidence, featured, config.grammar.attach_low, labelled)
+def task(trees: Sequence[Sentence], words: int, part: int, parts: int) -> Task:
+    """For fitting to one of so many parts of a treebank, with a dictionary from the others."""
+    config = load_config("scm_best")
+    converted = [s for s in convert_all(trees, ConversionReport(), "ud") if s.supertags]
+    text = [sentence for at, sentence in enumerate(converted) if at % parts != part]
+    entries = speaker(text)
+    listed = listing(entries, list(entries)[:words])
+    evidence = Evidence.of(entry_shares(listed, TagDictionary.from_sentences(listed)), text)
+    featured = FeaturedGrammar.of(evidence.tag_shares, "wide", root_categories(config))
+    labelled = [sentence for sentence in converted[part::parts] if len(sentence.words) <= LONGEST]
+    return Task(evidence, featured, config.grammar.attach_low, labelled, text)
+
+
+def log_linear(treebanks: Mapping[str, Sequence[Sentence]]) -> Prior:
+    tasks = [
+        task(
+            [reordered(t, variant) for t in trees] if variant.order else trees, variant.words, n, 3
+        )
+        for language, trees in treebanks.items()
+        for n, variant in enumerate(SOURCES[language])
+    ]
+    prior = fit_rules(fit_guesser(untrained(), tasks, 0), tasks, 1, CAUTION, 0)
+    return prior._replace(**{name: pruned(getattr(prior, name)) for name in TABLES})
+
+
+def drawn_tasks(treebanks: Iterable[Sequence[Sentence]]) -> Iterator[Task]:
+    random = np.random.default_rng(0)
+    for trees in treebanks:
+        parts = max(3, round(sum(len(tree.words) for tree in trees) / NETWORK_TOKENS))
+        for kind in KINDS:
+            words, part = random.choice(DICTIONARY_SIZES), random.integers(parts)
+            yield task(drawn_language(trees, kind, random), words, int(part), parts)
 
 
 def pruned(table: Table) -> Table:
@@ -159,18 +264,22 @@ def main() -> None:
     add_data_option(parser)
     parser.add_argument("--output", type=Path, default=BUNDLED, metavar="FILE")
     parser.add_argument("--without", nargs="+", choices=SOURCES, default=[], metavar="LANGUAGE")
+    parser.add_argument(
+        "--weights", type=Path, metavar="FILE", help="keep this prior's, and fit only the network"
+    )
     args = parser.parse_args()
-    every = [
-        task
-        for language, variants in SOURCES.items()
-        if language not in args.without
-        for task in tasks(corpus_file(args.data, f"ud/{language}.dev.conllu"), variants)
-    ]
-    prior = fit_rules(fit_guesser(untrained(), every, 0), every, 1, CAUTION, 0)
-    prior = Prior(*map(pruned, prior))
+    treebanks = {
+        name: first_tokens(read_sentences(corpus_file(args.data, f"ud/{name}.dev.conllu")), TOKENS)
+        for name in SOURCES
+        if name not in args.without
+    }
+    (Prior.load(args.weights) if args.weights else log_linear(treebanks)).save(args.output)
+    # The network learns from the charts of the weights as they are stored.
+    prior = fit_network(Prior.load(args.output), drawn_tasks(treebanks.values()), NETWORK_EPOCHS, 0)
     prior.save(args.output)
-    tokens = sum(len(sentence.words) for task in every for sentence in task.sentences)
-    print(f"{args.output}: {sum(len(t.rows) for t in prior):,} features, from {tokens:,} tokens")
+    features = sum(len(getattr(prior, name).rows) for name in TABLES)
+    weights = sum(layer.size for layer in prior.network.values())
+    print(f"{args.output}: {features:,} features, and a network of {weights:,} weights")
 
 
 if __name__ == "__main__":

@@ -39,7 +39,6 @@ Roots = Bool[np.ndarray, "categories"]
 
 TAG_RATIO = 1e-3  # to a word's best tag, below which a tag is not tried
 TAG_GAIN, EDGE_GAIN = 0.3, 0.01  # beside 1 for a right head
-TAGGER_SHARE = 0.3  # of a head's probability
 BEAM_RATIO, BEAM_WIDTH = 1e-3, 20
 FULL_BEAM_WORDS, LEAST_WIDTH = 60, 4  # in longer sentences the beam narrows, to bound the time
 TINY = 1e-300
@@ -47,9 +46,15 @@ TINY = 1e-300
 
 class ChartParser:
     def __init__(
-        self, grammar: RatioGrammar, potentials: Potentials, context: float, attach_low: float
+        self,
+        grammar: RatioGrammar,
+        potentials: Potentials,
+        context: float,
+        attach_low: float,
+        trust: float = 0.0,
     ) -> None:
-        self.grammar, self._rules = grammar, grammar.index
+        """`trust` is the share of a head's probability that `decode` takes from its `arcs`."""
+        self.grammar, self._rules, self._trust = grammar, grammar.index, trust
         self._powers = float(context), float(attach_low)
         self._weights = np.array(potentials.weights, np.float64)
         self._before, self._after = np.asarray(potentials.before), np.asarray(potentials.after)
@@ -77,6 +82,13 @@ class ChartParser:
             return marginals(chart, self.grammar.tags).tags
         return leaves / leaves.sum(1, keepdims=True)
 
+    def tags_and_arcs(self, leaves: Leaves) -> tuple[Leaves, Arcs]:
+        """Their marginals. Where the chart's numbers are out of range, all heads are alike."""
+        if not _is_usable(chart := self.chart(leaves)):
+            return leaves, np.full((len(leaves),) * 2, 1 / len(leaves))
+        found = marginals(chart, self.grammar.tags)
+        return found.tags, arc_marginals(chart, found, self._rules.head)
+
     def decode(
         self,
         leaves: Leaves,
@@ -87,7 +99,7 @@ class ChartParser:
     ) -> list[Decoded]:
         """The derivations with the most heads and tags right in expectation, or the likeliest.
 
-        `arcs` are a tagger's probabilities of the heads.
+        `arcs` are a network's probabilities of the heads.
         """
 
         def rungs() -> Iterator[list[Decoded]]:
@@ -108,7 +120,7 @@ class ChartParser:
         found = marginals(chart, self.grammar.tags)
         if least_risk:
             own = arc_marginals(chart, found, self._rules.head)
-            heads = own if arcs is None else own + TAGGER_SHARE * (arcs - own)
+            heads = own if arcs is None else own + self._trust * (arcs - own)
             gains = EDGE_GAIN * found.edges, TAG_GAIN * found.tags, heads
         else:
             shares = chart.scores / np.maximum(chart.inside[chart.edges[:, PARENT]], TINY)

@@ -11,10 +11,11 @@ grammar. The gradient is the difference of two expected counts, with and without
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import jax
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import softmax
@@ -25,9 +26,11 @@ from ccgjax.forest.build.pruned_chart import NO_CATEGORY, Chart
 from ccgjax.forest.hypergraph import CATEGORY, END, LEFT, NO_ITEM, PARENT, PRODUCTION, RIGHT, START
 from ccgjax.grammar.category import without_nb
 from ccgjax.grammar.heads import with_functor_heads, word_heads
+from ccgjax.models.beam_em import network
 from ccgjax.models.beam_em.charts import ChartParser
 from ccgjax.models.beam_em.pooling import EVIDENCE, GROUPS, SHAPES, Evidence, PooledGuesser, by_kind
 from ccgjax.models.beam_em.prior import FAMILIES, FeaturedGrammar, Prior, Table
+from ccgjax.models.beam_em.reviser import Reviser
 from ccgjax.runtime.compiled import allocating
 
 BATCH_SIZE = 6  # sentences
@@ -46,6 +49,7 @@ class Task:
     featured: FeaturedGrammar
     attach_low: float
     sentences: Sequence[Sentence]
+    text: Sequence[Sentence] = ()  # only the network needs it
 
     @cached_property
     def features(self) -> dict[str, Sequence[str]]:
@@ -78,6 +82,26 @@ def fit_rules(prior: Prior, tasks: Sequence[Task], epochs: int, caution: float, 
         return rules_gradient(task, weights, batch, [guessers[task](s.words) for s in batch])
 
     return _adagrad(prior, tasks, ("rules", "contexts"), gradient, epochs, caution, seed)
+
+
+def fit_network(prior: Prior, tasks: Iterable[Task], epochs: int, seed: int) -> Prior:
+    """From a random start. Only the tasks' examples are kept, so `tasks` may be a long stream."""
+    examples = [example for task in tasks for example in network_examples(prior, task)]
+    first, second = jax.random.split(jax.random.key(seed))
+    start = network.initial(first, examples[0].inputs)
+    return prior._replace(network=jax.device_get(network.fit(second, start, examples, epochs)))
+
+
+def network_examples(prior: Prior, task: Task) -> Iterator[network.Example]:
+    guesser = PooledGuesser.of(task.evidence, prior)
+    reviser = Reviser.of({}, task.evidence.tags, guesser.entries, guesser, task.text)
+    potentials = task.featured.potentials(prior)
+    parser = ChartParser(task.featured.grammar, potentials, 1.0, task.attach_low)
+    for sentence in task.sentences:
+        inputs, chosen = reviser.inputs(parser, sentence.words, guesser(sentence.words))
+        is_right, heads = chosen == task.tags(sentence)[:, None], _heads(sentence)
+        tags = np.where(is_right.any(1), is_right.argmax(1), UNKNOWN)
+        yield network.Example(inputs, tags, np.where(heads < 0, np.arange(len(heads)), heads))
 
 
 def guesser_gradient(task: Task, weights: Weights, batch: Sequence[Sentence]) -> Weights:
@@ -138,12 +162,17 @@ def gains(task: Task, chart: Chart, sentence: Sentence) -> Float[np.ndarray, "ed
     found = TAG_GAIN * (is_word & (parents[:, CATEGORY] == task.tags(sentence)[parents[:, START]]))
     if sentence.derivation is None:
         return found
-    heads = np.array(word_heads(with_functor_heads(sentence.derivation))) - 1
+    heads = _heads(sentence)
     highest = _highest(heads)[items[:, START], items[:, END]]
     left, right = highest[edges[:, LEFT]], highest[edges[:, RIGHT]]
     is_right_headed = task.featured.grammar.index.head[edges[:, PRODUCTION]] == 1
     is_arc = np.where(is_right_headed, heads[left] == right, heads[right] == left)
     return found + HEAD_GAIN * (is_arc & (edges[:, RIGHT] != NO_ITEM))
+
+
+def _heads(sentence: Sentence) -> Int[np.ndarray, "words"]:
+    assert sentence.derivation
+    return np.array(word_heads(with_functor_heads(sentence.derivation))) - 1
 
 
 def _highest(heads: Int[np.ndarray, "words"]) -> Int[np.ndarray, "starts ends"]:

@@ -125,6 +125,13 @@ def estimate(
     )
 
 
+def blend(prior: Potentials, estimated: Potentials, share: float, context: float) -> Potentials:
+    """A geometric mean with this `share` for the prior. EM's contexts have a further power."""
+    powers = (1 - share) * np.array([1, context, context], np.float32)
+    parts = zip(prior, estimated, powers, strict=True)
+    return Potentials(*(given**share * np.asarray(own) ** power for given, own, power in parts))
+
+
 def _observed_over_expected(
     counts: Float[Array, "tags categories"],
 ) -> Float[Array, "tags categories"]:

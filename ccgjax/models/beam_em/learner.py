@@ -8,8 +8,10 @@ where C counts rules and categories among N nodes. Each of the first `em_steps` 
 counts' expectations in the chart (`device`), and from them the weights (`grammar`) and the lexicon.
 Each later step is an epoch of the tagger.
 
-A short word list says too little for EM, which then strengthens its own errors. There the weights
-(`prior`) and P(tag | word) (`pooling`) come from other languages, and are not estimated again.
+Weights from other languages (`prior`) start EM, and keep a share in the end. A short word list
+says too little for EM, which then strengthens its own errors. There those weights and P(tag | word)
+(`pooling`) are not estimated again. In both cases a network from other languages (`reviser`) takes
+a second look at each chart.
 """
 
 from __future__ import annotations
@@ -23,7 +25,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Float, Int, PRNGKeyArray
 from ml_collections import ConfigDict
 
 from ccgjax.corpus.sentence import Sentence, first_tokens
@@ -35,11 +37,12 @@ from ccgjax.grammar.category import without_nb
 from ccgjax.grammar.heads import FUNCTOR, with_functor_heads
 from ccgjax.models.beam_em import device, em
 from ccgjax.models.beam_em.fitting import Task, fit_rules
-from ccgjax.models.beam_em.grammar import RULES, Counts, Potentials, RatioGrammar, estimate
+from ccgjax.models.beam_em.grammar import RULES, Counts, Potentials, RatioGrammar, blend, estimate
 from ccgjax.models.beam_em.lexicon import Lexicon, TagPrior, train_guesser
 from ccgjax.models.beam_em.model import BeamEmModel, Decoding
 from ccgjax.models.beam_em.pooling import FREQUENCY_TOKENS, Evidence, PooledGuesser, entry_shares
 from ccgjax.models.beam_em.prior import FeaturedGrammar, Prior
+from ccgjax.models.beam_em.reviser import Reviser
 from ccgjax.models.interface import Corpora, Learner, Recipe
 from ccgjax.runtime.mesh import Shards
 from ccgjax.runtime.threads import thread_map
@@ -49,6 +52,7 @@ from ccgjax.tagging.features import read_embeddings
 from ccgjax.tagging.fit import Progress, Schedule, Supervision, epoch_batches, run_epoch, start
 from ccgjax.tagging.labeller import Labeller, number_heads, number_labels, supertags
 
+PRIORS = "auto", "always", "never"  # any other value of `prior` is a file
 OPTIMISER = "adam"
 # The user's labelled sentences: passes over them, and `fit_rules`'s caution.
 LABELLED_EPOCHS, LABELLED_CAUTION = 3, 100.0
@@ -71,34 +75,54 @@ class State(NamedTuple):
     progress: Progress | None
 
 
+class Transfer(NamedTuple):
+    """What other languages give a learner."""
+
+    potentials: Potentials
+    share: float  # of the log weights, beside EM's
+    start: Float[np.ndarray, "productions"]  # what EM falls back on in this grammar
+    reviser: Reviser | None
+
+
 def prepare(config: ConfigDict, corpora: Corpora) -> BeamEmLearner:
     limits = config.dictionary
     labelled = first_tokens(corpora.labelled, limits.tokens)
-    # A treebank gives a fuller dictionary than a person does, and from it EM does as well.
+    # A treebank gives a fuller dictionary than a person does, and from it EM learns much.
     entries = sum(len(s.words) == 1 and s.derivation is None for s in labelled)
-    if config.prior == "never" or (config.prior == "auto" and 2 * entries <= len(labelled)):
+    has_em = config.prior == "never" or (config.prior == "auto" and 2 * entries <= len(labelled))
+    if has_em and config.model.embeddings:
+        raise InputError("EM does not use them; set prior=always", "model.embeddings")
+    if config.prior == "never" or (has_em and not config.prior_share):
         dictionary = tag_dictionary(corpora.labelled, limits.tokens, limits.cutoff)
         raw = usable_raw(config, corpora.labelled, corpora.raw, dictionary)
-        if config.model.embeddings:
-            raise InputError("only the prior uses them; set prior=always", "model.embeddings")
         grammar = RatioGrammar.from_tags(dictionary.tags(), RULES[config.grammar.rules])
         return BeamEmLearner(config, dictionary, raw, grammar, _tag_prior(config, dictionary, raw))
+
     dictionary = TagDictionary.from_sentences(labelled, limits.cutoff)
     raw = usable_raw(config, corpora.labelled, corpora.raw, dictionary)
+    if has_em:  # nothing of the treebank but its dictionary is used, not even its counts
+        shares = {w: dict.fromkeys(tags, 1 / len(tags)) for w, tags in dictionary.entries.items()}
+    else:
+        shares = dict(entry_shares(labelled, dictionary))
     own = read_embeddings(config.model.embeddings) if config.model.embeddings else None
-    evidence = Evidence.of(entry_shares(labelled, dictionary), corpora.raw, own)
-    featured = FeaturedGrammar.of(
-        evidence.tag_shares, config.grammar.rules, root_categories(config)
-    )
-    is_bundled = config.prior in ("auto", "always")
-    prior = Prior.load() if is_bundled else Prior.load(Path(config.prior).expanduser())
-    guesser = PooledGuesser.of(evidence, prior, limits.gap, config.spelling)
-    sentences = [_as_parsed(s) for s in labelled if 1 < len(s.words) <= config.data.max_length]
+    evidence, roots = Evidence.of(shares, corpora.raw, own), root_categories(config)
+    featured = FeaturedGrammar.of(evidence.tag_shares, config.grammar.rules, roots)
+    prior = Prior.load() if config.prior in PRIORS else Prior.load(Path(config.prior).expanduser())
+    guesser: TagPrior | PooledGuesser
+    if has_em:
+        guesser, sentences = _tag_prior(config, dictionary, raw), []
+    else:
+        guesser = PooledGuesser.of(evidence, prior, limits.gap, config.spelling)
+        sentences = [_as_parsed(s) for s in labelled if 1 < len(s.words) <= config.data.max_length]
     if sentences:
         task = Task(evidence, featured, config.grammar.attach_low, sentences)
         prior = fit_rules(prior, [task], LABELLED_EPOCHS, LABELLED_CAUTION, config.seed)
-    fixed = featured.potentials(prior)
-    return BeamEmLearner(config, dictionary, raw, featured.grammar, guesser, fixed, sentences)
+    reviser = None
+    if config.revise and prior.network:
+        reviser = Reviser.of(prior.network, evidence.tags, guesser.entries, guesser, corpora.raw)
+    share = config.prior_share if has_em else 1.0
+    transfer = Transfer(featured.potentials(prior), share, featured.start, reviser)
+    return BeamEmLearner(config, dictionary, raw, featured.grammar, guesser, transfer, sentences)
 
 
 def _as_parsed(sentence: Sentence) -> Sentence:
@@ -116,14 +140,15 @@ class BeamEmLearner(Learner[State]):
         raw: Sequence[Sentence],
         grammar: RatioGrammar,
         prior: TagPrior | PooledGuesser,
-        fixed: Potentials | None = None,
+        transfer: Transfer | None = None,
         labelled: Sequence[Sentence] = (),
     ) -> None:
-        """`fixed` stands in for EM's estimates. The tagger learns from `labelled` too."""
+        """The tagger learns from `labelled` too."""
         self.config, self.raw, self.shards = config, raw, Shards.of(config)
-        self.grammar, self.prior, self.fixed = grammar, prior, fixed
+        self.grammar, self.prior, self.transfer = grammar, prior, transfer
         self.labelled = list(labelled) * LABELLED_EPOCHS
-        self.prior_weights = self.grammar.prior_weights(root_categories(config))
+        roots = root_categories(config)
+        self.prior_weights = transfer.start if transfer else grammar.prior_weights(roots)
         tokens = [word for sentence in raw for word in sentence.words]
         self.vocabulary = Vocabulary(tuple(sorted(set(tokens))))
         self.tokens = self.vocabulary.encode(tokens)
@@ -157,7 +182,7 @@ class BeamEmLearner(Learner[State]):
         done = int(state.steps)
         state = state._replace(steps=done + 1)
         if done < self.config.em_steps:
-            if self.fixed:
+            if isinstance(self.prior, PooledGuesser):
                 return (state, {}) if done else self._tag_text(state)
             return self._em_step(state)
         if done == self.config.em_steps:
@@ -177,30 +202,59 @@ class BeamEmLearner(Learner[State]):
         decoding = Decoding(attach_low=attach_low, engine=engine, **self.config.decoding)
         return BeamEmModel(
             self.grammar,
-            self.fixed or estimate(self.grammar.productions, state.counts, self.prior_weights),
+            self._potentials(state.counts, decoding.context),
             Lexicon(self.prior, self.vocabulary, counts),
-            decoding._replace(context=1.0) if self.fixed else decoding,
+            decoding._replace(context=1.0) if self.transfer else decoding,
+            reviser=self.transfer.reviser if self.transfer else None,
+        )
+
+    def _potentials(self, counts: Counts, context: float) -> Potentials:
+        """Beside a prior, EM's contexts are already raised to the power `context`."""
+        if self.transfer and not np.any(counts.productions):
+            return self.transfer.potentials
+        own = estimate(self.grammar.productions, counts, self.prior_weights)
+        return (
+            blend(self.transfer.potentials, own, self.transfer.share, context)
+            if self.transfer
+            else own
         )
 
     def _tag_text(self, state: State) -> tuple[State, dict[str, float]]:
         """The tags' posteriors, from which `advice` learns what the text does with each word."""
-        parser = self._without_tagger(state).parser
-
-        def tag(sentence: Sentence) -> em.Posteriors:
-            table = parser.tag_marginals(self.prior(sentence.words)).astype(np.float32)
-            best = np.argsort(-table, axis=1, kind="stable")[:, : em.KEPT_TAGS].astype(np.int32)
-            return em.Posteriors(best, np.take_along_axis(table, best, 1))
-
-        parts = em.no_posteriors(0, self.grammar.tags), *thread_map(tag, self.shards.own(self.raw))
-        posteriors = self.shards.gather(jax.tree.map(lambda *a: np.concatenate(a), *parts))
+        posteriors, heads = self._read(state)
+        if heads is not None and self.tagger:  # which saves the tagger a second reading
+            state = state._replace(parses=self._likeliest(posteriors, heads))
         sure = 100 * float(np.mean(np.asarray(posteriors.shares)[:, 0], dtype=np.float64))
         return state._replace(posteriors=posteriors), {"tag_confidence": sure}
+
+    def _read(self, state: State) -> tuple[em.Posteriors, Int[np.ndarray, "tokens"] | None]:
+        """Each raw token's likeliest tags and, given a reviser, the number of its head."""
+        model = self._without_tagger(state)
+        parser, reviser = model.parser, model.reviser
+
+        def read(number: int) -> tuple[em.Posteriors, np.ndarray]:
+            words = self.raw[number].words
+            leaves = model.words.leaves(words)
+            if reviser:
+                tags, arcs = reviser(parser, words, leaves)
+            else:
+                tags, arcs = parser.tag_marginals(leaves), None
+            table = tags.astype(np.float32)
+            best = np.argsort(-table, axis=1, kind="stable")[:, : em.KEPT_TAGS].astype(np.int32)
+            heads = np.zeros(0) if arcs is None else self.starts[number] + arcs.argmax(1)
+            return em.Posteriors(best, np.take_along_axis(table, best, 1)), heads.astype(np.int32)
+
+        nothing = em.no_posteriors(0, self.grammar.tags), np.zeros(0, np.int32)
+        parts = nothing, *thread_map(read, self.shards.own(range(len(self.raw))))
+        posteriors, heads = self.shards.gather(jax.tree.map(lambda *a: np.concatenate(a), *parts))
+        return posteriors, heads if reviser else None
 
     def _expected(self, state: State) -> Iterator[em.Expected]:
         """Of this host's sentences, a few at a time."""
         model, last = self._without_tagger(state), jax.device_get(state.posteriors)
-        # In training, contexts only steer the beam.
-        weighted = self.grammar, model.potentials, 0.0, model.decoding.attach_low
+        # In training, only a prior's contexts count. Without a prior, EM's steer the beam.
+        potentials, context = self._potentials(state.counts, 0.0), float(bool(self.transfer))
+        weighted = self.grammar, potentials, context, model.decoding.attach_low
         text = [sentence.words for sentence in self.raw]
         return device.expect(self.shards, device.Weights.of(*weighted), model.words, text, last)
 
@@ -220,11 +274,23 @@ class BeamEmLearner(Learner[State]):
 
     def _parses(self, state: State) -> Supervision:
         assert self.tagger is not None
+        if self.transfer and self.transfer.reviser:
+            is_read = isinstance(self.prior, PooledGuesser) and self.config.em_steps
+            return state.parses if is_read else self._likeliest(*self._read(state))
         parsed = self._without_tagger(state).parse(self.shards.own(self.raw))
         first = self.starts[len(self.raw) * self.shards.host // self.shards.hosts]
         labels = number_labels(supertags(parsed), self.tagger.labels)
         heads = number_heads(parsed) + np.int32(first)
-        labels, heads = self.shards.gather((labels, heads))
+        return self._with_labelled(*self.shards.gather((labels, heads)))
+
+    def _likeliest(self, posteriors: em.Posteriors, heads: np.ndarray | None) -> Supervision:
+        """Each word's own best tag and head, which need not make a derivation."""
+        assert self.tagger is not None and heads is not None
+        labels = number_labels([self.grammar.categories[: self.grammar.tags]], self.tagger.labels)
+        return self._with_labelled(labels[posteriors.tags[:, 0]], heads)
+
+    def _with_labelled(self, labels: np.ndarray, heads: np.ndarray) -> Supervision:
+        assert self.tagger is not None
         given = number_heads(self.labelled)
         return Supervision(
             jnp.concatenate([labels, number_labels(supertags(self.labelled), self.tagger.labels)]),

@@ -1,4 +1,4 @@
-"""The trained parser: a lexicon, a weighted grammar, and perhaps a neural tagger."""
+"""The trained parser: a lexicon, a weighted grammar, and perhaps a reviser and a neural tagger."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from ccgjax.models.beam_em.advice import advise
 from ccgjax.models.beam_em.charts import TINY, Arcs, ChartParser, Leaves
 from ccgjax.models.beam_em.grammar import Potentials, RatioGrammar
 from ccgjax.models.beam_em.lexicon import Lexicon
+from ccgjax.models.beam_em.reviser import Reviser
 from ccgjax.models.interface import Model, Stored
 from ccgjax.parsing.grammar import Costs, chosen_roots
 from ccgjax.parsing.options import DEFAULTS, Options, Parse
@@ -29,13 +30,20 @@ from ccgjax.tagging.given_tags import Given, fixed, given_tags
 from ccgjax.tagging.labeller import Labeller
 from ccgjax.tagging.scores import with_supertags
 
-VERSION = 2  # version 1 has no pooled guesser, and is otherwise the same
-LEXICON_POWER, TAGGER_POWER = 0.5, 0.5
+VERSION = 3  # version 2 has no reviser, and version 1 no pooled guesser either
+# By whether a model has a reviser and a tagger: for each of those that it has, the power of its
+# tags' probabilities and its share of a head's. The lexicon and the chart have what is left.
+VOTES = {
+    (False, False): (),
+    (False, True): ((0.5, 0.3),),
+    (True, False): ((0.5, 0.8),),
+    (True, True): ((0.4, 0.5), (0.5, 0.4)),
+}
 SHOWN_WORDS = 100
 LEAST_PROBABILITY = 1e-6
 
 T = TypeVar("T")
-TaggerProbabilities = tuple[Leaves, Arcs | None]
+Opinion = tuple[Leaves, Arcs | None]
 
 
 class Decoding(NamedTuple):
@@ -52,11 +60,17 @@ class BeamEmModel(Model):
     words: Lexicon
     decoding: Decoding
     tagger: Labeller | None = None
+    reviser: Reviser | None = None
 
     @cached_property
     def parser(self) -> ChartParser:
         context, attach_low, *_ = self.decoding
-        return ChartParser(self.grammar, self.potentials, context, attach_low)
+        trust = sum(share for _, share in self._votes)
+        return ChartParser(self.grammar, self.potentials, context, attach_low, trust)
+
+    @property
+    def _votes(self) -> tuple[tuple[float, float], ...]:
+        return VOTES[self.reviser is not None, self.tagger is not None]
 
     @cached_property
     def weights(self) -> device.Weights:
@@ -119,15 +133,17 @@ class BeamEmModel(Model):
     def store(self) -> Stored:
         words, arrays = self.words.store()
         tagger, tagger_arrays = store_labeller(self.tagger, "tagger") if self.tagger else (None, {})
+        reviser, reviser_arrays = self.reviser.store() if self.reviser else (None, {})
         description = {
             "categories": [str(category) for category in self.grammar.categories],
             "tags": self.grammar.tags,
             "lexicon": words,
             "decoding": self.decoding._asdict(),
             "tagger": tagger,
+            "reviser": reviser,
         }
         arrays |= {name: np.asarray(array) for name, array in self.potentials._asdict().items()}
-        arrays |= self.grammar.productions._asdict() | tagger_arrays
+        arrays |= self.grammar.productions._asdict() | tagger_arrays | reviser_arrays
         return Stored("scm_best", VERSION, description, arrays)
 
     def _map(
@@ -135,25 +151,40 @@ class BeamEmModel(Model):
     ) -> Iterator[T | None]:
         """Gives `work` the weights of each sentence's tags and heads. An empty one gets None."""
 
-        def run(task: tuple[Sentence, Given, TaggerProbabilities | None]) -> T | None:
+        def run(task: tuple[Sentence, Given, Opinion | None]) -> T | None:
             sentence, given, tagged = task
             if not sentence.words:
                 return None
-            leaves, arcs = self.words.leaves(sentence.words), None
-            if tagged is not None:
-                leaves, arcs = leaves**LEXICON_POWER * tagged[0] ** TAGGER_POWER, tagged[1]
+            leaves, opinions = self.words.leaves(sentence.words), [tagged] if tagged else []
+            if self.reviser:
+                allowed = fixed(leaves, given, 1, 0)
+                opinions.insert(0, self.reviser(self.parser, sentence.words, allowed))
+            leaves, arcs = _voted(leaves, opinions, self._votes)
             return work(sentence, fixed(leaves, given, 1, 0), arcs)
 
-        of_tagger: Iterable[TaggerProbabilities | None] = repeat(None)
+        of_tagger: Iterable[Opinion | None] = repeat(None)
         if self.tagger:
             of_tagger = _tagger_probabilities(self.tagger, self.tags, sentences)
         given = given_tags(sentences, self.tags)
         return thread_map(run, zip(sentences, given, of_tagger, strict=False), ahead=2)
 
 
+def _voted(
+    leaves: Leaves, opinions: Sequence[Opinion], votes: Sequence[tuple[float, float]]
+) -> Opinion:
+    """A geometric mean of the tags' probabilities, and an arithmetic one of the heads'."""
+    leaves, arcs = leaves ** (1 - sum(power for power, _ in votes)), None
+    for (tags, heads), (power, share) in zip(opinions, votes, strict=True):
+        leaves = leaves * tags**power
+        if heads is not None:
+            part = heads * (share / sum(share for _, share in votes))
+            arcs = part if arcs is None else arcs + part
+    return leaves, arcs
+
+
 def _tagger_probabilities(
     tagger: Labeller, tags: Sequence[Category], sentences: Sequence[Sentence]
-) -> Iterator[tuple[Leaves, Arcs | None]]:
+) -> Iterator[Opinion]:
     """Probabilities, with columns in the order of `tags`."""
     column = {label: number for number, label in enumerate(tagger.labels)}
     columns = [column[str(tag)] for tag in tags]
@@ -176,4 +207,8 @@ def restore(stored: Stored) -> BeamEmModel:
         raise InputError("damaged: its categories do not match its arrays")
     tagger = description["tagger"] and restore_labeller(description["tagger"], arrays, "tagger")
     words = Lexicon.restore(description["lexicon"], arrays, categories[: grammar.tags])
-    return BeamEmModel(grammar, potentials, words, Decoding(**description["decoding"]), tagger)
+    decoding, reviser = Decoding(**description["decoding"]), None
+    if stored_reviser := description.get("reviser"):
+        tags = categories[: grammar.tags]
+        reviser = Reviser.restore(stored_reviser, arrays, tags, words.prior.entries)
+    return BeamEmModel(grammar, potentials, words, decoding, tagger, reviser)

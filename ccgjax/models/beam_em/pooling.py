@@ -111,8 +111,8 @@ class Evidence:
             _lift((near @ families)[None], self._entries @ families, near.sum(keepdims=True)),
         )
         group = 0 if row is not None else 1 if count <= RARE_COUNT else 2
-        shape = SHAPES.index(_shape(word)) + len(SHAPES) * (row is None)
-        return np.concatenate(parts, dtype=np.float32), group, shape
+        column = SHAPES.index(shape(word)) + len(SHAPES) * (row is None)
+        return np.concatenate(parts, dtype=np.float32), group, column
 
     @cached_property
     def tag_shares(self) -> dict[Category, float]:
@@ -211,8 +211,8 @@ class PooledGuesser:
         return np.stack([*map(self._cached, words)])
 
     def _of_word(self, word: str) -> Float[np.ndarray, "tags"]:
-        evidence, group, shape = self.evidence(word)
-        logits = self.weights[:, group] @ evidence + self.biases[:, shape]
+        evidence, group, column = self.evidence(word)
+        logits = self.weights[:, group] @ evidence + self.biases[:, column]
         odds = np.exp(logits - logits.max())
         if GROUPS[group] == "listed":
             odds *= np.where(evidence[EVIDENCE.index("listed")] > 0, 1, self.gap / USUAL_GAP)
@@ -248,15 +248,15 @@ def context_vectors(text: Sequence[Sentence], counts: Mapping[str, int]) -> Vect
     A neighbour stands for itself if it is frequent, and otherwise for its shape and ending.
     """
     words = list(counts)  # the commonest first
-    endings = dict(Counter(_letters(word)[-2:] for word in words).most_common(CONTEXT_ENDINGS))
+    endings = dict(Counter(letters(word)[-2:] for word in words).most_common(CONTEXT_ENDINGS))
     classes: dict[Hashable, int] = {"": 0}  # the edge of a sentence, and words with no vector
     of_word = [
         classes.setdefault(
-            word if at < CONTEXT_WORDS else (_shape(word), end if end in endings else ""),
+            word if at < CONTEXT_WORDS else (shape(word), end if end in endings else ""),
             len(classes),
         )
         for at, word in enumerate(words)
-        for end in [_letters(word)[-2:]]
+        for end in [letters(word)[-2:]]
     ]
     number = {word: at for at, word in enumerate(words)}
     tokens = np.fromiter((number.get(w, -1) for s in text for w in (*s.words, "")), np.int32)
@@ -289,19 +289,19 @@ def _lift(counts: np.ndarray, usual: np.ndarray, totals: np.ndarray) -> np.ndarr
     return np.log((counts / usual + 1) / (totals[:, None] + 1))
 
 
-def _letters(word: str) -> str:
+def letters(word: str) -> str:
     """Decomposed, so that an ending may be part of a Hangul syllable."""
     return unicodedata.normalize("NFD", SPELLINGS["word"](word))
 
 
 def _keys(word: str) -> list[tuple[str, Hashable]]:
-    letters, plain = _letters(word), SPELLINGS["word"](word)
-    affixes = *(letters[-n:] for n in (1, 2, 3, 5)), *(letters[:n] for n in (2, 4, 6)), plain[:1]
+    spelt, plain = letters(word), SPELLINGS["word"](word)
+    affixes = *(spelt[-n:] for n in (1, 2, 3, 5)), *(spelt[:n] for n in (2, 4, 6)), plain[:1]
     others = SPELLINGS["shape"](word), min(len(word), 7), after_hyphen(plain)
     return list(zip(POOLS, (*affixes, *others), strict=True))
 
 
-def _shape(word: str) -> str:
+def shape(word: str) -> str:
     if not any(map(str.isalnum, word)):
         return "mark"
     return "digit" if any(map(str.isdigit, word)) else "capital" if word[0].isupper() else "lower"

@@ -16,6 +16,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,8 @@ from ccgjax.grammar.steps import Step, licensed_steps
 from ccgjax.models.beam_em.grammar import RULES, Potentials, RatioGrammar
 
 BUNDLED = Path(__file__).with_name("prior.npz")
-VERSION = 1
+VERSION = 2  # version 1 has no network
+TABLES = "evidence", "tags", "rules", "contexts"
 
 # A constituent's context is the family of the tag on either side.
 FAMILIES = (
@@ -94,10 +96,12 @@ class Prior(NamedTuple):
     tags: Table  # for `pooling`: by a tag's features and the shape of a word
     rules: Table
     contexts: Table  # by a category's features, and the family before it and then after it
+    network: Mapping[str, np.ndarray] = MappingProxyType({})  # for `reviser`; empty if it has none
 
     def save(self, path: Path) -> None:
         arrays = {"version": np.array(VERSION)}
-        for name, table in self._asdict().items():
+        arrays |= {f"network.{n}": np.asarray(a, np.float16) for n, a in self.network.items()}
+        for name, table in zip(TABLES, self[:4], strict=True):
             arrays[f"{name}_features"] = np.frombuffer("\n".join(table.rows).encode(), np.uint8)
             arrays[name] = table.weights[:-1].astype(np.float16)
         with path.open("wb") as file:
@@ -109,9 +113,11 @@ class Prior(NamedTuple):
             with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
                 if arrays["version"] > VERSION:
                     raise InputError("this prior is of a later format; upgrade ccgjax", str(path))
-                names = (arrays[f"{n}_features"].tobytes().decode() for n in Prior._fields)
-                pairs = zip(names, Prior._fields, strict=True)
-                return Prior(*(Table.of(text.split("\n"), arrays[name]) for text, name in pairs))
+                names = (arrays[f"{n}_features"].tobytes().decode() for n in TABLES)
+                pairs = zip(names, TABLES, strict=True)
+                prior = Prior(*(Table.of(text.split("\n"), arrays[name]) for text, name in pairs))
+                layers = (name for name in arrays if name.startswith("network."))
+                return prior._replace(network={n.partition(".")[2]: arrays[n] for n in layers})
         except OSError as error:
             raise InputError(f"cannot read the prior: {error.strerror}", str(path)) from error
         except (KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
@@ -191,8 +197,8 @@ def _with_coordination(tags: Sequence[Category], rules: str) -> RatioGrammar:
 
 def _coordinates(category: Category) -> bool:
     if isinstance(category, Functor) and modifies(category):
-        return _phrase(category.result) != "M"
-    return _phrase(category) != "X" or (kind(category) == "V/NP" and arity(category) < 3)
+        return phrase(category.result) != "M"
+    return phrase(category) != "X" or (kind(category) == "V/NP" and arity(category) < 3)
 
 
 def _commonness(
@@ -254,7 +260,7 @@ def results(category: Category) -> list[Category]:
     return [category]
 
 
-def _phrase(category: Category) -> str:
+def phrase(category: Category) -> str:
     if isinstance(category, Atom):
         return category.name
     return "VP" if without_features(category) == _VP else "M" if modifies(category) else "X"
@@ -265,12 +271,12 @@ def kind(category: Category) -> str:
     """What it gives in the end, and what it takes first: `(NP\\NP)/NP` is `mNP\\/NP`."""
     if isinstance(category, Conjunct):
         return f"&{kind(category.inner)}"
-    if not isinstance(category, Functor) or _phrase(category) == "VP":
-        return _phrase(category)
+    if not isinstance(category, Functor) or phrase(category) == "VP":
+        return phrase(category)
     if modifies(category):
-        return f"m{_phrase(category.result)}{category.slash}"
+        return f"m{phrase(category.result)}{category.slash}"
     last = kind(results(category)[-1])
-    return f"{'V' if last == 'S' else last}{category.slash}{_phrase(category.argument)}"
+    return f"{'V' if last == 'S' else last}{category.slash}{phrase(category.argument)}"
 
 
 @lru_cache(maxsize=1 << 14)
@@ -284,9 +290,9 @@ def family(category: Category) -> str:
     if modifies(category):
         if category != without_features(category) and kind(results(category.result)[-1]) == "S":
             return "aux"
-        modified = {"N": "n", "NP": "n", "S": "v", "VP": "v"}.get(_phrase(category.result), "m")
+        modified = {"N": "n", "NP": "n", "S": "v", "VP": "v"}.get(phrase(category.result), "m")
         return modified + category.slash
-    if _phrase(category.argument) == "N":
+    if phrase(category.argument) == "N":
         return "det" + category.slash
     last = results(category)[-1]
     is_verb = isinstance(last, Atom) and last.name == "S" and last.feature not in ("em", "to")

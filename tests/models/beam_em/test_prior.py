@@ -14,7 +14,7 @@ from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.sentence import Sentence
 from ccgjax.grammar.category import Category
 from ccgjax.models import registry
-from ccgjax.models.beam_em import fitting
+from ccgjax.models.beam_em import fitting, network, reviser
 from ccgjax.models.beam_em.advice import CONTRADICTED, MISSING, describe
 from ccgjax.models.beam_em.charts import ChartParser
 from ccgjax.models.beam_em.learner import prepare
@@ -22,7 +22,15 @@ from ccgjax.models.beam_em.pooling import PooledGuesser
 from ccgjax.models.beam_em.prior import FeaturedGrammar, Prior, coordinating_rules
 from ccgjax.models.interface import Corpora
 from ccgjax.run.configs import load_config
-from launch.experiments.cross_lingual_prior import FINAL, Variant, listing, reordered, speaker
+from launch.experiments.cross_lingual_prior import (
+    FINAL,
+    KINDS,
+    Variant,
+    drawn_language,
+    listing,
+    reordered,
+    speaker,
+)
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 
@@ -80,11 +88,40 @@ def test_the_prior_beats_em_on_a_short_list_and_sentences_add_to_it(short_list):
     assert with_prior < accuracy(model([*words, *sample.labelled()[:40]], raw))
 
 
-def test_a_treebank_alone_is_left_to_em():
-    learner = prepare(
-        load_config("scm_best", {"steps": 0}), Corpora(sample.labelled()[:5], sample.raw())
+def test_a_treebank_gives_only_its_dictionary():
+    treebank, config = sample.labelled()[:5], load_config("scm_best", {"steps": 0})
+    repeated = [*treebank, *(replace(s, derivation=None, heads=None) for s in treebank[:2] * 9)]
+    learners = (prepare(config, Corpora(given, sample.raw()[:9])) for given in (treebank, repeated))
+    one, other = (each.finalize(each.init(jax.random.key(0))) for each in learners)
+    assert not isinstance(one.words.prior, PooledGuesser) and one.reviser
+    np.testing.assert_equal(one.store().arrays, other.store().arrays)
+
+
+def test_padding_changes_nothing_in_the_network(tiny):
+    words = TEXT[1].split()
+    inputs, _ = tiny.reviser.inputs(tiny.parser, words, tiny.words.leaves(words))
+    (tags, arcs), (wide_tags, wide_arcs) = (
+        network.predict(tiny.reviser._on_device, inputs.padded(width)) for width in (32, 64)
     )
-    assert not isinstance(learner.prior, PooledGuesser)
+    size = len(words)
+    np.testing.assert_allclose(tags[:size], wide_tags[:size], atol=1e-5)
+    np.testing.assert_allclose(arcs[:size, :size], wide_arcs[:size, :size], atol=1e-5)
+    np.testing.assert_allclose(arcs[:size, :size].sum(1), 1, atol=1e-5)
+
+
+def test_a_tags_traits():
+    found = reviser.traits(Category.parse(r"((S\NP)\(S\NP))/NP"))
+    names = {name for name, count in zip(reviser.TRAITS, found, strict=True) if count}
+    assert names == {"mark/", "first /NP", "takes /", "modifies VP\\"}
+
+
+def test_the_tagger_learns_the_revisers_tags_and_heads():
+    config = load_config("scm_best", {"steps": 2, "em_steps": 1})
+    learner = prepare(config, Corpora(entries(WORDS), sentences(*TEXT[:2])))
+    state, _ = learner.step(None, learner.init(jax.random.key(0)))
+    labels, heads = (part.tolist() for part in state.parses[:2])
+    assert [learner.tagger.labels[n] for n in labels[:3]] == ["NP/N", "N", r"S[dcl]\NP"]
+    assert heads == [2, 0, 2, 6, 5, 3, 6, 6, 7]
 
 
 def test_a_comma_coordinates_by_licensed_steps(tiny):
@@ -124,9 +161,9 @@ def test_a_users_vectors_draw_a_word_to_its_neighbours(tmp_path):
 
 def test_a_prior_is_read_back_and_a_wrong_file_is_refused(tmp_path):
     (prior := Prior.load()).save(path := tmp_path / "prior.npz")
-    for table, again in zip(prior, Prior.load(path), strict=True):
-        assert table.rows == again.rows
-        np.testing.assert_array_equal(table.weights, again.weights)
+    np.testing.assert_equal(tuple(prior), tuple(Prior.load(path)))
+    prior._replace(network={}).save(path)  # as version 1 has it
+    assert model(entries(WORDS), sentences(*TEXT), prior=str(path)).reviser is None
     path.write_text("no prior")
     with pytest.raises(ccgjax.InputError, match="not a prior"):
         model(entries(WORDS), sentences(*TEXT), prior=str(path))
@@ -167,6 +204,24 @@ def test_a_tree_is_reordered_with_its_heads(tmp_path):
     plain, joined = (reordered(tree, Variant(FINAL, suffixes)) for suffixes in (False, True))
     assert (plain.words, plain.heads) == (("owls", "night", "at", "fly"), (4, 4, 2, 0))
     assert (joined.words, joined.heads) == (("owls", "nightat", "fly"), (3, 3, 0))
+
+
+@pytest.mark.parametrize("kind", sorted(set(KINDS)))
+def test_a_drawn_language_keeps_each_words_head(kind, tmp_path):
+    rows = (
+        ("1", 2, "nummod"),
+        ("2", 3, "nsubj"),
+        ("3", 0, "root"),
+        ("4", 3, "obl"),
+        (".", 3, "punct"),
+    )
+    lines = (f"{n}\t{w}\t_\tX\t_\t_\t{h}\t{r}\t_\t_\n" for n, (w, h, r) in enumerate(rows, 1))
+    (path := tmp_path / "tree.conllu").write_text("".join(lines))
+    for seed in range(5):
+        [tree] = drawn_language(read_corpus(str(path)), kind, np.random.default_rng(seed))
+        names = ["0", *(word[0] for word in tree.words)]
+        arcs = {word: names[head] for word, head in zip(names[1:], tree.heads, strict=True)}
+        assert arcs | {".": "3"} == {word: str(head) for word, head, _ in rows}
 
 
 def test_the_advice_has_a_missing_word_and_a_wrong_entry():
