@@ -166,7 +166,7 @@ def count_parts(rules: Rules, trees: Trees) -> tuple[Parts, Bool[Array, "batch"]
         rule = jnp.asarray(rules.binary_table)[tuple(children)]
         fits = take(rules.parents, rule) == _lowest(chains)[:, None]
         rule = jnp.where(fits, rule, len(rules.binary)).min(1)
-        unary = jnp.asarray(rules.unary_table, jnp.int32)[chains[:, :-1], chains[:, 1:]]
+        unary = jnp.asarray(rules.unary_table)[chains[:, :-1], chains[:, 1:]]
         root = jnp.asarray(rules.root_table)[chains[0, 0]]
         tallies = (
             tally(rule, width > 1, len(rules.binary)),

@@ -121,10 +121,10 @@ class Rules:
         return np.pad(self.binary[:, 1:].T, ((0, 0), (0, 1))).astype(np.int32)
 
     @cached_property
-    def unary_table(self) -> Integer[np.ndarray, "parent child"]:
+    def unary_table(self) -> Int[np.ndarray, "parent child"]:
         table = np.full((self.size + 1,) * 2, len(self.unary), np.int32)
         table[self.unary[:, 0], self.unary[:, 1]] = np.arange(len(self.unary))
-        return table.astype(np.min_scalar_type(len(self.unary)))
+        return table
 
     @cached_property
     def unary_sides(self) -> tuple[Side, Side]:
