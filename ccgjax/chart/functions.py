@@ -21,6 +21,7 @@ from ccgjax.chart.weighted import Grammar
 from ccgjax.errors import InputError
 
 BEAM = 8
+EVERYTHING = tuple(range(PARTS))
 Scores = Float[ArrayLike, "batch words tags"]
 Lengths = Int[ArrayLike, "batch"]
 Spans = Float[ArrayLike, "batch words words"]
@@ -61,7 +62,7 @@ def log_partition(
         >>> round(float(jnp.exp(total[0])))  # N/N (N/N N) and (N/N N/N) N
         2
     """
-    return _log_partition(*_checked(grammar, scores, lengths, spans, beam, reduction))
+    return _log_partition(*_filled(grammar, scores, lengths, spans, beam, reduction))
 
 
 def marginals(
@@ -89,7 +90,7 @@ def marginals(
         >>> chart.marginals(g, jnp.zeros((1, 3, 2)), jnp.array([3])).round().tolist()
         [[[0.0, 1.0], [0.0, 1.0], [1.0, 0.0]]]
     """
-    return _expected(*_checked(grammar, scores, lengths, spans, beam, reduction), (0,))[0]
+    return _expected(*_filled(grammar, scores, lengths, spans, beam, reduction), (0,))[0]
 
 
 def expected_counts(
@@ -118,10 +119,7 @@ def expected_counts(
         >>> round(float(counts.spans[0, 0, 1]), 2)  # the first two words are a phrase
         0.5
     """
-    everything = tuple(range(PARTS))
-    return Parts(
-        *_expected(*_checked(grammar, scores, lengths, spans, beam, reduction), everything)
-    )
+    return Parts(*_expected(*_filled(grammar, scores, lengths, spans, beam, reduction), EVERYTHING))
 
 
 def entropy(
@@ -149,7 +147,7 @@ def entropy(
         >>> round(float(chart.entropy(g, jnp.zeros((1, 3, 2)), jnp.array([3]))[0]), 3)
         0.693
     """
-    return _entropy(*_checked(grammar, scores, lengths, spans, beam, reduction))
+    return _entropy(*_filled(grammar, scores, lengths, spans, beam, reduction))
 
 
 def best(
@@ -177,7 +175,7 @@ def best(
         >>> chart.best(g, jnp.zeros((1, 3, 2)), jnp.array([3])).tags.tolist()
         [[1, 1, 0]]
     """
-    return _trees(*_checked(grammar, scores, lengths, spans, beam, reduction), None)
+    return _trees(*_filled(grammar, scores, lengths, spans, beam, reduction), None)
 
 
 def sample(
@@ -208,7 +206,7 @@ def sample(
         >>> jax.vmap(draw)(jax.random.split(jax.random.key(0), 5)).tags.shape
         (5, 1, 3)
     """
-    return _trees(*_checked(grammar, scores, lengths, spans, beam, reduction), key)
+    return _trees(*_filled(grammar, scores, lengths, spans, beam, reduction), key)
 
 
 def score(
@@ -238,6 +236,7 @@ def score(
     return _score(grammar, scores, spans, trees)
 
 
+@partial(jax.jit, static_argnums=0)
 def fill(
     plan: Plan,
     grammar: Grammar,
@@ -273,34 +272,34 @@ def _for_each_sentence(weights: Parts) -> Parts:
 
 
 @partial(jax.jit, static_argnums=0)
-def _log_partition(plan: Plan, *inputs: Any) -> Array:
-    weights, chart, shift = fill(plan, *inputs)
+def _log_partition(plan: Plan, weights: Parts, chart: Chart, shift: Array) -> Array:
     return log_total(plan, _for_each_sentence(weights), chart) + shift
 
 
-@partial(jax.jit, static_argnums=(0, 5))
+@partial(jax.jit, static_argnums=(0, 4))
 def _expected(
-    plan: Plan, grammar: Grammar, scores: Array, lengths: Array, spans: Any, wanted: tuple[int, ...]
+    plan: Plan, weights: Parts, chart: Chart, _: Array, wanted: tuple[int, ...]
 ) -> list[Array]:
-    weights, chart, _ = fill(plan, grammar, scores, lengths, spans)
     return expected(plan, _for_each_sentence(weights), chart, wanted)
 
 
+def _entropy(plan: Plan, weights: Parts, chart: Chart, shift: Array) -> Array:
+    counts = _expected(plan, weights, chart, shift, EVERYTHING)
+    return _less_mean_score(plan, weights, chart, counts)
+
+
 @partial(jax.jit, static_argnums=0)
-def _entropy(plan: Plan, *inputs: Any) -> Array:
-    weights, chart, _ = fill(plan, *inputs)
+def _less_mean_score(plan: Plan, weights: Parts, chart: Chart, counts: list[Array]) -> Array:
     weights = _for_each_sentence(weights)
     total = log_total(plan, weights, chart)
-    found = total - dot(expected(plan, weights, chart, tuple(range(PARTS))), weights)
+    found = total - dot(counts, weights)
     # Rounding may leave a little less than nothing.
     return jnp.where((total == -jnp.inf) | (found < 0), 0, found)
 
 
 @partial(jax.jit, static_argnums=0)
-def _trees(
-    plan: Plan, grammar: Grammar, scores: Array, lengths: Array, spans: Any, key: Array | None
-) -> Trees:
-    weights, chart, _ = fill(plan, *lax.stop_gradient((grammar, scores, lengths, spans)))
+def _trees(plan: Plan, weights: Parts, chart: Chart, _: Array, key: Array | None) -> Trees:
+    weights, chart = lax.stop_gradient((weights, chart))
     if key is None:
         chart = sequential_vmap(partial(rescore, plan, viterbi=True))(weights, chart)
     else:
@@ -315,9 +314,10 @@ def _score(grammar: Grammar, scores: Array, spans: Array | None, trees: Trees) -
     return jnp.where(is_allowed & (total != -jnp.inf), total, -jnp.inf)
 
 
-def _checked(
+def _filled(
     grammar: Grammar, scores: Any, lengths: Any, spans: Any, beam: int, reduction: str | None
-) -> tuple[Plan, Grammar, Array, Array, Array | None]:
+) -> tuple[Plan, Parts, Chart, Array]:
+    """Outside `jit`, all the questions share this compilation."""
     scores, spans = _checked_weights(grammar, scores, spans)
     batch, words, _ = scores.shape
     if not isinstance(lengths, jax.core.Tracer):
@@ -334,7 +334,7 @@ def _checked(
     if reduction not in (None, *REDUCTIONS):
         raise InputError(f"must be serial, scatter or sorted, not {reduction!r}", "reduction")
     plan = Plan.of(grammar.rules, batch, words, int(beam), reduction)
-    return plan, grammar, scores, lengths, spans
+    return plan, *fill(plan, grammar, scores, lengths, spans, None)
 
 
 def _array(values: Any) -> Any:

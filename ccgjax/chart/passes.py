@@ -14,7 +14,6 @@ from functools import partial
 from operator import itemgetter
 from types import ModuleType
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -47,7 +46,6 @@ from ccgjax.chart.reductions import (
 from ccgjax.runtime.kernels import stored
 
 
-@partial(jax.jit, static_argnums=0)
 def search(plan: Plan, weights: Parts, lengths: Array, context: Context | None) -> Chart:
     """The inside pass, in which each span keeps its best categories.
 

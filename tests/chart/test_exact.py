@@ -129,7 +129,7 @@ def test_samples():
 def test_a_narrow_beam_sums_over_the_trees_of_its_items():
     grammar, scores, spans = case(4)
     plan = layout.Plan.of(grammar.rules, len(LENGTHS), WORDS, 4, None)
-    _, found, _ = jax.jit(partial(fill, plan))(grammar, scores, LENGTHS, spans)
+    _, found, _ = fill(plan, grammar, scores, LENGTHS, spans, None)
     kept = np.asarray(found.items.categories[span_rows(plan, found.layout)])[0]
 
     def within(node, first, last, is_kept):

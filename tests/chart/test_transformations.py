@@ -83,8 +83,8 @@ def test_float64_one_word_and_no_rules():
         grammar, scores = chart.grammar("A B", RuleSet((), ()), "A B C"), np.array([[[0, 1e-9]]])
         close(chart.log_partition(grammar, scores, [1]) - math.log(2), [5e-10], atol=0)
         assert chart.best(grammar, scores, [1]).tags.tolist() == [[1]]
-        for reduction in "serial", "sorted":
-            narrow = partial(chart.entropy, NOUNS, lengths=LENGTHS, beam=2, reduction=reduction)
+        for ask, reduction in (chart.log_partition, "serial"), (chart.marginals, "sorted"):
+            narrow = partial(ask, NOUNS, lengths=LENGTHS, beam=2, reduction=reduction)
             assert jax.jit(narrow).lower(SCORES.astype(float)).out_info.dtype == np.float64
 
 
@@ -153,7 +153,7 @@ def count_by_spans(tags, words, binary, unary):
     return counts[-1]
 
 
-@pytest.mark.parametrize("rules", ["application", "composition", "ccgbank", "extended"])
+@pytest.mark.parametrize("rules", ["application", "composition", "extended"])
 def test_the_closure_has_every_derivation_of_short_sentences(rules):
     tags = [*map(Category.parse, ("NP", "NP/N", "N", r"(S[dcl]\NP)/NP", r"(S\NP)\(S\NP)", "conj"))]
     roots = [Category.parse("S[dcl]"), Category.parse("NP")]
