@@ -56,8 +56,8 @@ class ChartLoss(struct.PyTreeNode):
     lengths: Int[Array, "words"]  # 0 where no sentence with a loss begins
     is_raw: Bool[Array, "words"]
     gold_steps: Float[Array, "words"]  # the log weight of the gold derivation, less its tags
-    labelled_weight: float = struct.field(pytree_node=False)
-    raw_weight: float = struct.field(pytree_node=False)
+    labelled_weight: float
+    raw_weight: float | None  # with none, the network need not run again
     beam: int = struct.field(pytree_node=False)
     sentences: int = struct.field(pytree_node=False, default=LEAST_SENTENCES)  # in a batch
 
@@ -93,7 +93,8 @@ class ChartLoss(struct.PyTreeNode):
 
         padded = jnp.asarray(np.pad(np.array(tags, np.int32), (0, len(segment) - len(tags))))
         tables = map(by_word, (lengths, is_raw, steps.astype(np.float32)))
-        return ChartLoss(grammar, padded, *tables, *weights, beam)  # type: ignore[call-arg, arg-type]
+        numbers = float(weights[0]), float(weights[1]) or None, beam
+        return ChartLoss(grammar, padded, *tables, *numbers)  # type: ignore[call-arg, arg-type]
 
     def with_room(self, encoded: Encoded, layouts: Sequence[Layout]) -> ChartLoss:
         """For the sentences of any of these batches."""
@@ -120,7 +121,7 @@ class ChartLoss(struct.PyTreeNode):
             return table.reshape(len(word), -1)[places]
 
         is_raw, rows = self.is_raw[own], in_rows(scores)
-        if self.raw_weight:
+        if self.raw_weight is not None:
             # As in EM, the whole network gives the posterior, and the noisy one learns it.
             noise = lax.stop_gradient(rows - in_rows(without_dropout()))
             rows -= jnp.where(is_raw[:, None, None], noise, 0)
@@ -129,8 +130,9 @@ class ChartLoss(struct.PyTreeNode):
         is_gold &= (jnp.arange(WIDTH) < lengths[:, None])[..., None]
         gold = self.gold_steps[own] + jnp.where(is_gold, rows, 0).sum((1, 2))
         # A beam that has lost the gold derivation may hold less than it weighs.
-        conditional = jnp.maximum(total - gold, 0)
-        losses = jnp.where(is_raw, -self.raw_weight * total, self.labelled_weight * conditional)
+        losses = self.labelled_weight * jnp.maximum(total - gold, 0)
+        if self.raw_weight is not None:
+            losses = jnp.where(is_raw, -self.raw_weight * total, losses)
         losses = jnp.where(total == -jnp.inf, 0, losses)
         return jnp.where(begins, losses[jnp.cumsum(begins) - 1], 0).reshape(batch.word.shape)
 

@@ -1,21 +1,25 @@
 """The beam chart: its speed, the mass that its beam loses, its cost, and SynJax's dense PCFG.
 
-python -m launch.experiments.benchmarks.chart [--parts speed mass cost synjax]
+python -m launch.experiments.benchmarks.chart [--parts speed mass cost synjax] [--peer FILE]
 
 The grammar and the tag scores are those of `scm_best` after EM on the news task. The part `synjax`
 needs github.com/google-deepmind/synjax.
 """
 
 import argparse
+import runpy
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from types import SimpleNamespace
 
 import jax
 import numpy as np
 
 import ccgjax
 from ccgjax import chart
+from ccgjax.chart.functions import BEAM
+from ccgjax.chart.reductions import REDUCTIONS
 from ccgjax.chart.weighted import from_productions
 from ccgjax.models.beam_em.learner import prepare
 from ccgjax.models.interface import Corpora
@@ -28,7 +32,8 @@ Batch = tuple[jax.Array, np.ndarray]
 
 
 def news(arguments: argparse.Namespace) -> tuple[chart.Grammar, list[np.ndarray]]:
-    files, config = news_split(arguments.data), load_config("scm_best", {"steps": 2})
+    files = news_split(arguments.data)
+    config = load_config("scm_best", {"steps": 2, "prior": "never"})
     labelled, raw = (ccgjax.read(files[f"data.{part}"]) for part in ("labelled", "raw"))
     learner = prepare(config, Corpora(labelled=labelled, raw=[s.unlabelled() for s in raw]))
     state = learner.init(key := jax.random.key(0))
@@ -66,11 +71,38 @@ def seconds(work: Callable[[], object], runs: int = 2) -> float:
     return min(times)
 
 
-def speed(grammar: chart.Grammar, scores: list[np.ndarray]) -> str:
-    batches, tokens = list(bucketed(scores)), sum(map(len, scores))
-    taken = seconds(lambda: [chart.marginals(grammar, *batch) for batch in batches])
-    row = len(scores), tokens, f"{taken:.1f}"
-    return markdown_table(["Sentences", "Words", "CPU seconds of marginals at beam 8"], [row])
+def peer_marginals(
+    path: str, grammar: chart.Grammar, scores: Sequence[np.ndarray]
+) -> Callable[[], jax.Array]:
+    """Gives the file's `inside` and `tag_marginals` plain weights, and one parent for each pair."""
+    peer, rules = SimpleNamespace(**runpy.run_path(path)), grammar.rules
+    rule = rules.binary_table[:-1, :-1, 0].ravel()
+    depths, of_unary = rules.depths[rules.unary[:, 0]], np.exp(grammar.unary)
+    levels = (depths == depth + 1 for depth in range(rules.depth))
+    tables = peer.Grammar(
+        rules.parents[rule],
+        np.append(np.exp(grammar.binary), np.float32(0))[rule],
+        tuple((*rules.unary[level].T, of_unary[level]) for level in levels),
+        np.exp(grammar.root),
+    )
+    leaves = np.pad(np.exp(np.concatenate(scores)), ((0, 0), (0, rules.size + 1 - rules.tags)))
+    schedule, rows = peer.schedule([*map(len, scores)])
+    inputs = jax.device_put((tables, leaves, schedule))
+    return lambda: peer.tag_marginals(*inputs, *peer.inside(*inputs, rows, BEAM))
+
+
+def speed(grammar: chart.Grammar, scores: list[np.ndarray], peer: str | None = None) -> str:
+    """The charts take turns, and a first turn compiles."""
+    batches, marginals = list(bucketed(scores)), jax.jit(chart.marginals)
+    charts: dict[str, Callable] = {"ccgjax": lambda: [marginals(grammar, *b) for b in batches]}
+    if peer:
+        charts["Peer"] = peer_marginals(peer, grammar, sorted(scores, key=len))
+    turns = np.array([[seconds(work, 1) for work in charts.values()] for _ in range(6)])
+    times = np.median(turns[1:], 0)
+    columns = times, np.median(turns[1:] / turns[1:, :1], 0), turns[0] - times
+    rows = zip(charts, *([f"{figure:.2f}" for figure in column] for column in columns), strict=True)
+    title = f"Marginals at beam {BEAM} of {len(scores)} sentences, {sum(map(len, scores))} words"
+    return markdown_table([title, "CPU seconds", "Ratio", "Seconds to compile"], list(rows))
 
 
 def mass(grammar: chart.Grammar, scores: list[np.ndarray]) -> str:
@@ -88,7 +120,7 @@ def cost(grammar: chart.Grammar, scores: list[np.ndarray]) -> str:
     """XLA counts the body of a loop once, so the operations are those of one step of each."""
     long = [s[:40] for s in scores if len(s) >= 40]
     batch, rows = padded([long[at % len(long)] for at in range(64)], 64, 40), []
-    for reduction in "scatter", "sorted":
+    for reduction in REDUCTIONS:
         work = jax.jit(partial(chart.marginals, reduction=reduction))
         compiled = work.lower(grammar, *batch).compile()
         counted, memory = compiled.cost_analysis(), compiled.memory_analysis().temp_size_in_bytes
@@ -131,10 +163,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_data_option(parser)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=["speed", "mass", "cost"])
+    parser.add_argument("--peer", help="another chart for `speed` to race; see `peer_marginals`")
     arguments = parser.parse_args()
+    parts = PARTS | {"speed": partial(speed, peer=arguments.peer)}
     grammar, scores = news(arguments)
     for part in arguments.parts:
-        print(PARTS[part](grammar, scores), flush=True)
+        print(parts[part](grammar, scores), flush=True)
 
 
 if __name__ == "__main__":

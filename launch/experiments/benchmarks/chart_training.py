@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterable
 
 import jax
+import numpy as np
 
 from ccgjax.evaluation.scores import score
 from ccgjax.models.taggers.learner import State, TaggerLearner, prepare
@@ -26,8 +27,8 @@ SMALL = {
 VARIANTS = {
     "words": {},
     "derivations": {"chart.labelled": 1.0},
-    "raw": {"chart.raw": 1.0},
-    "both": {"chart.labelled": 1.0, "chart.raw": 1.0},
+    "raw": {"chart.raw": 0.3},
+    "both": {"chart.labelled": 1.0, "chart.raw": 0.3},
 }
 SHOWN = "labelled_f1", "dependency_accuracy", "supertag_accuracy"
 
@@ -50,6 +51,7 @@ def main() -> None:
     data = prepare_data(read_sources(load_config("bilstm", fields)))
     text = [sentence.unlabelled() for sentence in data.evaluation]
     print("seed", "variant", *SHOWN, "cpu_seconds_of_last_epoch", sep="\t")
+    results: dict[str, list[list[float]]] = {name: [] for name in args.variants}
     for seed in args.seeds:
         warm = None
         for name in args.variants:
@@ -63,8 +65,14 @@ def main() -> None:
             state = stepped(learner, state, [EPOCHS - 1])
             seconds = time.process_time() - began
             found = score(data.evaluation, learner.finalize(state).parse(text))
-            figures = (f"{figure:.1f}" for figure in (*map(found.get, SHOWN), seconds))
-            print(seed, name, *figures, sep="\t", flush=True)
+            results[name].append([*(found[metric] for metric in SHOWN), seconds])
+            print(seed, name, *(f"{x:.1f}" for x in results[name][-1]), sep="\t", flush=True)
+    if len(args.seeds) > 1:
+        first_f1 = np.array(results[args.variants[0]])[:, 0]
+        for name, rows in results.items():
+            table = np.column_stack([rows, np.array(rows)[:, 0] - first_f1])
+            *figures, gain = map("{:.1f} ± {:.1f}".format, table.mean(0), table.std(0, ddof=1))
+            print("all", name, *figures, f"gain in F1 {gain}", sep="\t")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
-"""Runs the EM of `scm_best` on the news with each engine, and scores the parser without its tagger.
+"""Runs the EM of `scm_best` on the news under several beams, and scores it without its tagger.
 
-python -m launch.experiments.benchmarks.scm_best_engines [--raw-tokens N] [--beam N]
+python -m launch.experiments.benchmarks.scm_best_engines [--beams 16,16 12,16 16,12]
+
+It also times the parser's own chart on the host, for the inside and outside passes over the same
+text. That leaves out the counts, so the host's time is less than a whole step's would be.
 """
 
 import argparse
@@ -19,26 +22,31 @@ from launch.experiments.data import add_data_option, news_split
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     add_data_option(parser)
-    parser.add_argument("--raw-tokens", type=int, default=0, help="how many to parse; 0 is all")
-    parser.add_argument("--beam", type=int, default=device.BEAM, help="of the device engine")
+    usual = f"{device.BEAM},{device.BEAM}"
+    parser.add_argument("--beams", nargs="+", default=[usual], help="of the first and second step")
     args = parser.parse_args()
-    device.BEAM = args.beam
     fields = {field: str(path) for field, path in news_split(args.data).items()}
-    config = load_config("scm_best", fields | {"steps": 2, "data.raw_tokens": args.raw_tokens})
+    config = load_config("scm_best", fields | {"steps": 2, "prior": "never"})
     data, key = prepare_data(read_sources(config)), jax.random.key(0)
     learner = prepare(config, data.corpora)
     text = [sentence.unlabelled() for sentence in data.evaluation]
-    print("engine", "dependency_accuracy", "cpu_of_step_1", "cpu_of_step_2", sep="\t")
-    for engine in "host", "device":
-        learner.config.engine, state, seconds = engine, learner.init(key), []
-        for _ in range(config.steps):
+    print("beams", "dependency_accuracy", "cpu_of_step_1", "cpu_of_step_2", "cpu_of_host", sep="\t")
+    for beams in args.beams:
+        state, seconds = learner.init(key), []
+        for beam in map(int, beams.split(",")):
+            if beam != device.BEAM:
+                device.BEAM = beam
+                jax.clear_caches()
             began = time.process_time()
             state, _ = learner.step(key, state)
             seconds.append(time.process_time() - began)
-        accuracy = score(data.evaluation, learner.finalize(state).parse(text))[
-            "dependency_accuracy"
-        ]
-        print(engine, *(f"{figure:.1f}" for figure in (accuracy, *seconds)), sep="\t", flush=True)
+        model = learner.finalize(state)
+        accuracy = score(data.evaluation, model.parse(text))["dependency_accuracy"]
+        began = time.process_time()
+        for sentence in learner.raw:
+            model.parser.tag_marginals(model.words.pseudo_counts(sentence.words))
+        figures = accuracy, *seconds, time.process_time() - began
+        print(beams, *(f"{figure:.1f}" for figure in figures), sep="\t", flush=True)
 
 
 if __name__ == "__main__":
