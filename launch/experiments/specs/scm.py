@@ -116,9 +116,8 @@ TABLES = {
         corner="`context`",
     ),
     "scm-engines": Table(
-        "The two engines of `scm` on the news task, with 20 sweeps over the raw sentences of up to "
-        "20 words.",
-        Cell("scm", {"steps": 20, "data.max_length": 20}, data=NEWS, seeds=3),
+        "The two engines of `scm` on the news task, with 60 sweeps.",
+        Cell("scm", {"steps": 60}, data=NEWS, seeds=3),
         {name: Cell(fields={"engine": name}) for name in ("host", "device")},
         ACCURACIES | NEW_TREES,
         corner="`engine`",

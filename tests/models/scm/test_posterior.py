@@ -10,10 +10,13 @@ import jax
 import numpy as np
 from scipy.special import gammaln, softmax
 
+from ccgjax import chart
+from ccgjax.chart.weighted import Rules
 from ccgjax.forest.build.bitset import find_edges, live_grammar
 from ccgjax.forest.packed import lay_out
 from ccgjax.grammar.category import is_punctuation
 from ccgjax.grammar.combinability import kappa
+from ccgjax.grammar.productions import FIRST_ROOT
 from ccgjax.models.interface import Corpora
 from ccgjax.models.scm import device
 from ccgjax.models.scm.learner import prepare
@@ -171,3 +174,11 @@ def test_the_device_counts_as_the_host_does():
     prior, trees = prepared("scm").prior, exact_draws("scm")
     counts = jax.jit(device.count_outcomes, static_argnums=2)(trees, prior, 4)
     np.testing.assert_array_equal(counts, count_outcomes(trees, prior))
+
+
+def test_a_trees_productions_keep_their_numbers_in_a_grammar_of_real_size():
+    size, none = 300, np.zeros((0, 3), np.int32)
+    rules = Rules((None,) * size, 1, none, np.array([[1, 0]]), np.arange(size))
+    tree = chart.Trees(*map(np.array, ([[0]], [[0]], [[1]], [[[1, 0]]])))
+    found = jax.jit(lambda: device._as_productions(rules, tree, np.full((1, 1, 1), 999)))()
+    assert found.production.tolist() == [[FIRST_ROOT + 1, FIRST_ROOT + size, 999]]
