@@ -114,5 +114,5 @@ def _least(keys: Int[Array, "keys spans"], count: int, reduction: str) -> Int[Ar
         return (state[0] < count) & (reduced(lax.min, state[1], reduction) < _NO_KEY)
 
     nothing = jnp.full_like(keys, _NO_KEY, shape=(count, keys.shape[1]))
-    state = varying((jnp.int32(0), jnp.zeros_like(keys[0]), nothing))
+    state: tuple = varying((jnp.int32(0), jnp.zeros_like(keys[0]), nothing))
     return lax.while_loop(has_more, next_key, state)[2]

@@ -249,10 +249,10 @@ def fill(
     lengths = jnp.clip(lengths, 0, plan.words).astype(jnp.int32)
     is_word = (iota(plan.words) < lengths[:, None])[:, :, None]
     weights = _weights(grammar, scores, spans)
-    tags = jnp.where(is_word, weights.tags, -jnp.inf)
-    shift = lax.stop_gradient(tags.max(2, keepdims=True))
-    shift = jnp.where(shift == -jnp.inf, 0, shift)
-    weights, lengths, context = varying((weights._replace(tags=tags - shift), lengths, context))
+    shift = lax.stop_gradient(weights.tags).max(2, keepdims=True)
+    shift = jnp.where(is_word & (shift != -jnp.inf), shift, 0)
+    tags = jnp.where(is_word, weights.tags - shift, -jnp.inf)
+    weights, lengths, context = varying((weights._replace(tags=tags), lengths, context))
     # Vectorised loops of unequal lengths would copy the chart at every step.
     found = sequential_vmap(partial(search, plan))(*lax.stop_gradient((weights, lengths, context)))
     return weights, found, shift.sum((1, 2))

@@ -33,7 +33,6 @@ from ccgjax.chart.items import (
 )
 from ccgjax.chart.layout import Block, Edges, Layout, Plan, iota
 from ccgjax.chart.reductions import (
-    UNCHECKED,
     add_exp_at,
     as_peak_and_mass,
     loop,
@@ -329,8 +328,8 @@ def _spread(index: Int[Array, "*rows slots"], values: Array, size: int) -> Array
     """Rows of `size` zeros, with the values at their indices. Greater indices are left out."""
     *shape, slots = index.shape
     index = jnp.where(index < size, index, size + iota(slots)).reshape(-1, slots)
-    dense = jnp.zeros_like(values, shape=(len(index), size + slots))
+    dense = jnp.zeros_like(values, shape=(len(index), size))
     dense = dense.at[iota(len(index))[:, None], index].set(
-        values.reshape(-1, slots), unique_indices=True, **UNCHECKED
+        values.reshape(-1, slots), mode="drop", unique_indices=True
     )
-    return dense[:, :size].reshape(*shape, size)
+    return dense.reshape(*shape, size)

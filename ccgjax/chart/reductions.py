@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int, Shaped
 
@@ -27,8 +26,8 @@ Index = Int[ArrayLike, "*values"]
 Parts = tuple[Array, ...]
 Operation = Callable[[Array, Array], Array]
 
-SLICES = 8
-_WHOLE = {lax.add: jnp.sum, lax.max: jnp.max, lax.min: jnp.min}
+SLICES = 8  # that `reduced` joins at once
+_WHOLE: dict[Operation, Callable] = {lax.add: jnp.sum, lax.max: jnp.max, lax.min: jnp.min}
 
 
 def take(table: ArrayLike, index: ArrayLike | tuple[ArrayLike, ...]) -> Array:
@@ -38,14 +37,14 @@ def take(table: ArrayLike, index: ArrayLike | tuple[ArrayLike, ...]) -> Array:
             return table.at[index].get(**UNCHECKED)
         # A slice is copied as a whole, and a gather number by number.
         rest = table.shape[len(index) :]
-        starts = *(_unsigned(jnp.squeeze(part)) for part in index), *(np.uint32(0) for _ in rest)
+        starts = [_unsigned(jnp.squeeze(part)) for part in (*index, *(0 for _ in rest))]
         return stored(lax.dynamic_slice(table, starts, (1,) * len(index) + rest).reshape(1, *rest))
     if jnp.ndim(index):
         return table.at[_unsigned(index)].get(**UNCHECKED)
     return lax.dynamic_index_in_dim(table, _unsigned(index), keepdims=False)
 
 
-def put(table: Table, index: Array, row: Array) -> Table:
+def put(table: Table, index: ArrayLike, row: Array) -> Table:
     return lax.dynamic_update_index_in_dim(table, row, _unsigned(index), 0)
 
 

@@ -108,7 +108,7 @@ def fold_edges(
             """
             number, parent, pending, state = carried
             word, group = divided(number, groups)
-            own, bits = ((start + split) * groups + group) * (rules.size + 1), np.uint32(0)
+            own, bits = ((start + split) * groups + group) * (rules.size + 1), jnp.uint32(0)
             for at in range(per_word):
                 category = _category(plan, categories, left, word * per_word + at)
                 bits |= take(partners, own + category).astype(jnp.uint32) << at * width
@@ -127,12 +127,12 @@ def fold_edges(
                 edge = Edges(jnp.int32(0), split, one, other, rule)
                 return bits ^ bit, pending, visit(edge, state)
 
-            first = varying((bits, np.uint32(0), state))
+            first: tuple = varying((bits, np.uint32(0), state))
             _, pending, state = lax.while_loop(lambda carried: carried[0] != 0, of_pair, first)
             is_done = pending == 0
             return number + is_done, jnp.where(is_done, 0, parent + 1), pending, state
 
-        first = varying((np.int32(0), np.int32(0), np.uint32(0), state))
+        first: tuple = varying((np.int32(0), np.int32(0), np.uint32(0), state))
         return lax.while_loop(lambda carried: carried[0] < words, of_word, first)[3]
 
     stop = block.width if wanted is None else jnp.where(wanted[0], block.width, 0)
