@@ -21,7 +21,7 @@ from ccgjax.runtime.kernels import has_kernels
 
 # How much one step of a packed loop takes on. A CPU's step should fit its cache, and an
 # accelerator's should outlast the launches of its kernels.
-ON_CPU, ON_ACCELERATOR = (128, 1 << 16, 1 << 10), (1 << 12, 1 << 21, 1 << 18)  # spans, pairs, edges
+ON_CPU, ON_ACCELERATOR = (128, 1 << 16, 1 << 10), (1 << 12, 1 << 21, 1 << 16)  # spans, pairs, edges
 
 
 class Plan(NamedTuple):

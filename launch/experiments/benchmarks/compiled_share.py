@@ -57,6 +57,7 @@ class Stopwatch:
                 self._is_running = False
                 self.seconds += time.process_time() - began
 
+        timed.lower = compiled.lower  # type: ignore[attr-defined]
         return timed
 
 
