@@ -67,7 +67,8 @@ def untrained() -> Prior:
     evidence = np.zeros((len(EVIDENCE), len(GROUPS) + 1))
     evidence[[EVIDENCE.index("share of rare entries"), EVIDENCE.index("listed")], -1] = 1.5
     widths = 2 * len(SHAPES) + 1, 1, 2 * len(FAMILIES)
-    return Prior(Table.of(EVIDENCE, evidence), *(Table.of([], np.zeros((0, n))) for n in widths))
+    tags, rules, contexts = (Table.of([], np.zeros((0, n))) for n in widths)
+    return Prior(Table.of(EVIDENCE, evidence), tags, rules, contexts)
 
 
 def fit_guesser(prior: Prior, tasks: Sequence[Task], seed: int) -> Prior:
@@ -223,7 +224,8 @@ def _adagrad(
             current[own] += LEARNING_RATES[name] * slope / np.sqrt(squares[name][own])
             if (averaged := done + 1 - len(batches) // 2) > 0:
                 means[name] += (current - means[name]) / averaged
-    return prior._replace(**{name: Table(tables[name].rows, means[name]) for name in names})
+    fitted: dict = {name: Table(tables[name].rows, means[name]) for name in names}
+    return prior._replace(**fitted)
 
 
 def _extended(table: Table, tasks: Sequence[Task], name: str) -> Table:

@@ -40,7 +40,13 @@ from ccgjax.models.beam_em.fitting import Task, fit_rules
 from ccgjax.models.beam_em.grammar import RULES, Counts, Potentials, RatioGrammar, blend, estimate
 from ccgjax.models.beam_em.lexicon import Lexicon, TagPrior, train_guesser
 from ccgjax.models.beam_em.model import BeamEmModel, Decoding
-from ccgjax.models.beam_em.pooling import FREQUENCY_TOKENS, Evidence, PooledGuesser, entry_shares
+from ccgjax.models.beam_em.pooling import (
+    FREQUENCY_TOKENS,
+    Evidence,
+    PooledGuesser,
+    Shares,
+    entry_shares,
+)
 from ccgjax.models.beam_em.prior import FeaturedGrammar, Prior
 from ccgjax.models.beam_em.reviser import Reviser
 from ccgjax.models.interface import Corpora, Learner, Recipe
@@ -55,7 +61,7 @@ from ccgjax.tagging.labeller import Labeller, number_heads, number_labels, super
 PRIORS = "auto", "always", "never"  # any other value of `prior` is a file
 OPTIMISER = "adam"
 # The user's labelled sentences: passes over them, and `fit_rules`'s caution.
-LABELLED_EPOCHS, LABELLED_CAUTION = 3, 100.0
+LABELLED_EPOCHS, LABELLED_CAUTION = 3, 1000.0
 
 # Small, and briefly trained: a tagger that learns its teacher's errors by heart adds nothing.
 _BILSTM = {
@@ -100,10 +106,11 @@ def prepare(config: ConfigDict, corpora: Corpora) -> BeamEmLearner:
 
     dictionary = TagDictionary.from_sentences(labelled, limits.cutoff)
     raw = usable_raw(config, corpora.labelled, corpora.raw, dictionary)
+    shares: Shares
     if has_em:  # nothing of the treebank but its dictionary is used, not even its counts
         shares = {w: dict.fromkeys(tags, 1 / len(tags)) for w, tags in dictionary.entries.items()}
     else:
-        shares = dict(entry_shares(labelled, dictionary))
+        shares = entry_shares(labelled, dictionary)
     own = read_embeddings(config.model.embeddings) if config.model.embeddings else None
     evidence, roots = Evidence.of(shares, corpora.raw, own), root_categories(config)
     featured = FeaturedGrammar.of(evidence.tag_shares, config.grammar.rules, roots)
@@ -119,7 +126,8 @@ def prepare(config: ConfigDict, corpora: Corpora) -> BeamEmLearner:
         prior = fit_rules(prior, [task], LABELLED_EPOCHS, LABELLED_CAUTION, config.seed)
     reviser = None
     if config.revise and prior.network:
-        reviser = Reviser.of(prior.network, evidence.tags, guesser.entries, guesser, corpora.raw)
+        layers = dict(prior.network)
+        reviser = Reviser.of(layers, evidence.tags, guesser.entries, guesser, corpora.raw)
     share = config.prior_share if has_em else 1.0
     transfer = Transfer(featured.potentials(prior), share, featured.start, reviser)
     return BeamEmLearner(config, dictionary, raw, featured.grammar, guesser, transfer, sentences)

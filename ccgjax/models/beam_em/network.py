@@ -8,7 +8,7 @@ it is fitted once, to other languages. Stored priors and models depend on its la
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +22,7 @@ from ccgjax.runtime.random import philox_key
 from ccgjax.tagging.fit import descend
 from ccgjax.tagging.scores import DISTANCE_CLASSES, IMPOSSIBLE, distance_classes
 
-Parameters = dict[str, Array]  # by `layer.name`
+Parameters = dict[str, Any]  # by `layer.name`
 UNKNOWN = -1
 
 SIZE, LAYERS, ARC_SIZE, TAG_SIZE = 64, 2, 32, 24
@@ -187,7 +187,7 @@ def _stacked(examples: Sequence[Example], width: int) -> Example:
     rows = [examples[at % len(examples)] for at in range(BATCH_PLACES // width)]
     labels = np.full((2, len(rows), width), UNKNOWN, np.int32)
     for at, (_, tags, heads) in enumerate(rows):
-        labels[:, at, : np.size(heads)] = tags, heads
+        labels[:, at, : np.size(heads)] = np.array([tags, heads])
     parts = zip(*(row.inputs.padded(width) for row in rows), strict=True)
     return Example(Inputs(*map(np.stack, parts)), *labels)
 
@@ -208,7 +208,7 @@ def _update(
 ) -> tuple[Parameters, optax.OptState]:
     def loss(parameters: Parameters) -> Array:
         rngs = {"dropout": philox_key(jax.random.fold_in(key, done))}
-        logs = Network().apply(_variables(parameters), batch.inputs, rngs=rngs)
+        logs: Any = Network().apply(_variables(parameters), batch.inputs, rngs=rngs)
         tags, heads = (
             (nn.one_hot(right, table.shape[-1]) * table).sum()
             for right, table in zip(batch[1:], logs, strict=True)

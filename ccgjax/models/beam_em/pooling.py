@@ -33,6 +33,7 @@ Shares = Mapping[str, Mapping[Category, float]]  # of each word's tokens
 Vectors = Float[np.ndarray, "words size"]
 
 RANK_POWER = 1.15  # an entry's nth category has a share in proportion to n to the minus this
+ENTRY_TOKENS = 30
 USUAL_GAP = 0.3  # the `gap` that leaves the learned share of unlisted tags as it is
 FREQUENCY_TOKENS, RARE_COUNT = 25_000, 2
 NEIGHBOURS, VECTOR_SIZE, MOST_WORDS = 15, 48, 50_000
@@ -55,12 +56,20 @@ _SPELLING = np.isin(EVIDENCE, POOLS)
 
 
 def entry_shares(labelled: Sequence[Sentence], dictionary: TagDictionary) -> Shares:
-    """By a word's counts, or, if it has none, by the order of its categories."""
+    """By a word's counts, or, if it has none, by the order of its categories.
+
+    That order is worth ENTRY_TOKENS of the word's tokens in labelled sentences.
+    """
     shares = {}
+    listed = tag_counts(s for s in labelled if len(s.words) == 1 and s.derivation is None)
     for word, seen in sorted(tag_counts(labelled).items()):
         weights = {t: float(n) for t, n in seen.items() if t in dictionary.entries[word]}
         if max(weights.values()) == 1:
             weights = {tag: rank**-RANK_POWER for rank, tag in enumerate(weights, 1)}
+        if (entry := listed.get(word)) and entry != seen and max(entry.values()) == 1:
+            ranked = {tag: rank**-RANK_POWER for rank, tag in enumerate(entry, 1)}
+            scale = ENTRY_TOKENS / sum(ranked.values())
+            weights = {t: seen[t] - entry[t] + scale * ranked.get(t, 0) for t in weights}
         shares[word] = {tag: weight / sum(weights.values()) for tag, weight in weights.items()}
     return shares
 

@@ -115,9 +115,11 @@ class Prior(NamedTuple):
                     raise InputError("this prior is of a later format; upgrade ccgjax", str(path))
                 names = (arrays[f"{n}_features"].tobytes().decode() for n in TABLES)
                 pairs = zip(names, TABLES, strict=True)
-                prior = Prior(*(Table.of(text.split("\n"), arrays[name]) for text, name in pairs))
+                tables: list = [Table.of(text.split("\n"), arrays[name]) for text, name in pairs]
                 layers = (name for name in arrays if name.startswith("network."))
-                return prior._replace(network={n.partition(".")[2]: arrays[n] for n in layers})
+                return Prior(*tables)._replace(
+                    network={n.partition(".")[2]: arrays[n] for n in layers}
+                )
         except OSError as error:
             raise InputError(f"cannot read the prior: {error.strerror}", str(path)) from error
         except (KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:

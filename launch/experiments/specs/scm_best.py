@@ -125,7 +125,6 @@ TABLES = {
             "EM and the tagger": Cell(fields={"prior": "never"}),
             "Whole": Cell(seeds=3),
             "CPU seconds": Cell(show="{cpu_seconds:0}", seeds=3),
-            "With an encoder": Cell(fields={"model.encoder": MULTILINGUAL, "steps": 4}),
         },
         mean_row=True,
     ),

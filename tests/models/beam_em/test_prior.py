@@ -12,13 +12,14 @@ from ccgjax.cli.suggest import spreadsheet
 from ccgjax.corpus import sample
 from ccgjax.corpus.reading import read_corpus
 from ccgjax.corpus.sentence import Sentence
+from ccgjax.corpus.tag_dictionary import TagDictionary
 from ccgjax.grammar.category import Category
 from ccgjax.models import registry
 from ccgjax.models.beam_em import fitting, network, reviser
 from ccgjax.models.beam_em.advice import CONTRADICTED, MISSING, describe
 from ccgjax.models.beam_em.charts import ChartParser
 from ccgjax.models.beam_em.learner import prepare
-from ccgjax.models.beam_em.pooling import PooledGuesser
+from ccgjax.models.beam_em.pooling import PooledGuesser, entry_shares
 from ccgjax.models.beam_em.prior import FeaturedGrammar, Prior, coordinating_rules
 from ccgjax.models.interface import Corpora
 from ccgjax.run.configs import load_config
@@ -141,6 +142,13 @@ def test_a_stored_model_gives_the_same_probabilities(tiny):
 def test_the_first_category_of_an_entry_is_the_likeliest(tags):
     own = model(entries(f"{WORDS}grey {' '.join(tags)}"), sentences(*TEXT))
     assert str(own.tags[own.words.leaves(["grey"]).argmax()]) == tags[0]
+
+
+def test_one_labelled_token_does_not_overturn_an_entry():
+    noun, adjective = map(Category.parse, ("N", "N/N"))
+    labelled = [*entries("grey N N/N"), Sentence(("grey", "owl"), supertags=(adjective, noun))]
+    shares = entry_shares(labelled, TagDictionary.from_sentences(labelled))["grey"]
+    assert shares[noun] == pytest.approx(30 / (1 + 2**-1.15) / 31)
 
 
 def test_with_no_gap_a_word_keeps_to_its_entry():
