@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -7,6 +8,9 @@ from jaxtyping import install_import_hook
 
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ["JAX_NUM_CPU_DEVICES"] = "4"  # a run still uses one, unless its config asks for more
+
+# Tracing and compiling make millions of lasting objects, which the collector would keep scanning.
+gc.set_threshold(100_000, 20, 20)
 
 ROOT = Path(__file__).resolve().parents[1]
 # Every call in these modules has its arguments and result held to their annotations. Numba cannot
