@@ -13,9 +13,10 @@ from ccgjax.grammar.category import Category, without_nb
 # Treebanks escape these, and other files do not.
 _ESCAPES = BRACKETS | {"-LAB-": "<", "-RAB-": ">", "\\/": "/", "\\*": "*", " ": "_"}
 
-# The bundled model opposes its own treebank on 0.5% of its steps, and the bundled sample on 17%.
+# The bundled model opposes the bundled sample, whose convention differs, on 21% of its steps.
 _MOST_OPPOSED = 0.1
 _LEAST_STEPS = 20
+_SELDOM = 3  # times less often; UD heads `N/N N` on both sides, for names and for compounds
 
 _Pair = tuple[Category, ...]
 
@@ -133,7 +134,7 @@ def conventions_differ(gold: Sequence[Sentence], predicted: Sequence[Sentence]) 
     for (pair, head), count in _sides(predicted).items():
         if usual[pair, 0] or usual[pair, 1]:
             shared += count
-            opposed += count * (usual[pair, 1 - head] > usual[pair, head])
+            opposed += count * (usual[pair, 1 - head] > _SELDOM * usual[pair, head])
     return shared >= _LEAST_STEPS and opposed > _MOST_OPPOSED * shared
 
 

@@ -173,14 +173,24 @@ def test_refusals(write, refusal):
     assert "shares no metric" in refusal(gold, tags, "--baseline", heads)
 
 
-def test_another_head_convention_is_pointed_out(write, capsys):
+def headed_both_ways(parse):
     def flip(node, children):
         return replace(node, children=tuple(children), head=len(children) - 1 - node.head)
 
-    trees = LOW.derivation, LOW.derivation.fold(lambda node, _: node, flip)
+    trees = parse.derivation, parse.derivation.fold(lambda node, _: node, flip)
+    return [parse.with_derivation(tree, "treebank") for tree in trees]
+
+
+def test_a_side_that_the_gold_often_takes_is_no_other_convention(write, capsys):
+    usual, other = headed_both_ways(LOW)
+    gold = write("gold.auto", [usual] * 3 + [other] * 2)
+    assert main(["eval", gold, write("parsed.auto", [other] * 5)]) == 0
+    assert "another convention" not in capsys.readouterr().err
+
+
+def test_another_head_convention_is_pointed_out(write, capsys):
     gold, flipped = (
-        write(f"{n}.auto", [LOW.with_derivation(tree, "treebank")] * 5)
-        for n, tree in enumerate(trees)
+        write(f"{n}.auto", [parse] * 5) for n, parse in enumerate(headed_both_ways(LOW))
     )
     for arguments in [flipped], [flipped, "--heads=treebank"], [gold]:
         assert main(["eval", gold, *arguments]) == 0
