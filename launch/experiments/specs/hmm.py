@@ -67,9 +67,20 @@ TABLES = {
         Cell("hmm", data=data),
         ROWS,
         COLUMNS,
+        corner="Setting",
     )
     for name, data in CORPORA.items()
 } | {
+    "hmm-seeds": Table(
+        "The supertag accuracy of `hmm` on the news, with no cutoff.",
+        Cell("hmm", data=NEWS, seeds=3),
+        ROWS,
+        {
+            "After the MEMM": Cell(show="supertag_accuracy"),
+            "Before it": Cell(show="hmm_supertag_accuracy"),
+        },
+        corner="Setting",
+    ),
     "hmm-tag-priors": Table(
         "The supertag accuracy of `hmm`'s settings 3 and 4 on the news, with no cutoff, after 60 "
         "sweeps and with no MEMM.",
@@ -80,6 +91,7 @@ TABLES = {
             "Fewer atoms, by `prior.p_term=0.1`": Cell(fields={"prior.p_term": 0.1}),
         },
         {"P_CPLX": ROWS["3. Bayes, P_CPLX, Pκ"], "P_G": ROWS["4. Bayes, P_G, Pκ"]},
+        corner="Hyperparameters",
     ),
     "hmm-tag-prior-fit": Table(
         "The bits that each prior over tags needs for a tag of the dev set, with no cutoff.",
@@ -91,6 +103,7 @@ TABLES = {
             "Uniform": Cell(show="uniform"),
             "P_G": Cell(show="grammar"),
         },
+        corner="Corpus",
     ),
     "hmm-corpora": Table(
         "The corpora of `hmm`'s tables, with no cutoff. Ambiguity is that of the raw text, and the "
@@ -106,5 +119,6 @@ TABLES = {
             "Unknown words": Cell(show="unknown_words"),
             "The dictionary's upper bound": Cell(show="dictionary_upper_bound"),
         },
+        corner="Corpus",
     ),
 }

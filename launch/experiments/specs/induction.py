@@ -65,6 +65,7 @@ TABLES = {
             for system, metric in SYSTEMS.items()
         }
         | {"gain ≤15": Cell(show="gain")},
+        corner="Corpus",
         mean_row=True,
     )
 }

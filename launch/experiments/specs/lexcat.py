@@ -177,6 +177,7 @@ def accuracies(caption: str, task: Cell, rows: Mapping[str, Cell], groups: str) 
         Cell(lexical_accuracy) | task,
         TOKENS | dict(rows),
         {GROUPS[group]: Cell(show=group) for group in groups.split()},
+        corner="Model",
     )
 
 
@@ -206,6 +207,7 @@ TABLES = {
             "The gold entries' entropy": Cell(show="{unseen_verb_gold_entropy:2}"),
             "KL divergence": Cell(show="{unseen_verb_kl:2}"),
         },
+        corner="Model",
     ),
     "lexcat-crf": accuracies(
         "when its dictionary is given to a `crf`",

@@ -77,6 +77,7 @@ for corpus, treebank in CORPORA.items():
             "F1": Cell(show=F1),
             "Supertag accuracy": Cell(show="supertag_accuracy"),
         },
+        corner="Supertagger",
     )
     TABLES[f"pipelines-{corpus}"] = Table(
         f"The labelled F1 of each parser over each supertagger on {corpus}, as in the thesis's "
@@ -85,6 +86,7 @@ for corpus, treebank in CORPORA.items():
         Cell(pipeline, data=treebank),
         ROWS,
         TAGGERS,
+        corner="Parser",
     )
     TABLES[f"lengths-{corpus}"] = Table(
         f"Labelled F1 over `bilstm` on {corpus}, by the length of a dependency in words." + scheme,
@@ -94,4 +96,5 @@ for corpus, treebank in CORPORA.items():
             f"{low}–{high}".replace("–inf", "+"): Cell(show=band)
             for band, (low, high) in LENGTH_BANDS.items()
         },
+        corner="Parser",
     )

@@ -16,7 +16,7 @@ CONTEXTS = {
     for name in ("none", "uniform", "combine", "combine_category")
 }
 MIXING = {
-    "whole trees": Cell(),
+    "The paper's": Cell(),
     "10 proposals": Cell(fields={"mixing.proposals": 10}),
     "4 subtree rounds": Cell(fields={"mixing.subtrees": 4}),
 }
@@ -135,6 +135,7 @@ TABLES = {
         Cell("scm", show="dependency_accuracy"),
         CONTEXTS | FACTS,
         LANGUAGES,
+        corner="`context`",
     ),
     "scm-paper-ud": Table(
         "The dependency accuracy of `scm_paper` by context, as in the paper's Table 1. The "
@@ -142,6 +143,7 @@ TABLES = {
         Cell("scm_paper", show="dependency_accuracy"),
         CONTEXTS,
         LANGUAGES,
+        corner="`context`",
     ),
     "scm-oracles": Table(
         "Where `scm` loses accuracy on the news task. The oracles read the labels of the raw text, "
@@ -156,6 +158,7 @@ TABLES = {
             "Both, and composition": with_oracle("both", {"grammar.rules": "composition"}),
         },
         ACCURACIES | {"Raw sentences parsed, %": Cell(show="raw_parsed_share")},
+        corner="Oracle",
     ),
     "scm-ccgbank-dev": ccgbank_table("dev", range(19, 22)),
     "scm-ccgbank-test": ccgbank_table("test", range(22, 25)),

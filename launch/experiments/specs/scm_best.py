@@ -23,6 +23,7 @@ from launch.runs import Metrics
 
 ENCODER = "sentence-transformers/all-MiniLM-L6-v2"
 MULTILINGUAL = "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2"
+ENGLISH = {"news": Cell(data=NEWS), "en": LANGUAGES["en 25k"]}
 NO_TAGGER = {"steps": 2}
 ABLATIONS = {
     "Without the tagger": NO_TAGGER,
@@ -100,32 +101,38 @@ TABLES = {
         "The dependency accuracy of `scm` and `scm_best`. The treebanks are converted with "
         "`--scheme ud`, and English has a dictionary from 25k tokens.",
         Cell(show="dependency_accuracy", seeds=3),
+        {name: Cell(name) for name in ("scm", "scm_best")},
+        ENGLISH | {name: LANGUAGES[name] for name in ("it", "zh")},
+        corner="Config",
+    ),
+    "scm-best-encoder": Table(
+        "The dependency accuracy of `scm_best` with each kind of tagger, on the same English data.",
+        Cell("scm_best", show="dependency_accuracy"),
         {
-            "scm": Cell("scm"),
-            "scm_best": Cell("scm_best"),
-            "scm_best with MiniLM": Cell(
-                "scm_best", {"model.encoder": ENCODER, "steps": 4}, seeds=1
-            ),
+            "The default BiLSTM": Cell(),
+            "Pretrained MiniLM": Cell(fields={"model.encoder": ENCODER, "steps": 4}),
         },
-        {"news": Cell(data=NEWS), "en": LANGUAGES["en 25k"]}
-        | {name: LANGUAGES[name] for name in ("it", "zh")},
+        ENGLISH,
+        corner="Tagger",
     ),
     "scm-best-parts": Table(
         "`scm_best` on the news task, without each of its parts.",
         Cell("scm_best", data=NEWS),
         {"Whole": Cell()} | {name: Cell(fields=fields) for name, fields in ABLATIONS.items()},
         {"Dependency accuracy": Cell(show="dependency_accuracy")},
+        corner="Model",
     ),
     "small-dictionary": Table(
-        "Dependency accuracy from a dictionary of 300 words and raw text. The treebanks are "
+        "`scm_best`'s dependency accuracy from 300 words and raw text. The treebanks are "
         "converted with `--scheme ud`.",
         Cell("scm_best", show="dependency_accuracy"),
         SMALL_TASKS,
         {
-            "EM and the tagger": Cell(fields={"prior": "never"}),
+            "Without the prior": Cell(fields={"prior": "never"}),
             "Whole": Cell(seeds=3),
-            "CPU seconds": Cell(show="{cpu_seconds:0}", seeds=3),
+            "CPU seconds": Cell(show="{cpu_seconds:0}"),
         },
+        corner="Language",
         mean_row=True,
     ),
     "small-dictionary-parts": Table(
@@ -142,6 +149,7 @@ TABLES = {
             "Oracle: unlisted": Cell(fields={"oracle": "unlisted"}),
             "Oracle: listed": Cell(fields={"oracle": "listed"}),
         },
+        corner="Language",
         mean_row=True,
     ),
 }

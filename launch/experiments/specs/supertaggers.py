@@ -63,6 +63,7 @@ TABLES = {
         }
         | TAGGERS,
         {name: Cell(data=data) for name, data in CORPORA.items()},
+        corner="Tagger",
     )
 }
 for corpus, treebank in CORPORA.items():
@@ -73,6 +74,7 @@ for corpus, treebank in CORPORA.items():
         Cell(data=treebank),
         TAGGERS,
         {f"β = {beta}": multitagging(beta) for beta in BETAS},
+        corner="Tagger",
     )
     TABLES[f"tri-training-{corpus}"] = Table(
         f"Tri-training on {corpus}. The `crf`, `rnn` and `bilstm` taggers label the words of "
@@ -81,6 +83,7 @@ for corpus, treebank in CORPORA.items():
         Cell(data=treebank),
         {name: TAGGERS[name] for name in TEACHERS} | {"tri-trained": tri_trained(corpus)},
         {"Supertag accuracy": Cell(show="supertag_accuracy")},
+        corner="Tagger",
     )
     TABLES[f"supertagger-cost-{corpus}"] = Table(
         f"The cost of each whole run on {corpus}, with reading, compiling and scoring.",
@@ -91,4 +94,5 @@ for corpus, treebank in CORPORA.items():
             "CPU seconds": Cell(show="{cpu_seconds:0}"),
             "Peak MB": Cell(show="{peak_memory_mb:0}"),
         },
+        corner="Tagger",
     )
