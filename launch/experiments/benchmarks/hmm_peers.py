@@ -6,12 +6,11 @@ Needs the `peers` extra. Exits 1 if a target is missed or the log-likelihoods di
 """
 
 import argparse
-import os
 import sys
 import tempfile
+import time
 import timeit
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -32,6 +31,7 @@ from ccgjax.models.hmm.learner import (
 from ccgjax.models.hmm.parameters import LEAST_TRANSITION, Tables
 from ccgjax.models.interface import Corpora
 from ccgjax.run.configs import load_config
+from ccgjax.run.environment import limit_cpu_threads
 from launch.experiments.data import add_data_option, converted_split
 
 TARGETS = {"ffbs": ("dynamax", 5), "em": ("hmmlearn", 100)}
@@ -39,7 +39,7 @@ LANES = (64, 256)
 
 
 class Race(NamedTuple):
-    ours: float  # seconds
+    ours: float  # CPU seconds
     peer: float
     our_log_likelihood: float
     peer_log_likelihood: float
@@ -48,8 +48,8 @@ class Race(NamedTuple):
 def timed(work: Callable[[], tuple], repeat: int) -> tuple[float, float]:
     """The best time after compiling, and the log-likelihood that `work` returns last."""
     log_likelihood = float(work()[-1])
-    seconds = timeit.repeat(lambda: jax.block_until_ready(work()), number=1, repeat=repeat)
-    return min(seconds), log_likelihood
+    timer = timeit.Timer(lambda: jax.block_until_ready(work()), timer=time.process_time)
+    return min(timer.repeat(repeat, number=1)), log_likelihood
 
 
 def for_peers(
@@ -87,14 +87,11 @@ def race_em(learner: GibbsLearner, hmm: Tables) -> Race:
     transitions, emissions, sentences = for_peers(learner, hmm)
     model = hmmlearn_hmm.as_hmmlearn(transitions, emissions)
     text = hmmlearn_hmm.observations(sentences, len(emissions))
-    seconds = timeit.timeit(partial(model.fit, *text), number=1)
+    seconds = timeit.timeit(partial(model.fit, *text), timer=time.process_time, number=1)
     return Race(ours[0], seconds, ours[1], model.monitor_.history[0])
 
 
-def race(name: str, threads: int, paths: dict[str, Path]) -> tuple[Race, dict[str, float]]:
-    """In a process of its own, since XLA fixes its number of threads when it starts."""
-    os.environ["PJRT_NPROC"] = str(threads)
-    corpora = Corpora(*(read_corpus(str(paths[field])) for field in ("data.labelled", "data.raw")))
+def race(name: str, corpora: Corpora) -> tuple[Race, dict[str, float]]:
     config = load_config("hmm", {"batch_size": EM_BATCH_SIZE} if name == "em" else {})
     learner = prepare(config, corpora)
     return (race_em if name == "em" else race_ffbs)(learner, learner.means), learner.statistics
@@ -107,30 +104,22 @@ def main() -> int:
     parser.add_argument("--only", choices=TARGETS)
     arguments = parser.parse_args()
 
-    failed = False
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        ProcessPoolExecutor(1, max_tasks_per_child=1) as pool,
-    ):
+    limit_cpu_threads(1)  # idle threads would count as work
+    with tempfile.TemporaryDirectory() as folder:
         paths = converted_split(arguments.data, "en", arguments.raw_share, Path(folder))
-        for name in [arguments.only] if arguments.only else TARGETS:
-            peer, target = TARGETS[name]
-            races = []
-            # hmmlearn does not use XLA, so one timing of it is enough.
-            for threads in sorted({1, os.cpu_count() or 1} if name == "ffbs" else {1}):
-                found, statistics = pool.submit(race, name, threads, paths).result()
-                races.append(found)
-                print(
-                    f"{name}, {threads} XLA threads: ccgjax {found.ours:.3f} s, {peer} "
-                    f"{found.peer:.3f} s; log-likelihoods {found.our_log_likelihood:.1f} and "
-                    f"{found.peer_log_likelihood:.1f}"
-                )
-                failed |= not np.isclose(found.our_log_likelihood, found.peer_log_likelihood, 1e-4)
-            ratio = min(found.peer for found in races) / min(found.ours for found in races)
-            print(
-                f"{name}: {ratio:.1f} times as fast as {peer}, each at its best (target {target})"
-            )
-            failed |= ratio < target
+        corpora = Corpora(*(read_corpus(str(paths[f"data.{p}"])) for p in ("labelled", "raw")))
+    failed = False
+    for name in [arguments.only] if arguments.only else TARGETS:
+        peer, target = TARGETS[name]
+        found, statistics = race(name, corpora)
+        print(
+            f"{name}: ccgjax {found.ours:.3f} CPU s, {peer} {found.peer:.3f}; log-likelihoods "
+            f"{found.our_log_likelihood:.1f} and {found.peer_log_likelihood:.1f}"
+        )
+        ratio = found.peer / found.ours
+        print(f"{name}: {ratio:.1f} times as fast as {peer} (target {target})")
+        agree = np.isclose(found.our_log_likelihood, found.peer_log_likelihood, 1e-4)
+        failed |= ratio < target or not agree
     print(", ".join(f"{name} {value:g}" for name, value in statistics.items()))
     return int(failed)
 
