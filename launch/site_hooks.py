@@ -49,7 +49,9 @@ def on_page_content(content: str, **_: object) -> str:
 
     def mathml(found: re.Match[str]) -> str:
         formula = html.unescape(found[2]).replace("{aligned}", "{align*}")  # the one that it knows
-        return convert(formula, display="block" if found[1] == "div" else "inline")
+        drawn = convert(formula, display="block" if found[1] == "div" else "inline")
+        # Chromium ignores `columnalign`, and would centre the lines of an alignment.
+        return re.sub(r'columnalign="(left|right)"', r'\g<0> style="text-align:-webkit-\1"', drawn)
 
     return _MATHEMATICS.sub(mathml, content)
 
