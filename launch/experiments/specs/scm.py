@@ -117,9 +117,9 @@ TABLES = {
     ),
     "scm-engines": Table(
         "The two engines of `scm` on the news task, with 60 sweeps.",
-        Cell("scm", {"steps": 60}, data=NEWS, seeds=3),
+        Cell("scm", {"steps": 60}, data=NEWS),
         {name: Cell(fields={"engine": name}) for name in ("host", "device")},
-        ACCURACIES | NEW_TREES,
+        ACCURACIES | NEW_TREES | {"CPU seconds": Cell(show="{cpu_seconds:0}")},
         corner="`engine`",
     ),
     "scm-mixing": Table(
