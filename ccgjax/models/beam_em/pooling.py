@@ -55,6 +55,10 @@ EVIDENCE = (
 _SPELLING = np.isin(EVIDENCE, POOLS)
 
 
+def _by_rank(tags: Iterable[Category]) -> dict[Category, float]:
+    return {tag: rank**-RANK_POWER for rank, tag in enumerate(tags, 1)}
+
+
 def entry_shares(labelled: Sequence[Sentence], dictionary: TagDictionary) -> Shares:
     """By a word's counts, or, if it has none, by the order of its categories.
 
@@ -65,9 +69,9 @@ def entry_shares(labelled: Sequence[Sentence], dictionary: TagDictionary) -> Sha
     for word, seen in sorted(tag_counts(labelled).items()):
         weights = {t: float(n) for t, n in seen.items() if t in dictionary.entries[word]}
         if max(weights.values()) == 1:
-            weights = {tag: rank**-RANK_POWER for rank, tag in enumerate(weights, 1)}
+            weights = _by_rank(weights)
         if (entry := listed.get(word)) and entry != seen and max(entry.values()) == 1:
-            ranked = {tag: rank**-RANK_POWER for rank, tag in enumerate(entry, 1)}
+            ranked = _by_rank(entry)
             scale = ENTRY_TOKENS / sum(ranked.values())
             weights = {t: seen[t] - entry[t] + scale * ranked.get(t, 0) for t in weights}
         shares[word] = {tag: weight / sum(weights.values()) for tag, weight in weights.items()}
